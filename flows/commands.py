@@ -1,0 +1,146 @@
+"""What each command does. Each imports only what it needs, so that the quick ones stay quick."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import get_args
+
+from fertilis.flows.progress import Progress
+from fertilis.flows.project import open_project, state_of, warehouse_of
+from fertilis.flows.runner import locked, run_project
+from fertilis.flows.summary import counted, shown_path
+from fertilis.schemas import version
+from fertilis.schemas.findings import FertilisError, Finding, errors_in
+from fertilis.schemas.project import ExportFormat
+from fertilis.warehouse.connection import Connection, format_of, reading
+
+
+def print_findings(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        print(f"{finding.severity}: {finding}", file=sys.stderr)
+    if errors := errors_in(findings):
+        print(f"\nStopped by {counted(len(errors), 'error')}. Nothing was changed.", file=sys.stderr)
+
+
+@contextmanager
+def _published(folder: Path) -> Iterator[Connection]:
+    with reading(warehouse_of(folder)) as connection:
+        if format_of(connection) < version.WAREHOUSE_FORMAT:
+            raise FertilisError("The warehouse is of an older format. `fertilis run` migrates it.")
+        yield connection
+
+
+def demo(options: Namespace) -> int:
+    """Write an example project with a simulated country, run it, and write its report."""
+    from fertilis.flows.demo import write_demo
+
+    Progress().say(f"Writing a simulated country to {options.folder}")
+    write_demo(options.folder)
+    print(run_project(options.folder, direct=options.direct).summary, end="\n\n")
+    return report(Namespace(folder=options.folder, output=None))
+
+
+def init(options: Namespace) -> int:
+    """Start a project: a commented fertilis.toml, extracts/, and blank templates of the tidy tables."""
+    from fertilis.flows.scaffold import write_scaffold
+
+    written = write_scaffold(options.folder)
+    print(f"Wrote {counted(written, 'file')} in {options.folder}; any that existed were kept.")
+    print(f"Put census and survey files in {options.folder / 'extracts'}, or fill in a template and move it there.")
+    print(f"Then: fertilis run {options.folder}")
+    return 0
+
+
+def run(options: Namespace) -> int:
+    """Bring the warehouse up to date."""
+    print(run_project(options.folder, direct=options.direct, force=options.force, scheduler=options.scheduler).summary)
+    return 0
+
+
+def check(options: Namespace) -> int:
+    """Read and validate, and say what each file was taken for. Writes nothing."""
+    project, progress = open_project(options.folder), Progress()
+    from fertilis.flows import build
+
+    files, findings = build.check(project, progress)
+    progress.clear()
+    for file in files:
+        print(f"{file['file']}: {file['layout']}, in the source {file['source']}")
+    sys.stdout.flush()
+    print_findings(findings)
+    if errors_in(findings):
+        return 1
+    print("No errors.")
+    return 0
+
+
+def status(options: Namespace) -> int:
+    """Show the last runs, the sources, what is stale and what the last run revised."""
+    from fertilis.flows.status import status as describe
+
+    print(describe(open_project(options.folder)))
+    return 0
+
+
+def sql(options: Namespace) -> int:
+    """Query the warehouse, read-only."""
+    from fertilis.flows.query import print_query
+
+    if options.query != "-" and len(options.query) < 255 and Path(options.query).is_dir():
+        options.usage_error("give the folder first, then the query")
+    with reading(warehouse_of(options.folder)) as connection:
+        format_of(connection)
+        print_query(connection, sys.stdin.read() if options.query == "-" else options.query, options.format)
+    return 0
+
+
+def export(options: Namespace) -> int:
+    """Write the results as Parquet, CSV and Excel, with a datapackage.json."""
+    from fertilis.warehouse.export import export as write_export
+
+    project, progress = open_project(options.folder), Progress()
+    wanted = project.settings.export
+    folder, formats = (
+        options.output or project.folder / wanted.folder,
+        options.format or wanted.formats or get_args(ExportFormat),
+    )
+    with _published(project.folder) as connection, locked(state_of(project.folder) / "lock", progress):
+        write_export(connection, folder, formats, progress.update)
+    progress.clear()
+    print(f"Exported {', '.join(formats)} to {shown_path(folder)}")
+    return 0
+
+
+def report(options: Namespace) -> int:
+    """Write one HTML file that shows the results and works offline."""
+    from fertilis.report.page import write_report
+
+    project = open_project(options.folder)
+    path = options.output or project.folder / "report.html"
+    with _published(project.folder) as connection:
+        write_report(connection, project.settings.report, project.folder, path)
+    print(f"Wrote {shown_path(path)}: open it in a browser.")
+    return 0
+
+
+def plan(options: Namespace) -> int:
+    """Find the prevalence that a target TFR needs, or the reverse. Needs no project."""
+    from fertilis.flows.calculator import calculate
+
+    print(calculate(options))
+    return 0
+
+
+def serve(options: Namespace) -> int:
+    """Run the project on a schedule, as a Prefect deployment."""
+    from fertilis.flows import serve as serving
+    from fertilis.flows.prefect_setup import prepare_environment
+
+    project = open_project(options.folder)
+    prepare_environment(project)
+    if options.cron is not None and not serving.valid_cron(options.cron):
+        options.usage_error('--cron needs five fields, such as "0 2 * * *" for 02:00 every day')
+    serving.serve(project, options.cron, options.every, options.port)
+    return 0

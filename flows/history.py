@@ -1,0 +1,42 @@
+"""Earlier runs. Those that failed must leave the warehouse untouched, so they are logged beside it."""
+
+import datetime
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fertilis.flows.project import state_of
+from fertilis.schemas.findings import DataError, FertilisError, errors_in
+from fertilis.warehouse.atomic import write_text
+from fertilis.warehouse.connection import Connection
+
+_FAILURES_KEPT = 20
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+
+
+def _log(folder: Path) -> Path:
+    return state_of(folder) / "failures.json"
+
+
+def failures(folder: Path) -> list[dict[str, Any]]:
+    try:
+        return list(json.loads(_log(folder).read_text(encoding="utf-8")))
+    except (OSError, ValueError):
+        return []
+
+
+def record_failure(folder: Path, mode: str, error: FertilisError) -> None:
+    message = str(errors_in(error.findings)[0] if isinstance(error, DataError) else error)
+    entry = {"started_at": now().isoformat(" "), "mode": mode, "message": message}
+    with suppress(OSError):  # the disk may be what failed
+        write_text(_log(folder), json.dumps([*failures(folder), entry][-_FAILURES_KEPT:]))
+
+
+def last_files(connection: Connection) -> dict[str, str]:
+    """The hash of each file behind the published warehouse."""
+    query = "SELECT file, sha256 FROM meta.files WHERE run_id = (SELECT max(run_id) FROM meta.runs)"
+    return dict(connection.execute(query).fetchall())

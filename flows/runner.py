@@ -1,0 +1,192 @@
+"""Bringing a project's warehouse up to date. The heavy imports wait until something turns out to have changed."""
+
+import errno
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from fertilis.flows import history
+from fertilis.flows.progress import Progress
+from fertilis.flows.project import Project, Scan, open_project, state_of
+from fertilis.schemas import version
+from fertilis.schemas.catalogue import BUILT
+from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
+from fertilis.warehouse import export
+from fertilis.warehouse.connection import format_of, reading, tables_in
+from fertilis.warehouse.publish import clear_leftovers
+
+if TYPE_CHECKING:
+    from fertilis.flows.graph import Executor
+
+_RETRY_DELAYS = (1, 4)
+_LONGEST_WAIT = 3600
+_PASSING_ERRORS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`published` is false if there was nothing new. `summary` is the text that the command prints."""
+
+    warehouse: Path
+    published: bool
+    summary: str
+
+
+def run_project(
+    folder: Path | str = ".",
+    *,
+    direct: bool = False,
+    force: bool = False,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Outcome:
+    """What `fertilis run` does. Raises FertilisError, whose text is the whole message, and then publishes nothing.
+
+    direct: run in this process, without Prefect.
+    force: recompute every step.
+    scheduler: the address of a Dask scheduler on which to read the files.
+    quiet: show no progress on standard error.
+    """
+    if direct and scheduler:
+        raise ValueError("a scheduler needs Prefect, so it cannot go with direct")
+    progress = Progress(shown=not quiet)
+    try:
+        with plain_errors():
+            project = open_project(folder)
+            if direct:
+                return bring_up_to_date(project.folder, None, "direct", force, progress)
+            if not force and _needs_no_flow(project):
+                return bring_up_to_date(project.folder, None, "direct", force, progress)
+            from fertilis.flows.prefect_setup import run_as_flow
+
+            return run_as_flow(project, force, scheduler, progress)
+    finally:
+        progress.clear()
+
+
+def _needs_no_flow(project: Project) -> bool:
+    """Starting Prefect takes many seconds, which is wasted if nothing is new or there is nothing to read."""
+    scan = project.scan()
+    return not scan.files or is_current(project, scan)
+
+
+def is_current(project: Project, scan: Scan) -> bool:
+    if not project.warehouse.exists():
+        return False
+    with reading(project.warehouse) as connection:
+        if format_of(connection) < version.WAREHOUSE_FORMAT or not tables_in(connection) >= set(BUILT):
+            return False
+        last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
+    return bool(last == project.fingerprint(scan)) and not errors_in(scan.findings)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turns the failures of the machine into messages."""
+    try:
+        yield
+    except MemoryError:
+        raise FertilisError("There is not enough memory. Split the largest file, or use a larger machine.") from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise FertilisError(
+                f"There is no space left to write ({error.strerror}). Free some and run again."
+            ) from None
+        raise (TransientError if error.errno in _PASSING_ERRORS else FertilisError)(f"{error}.") from None
+    except (
+        duckdb.IOException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+        duckdb.OutOfMemoryException,
+    ) as error:
+        raise FertilisError(
+            f"DuckDB could not finish: {error}\nCheck the free disk space and memory, and run again."
+        ) from None
+
+
+@contextmanager
+def locked(path: Path, progress: Progress) -> Iterator[None]:
+    """The system releases the lock when its holder dies, so none is ever left behind."""
+    path.parent.mkdir(exist_ok=True)
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        progress.say("Waiting for another run of this project to finish")
+        try:
+            lock.acquire(timeout=_LONGEST_WAIT)
+        except Timeout:
+            raise FertilisError(
+                "Another run of this project has been going for an hour. Stop it, or try later."
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def bring_up_to_date(folder: Path, executor: "Executor | None", mode: str, force: bool, progress: Progress) -> Outcome:
+    """A transient error starts the run again from a fresh look at the files; the steps that were done are reused."""
+    try:
+        for delay in _RETRY_DELAYS:
+            try:
+                return _attempt(folder, executor, mode, force, progress)
+            except TransientError as error:
+                progress.say(f"{error} Trying again in {delay} s.")
+                time.sleep(delay)
+        return _attempt(folder, executor, mode, force, progress)
+    except FertilisError as error:
+        history.record_failure(folder, mode, error)
+        raise
+
+
+def _attempt(folder: Path, executor: "Executor | None", mode: str, force: bool, progress: Progress) -> Outcome:
+    with plain_errors():
+        project = open_project(folder)
+        if (
+            not (folder / "extracts").exists() and not project.settings.source
+        ):  # likely the wrong folder: leave no trace
+            raise FertilisError(
+                f"There is no extracts/ folder in {folder}. Try `fertilis init DIR` or `fertilis demo`."
+            )
+        with locked(state_of(folder) / "lock", progress):
+            clear_leftovers(project.warehouse)
+            scan = project.scan(settle=mode == "scheduled")
+            waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}.\n" * bool(
+                scan.unsettled
+            )
+            if scan.unsettled and (not scan.files or _published_files(project) & set(scan.unsettled)):
+                return Outcome(project.warehouse, False, waiting.strip())
+            published = not is_current(project, scan) or force
+            if published:
+                from fertilis.flows.build import build
+
+                summary = build(project, scan, executor, mode, force, progress)
+            else:
+                summary = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
+            return Outcome(project.warehouse, published, waiting + summary + _export(project, progress))
+
+
+def _published_files(project: Project) -> set[str]:
+    if not project.warehouse.exists():
+        return set()
+    with reading(project.warehouse) as connection:
+        return set(history.last_files(connection)) if format_of(connection) else set()
+
+
+def _export(project: Project, progress: Progress) -> str:
+    wanted = project.settings.export
+    if not wanted.formats:
+        return ""
+    folder = project.folder / wanted.folder
+    with reading(project.warehouse) as connection:
+        if export.is_current(connection, folder, wanted.formats):
+            return ""
+        export.export(connection, folder, wanted.formats, progress.update)
+    return f"\n\nExported {', '.join(wanted.formats)} to {folder}"

@@ -1,0 +1,92 @@
+"""Moving between long frames and the arrays that the transforms take."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.findings import Finding, Severity
+from fertilis.transforms.arrays import Array, Integers
+
+AREA = ["geo_id", "subgroup"]
+AREA_YEAR = ["source", *AREA, "year"]
+
+
+def group_numbers(frame: pd.DataFrame, columns: Sequence[str]) -> Integers:
+    """Numbers the distinct combinations from 0, in order of first appearance. Null is a value like any other."""
+    numbers, count = np.zeros(len(frame), dtype=np.int64), 1
+    for name in columns:
+        column = frame[name].array
+        codes = column.codes if isinstance(column, pd.Categorical) else pd.factorize(frame[name])[0]
+        size = int(codes.max(initial=0)) + 2
+        if count * size > 2**62:
+            numbers, count = pd.factorize(numbers)[0], len(frame)
+        numbers, count = numbers * size + codes + 1, count * size
+    return pd.factorize(numbers)[0]
+
+
+def first_rows(numbers: Integers) -> Integers:
+    """The first row of each group, for groups numbered in order of appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+
+
+def take(frame: pd.DataFrame, rows: Any, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    return (frame if columns is None else frame[list(columns)]).take(rows).reset_index(drop=True)
+
+
+def positions(wanted: pd.DataFrame, within: pd.DataFrame, columns: Sequence[str]) -> Integers:
+    """For each wanted row, the first row of `within` that has the same values, or -1."""
+    if wanted.empty or within.empty:
+        return np.full(len(wanted), -1)
+    numbers = group_numbers(pd.concat([within[list(columns)], wanted[list(columns)]], ignore_index=True), columns)
+    first = first_rows(numbers)[numbers[len(within) :]]
+    return np.where(first < len(within), first, -1)
+
+
+def values_at(values: Any, rows: Integers, absent: float = np.nan) -> Any:
+    """The values at these rows, or `absent` where the row is -1."""
+    array = np.asarray(values)
+    return np.concatenate([array, np.full((1, *array.shape[1:]), absent)])[rows]
+
+
+def by_age(units: pd.DataFrame, rows: pd.DataFrame, column: str, key: Sequence[str] = AREA_YEAR) -> Array:
+    """`column` with axes (unit, age group 15-19..45-49), NaN where there is no row."""
+    unit = positions(rows, units, key)
+    kept = (unit >= 0) & rows["age"].isin(AGE_GROUPS).to_numpy()
+    wide = np.full((len(units), len(AGE_GROUPS)), np.nan)
+    wide[unit[kept], (rows["age"].to_numpy()[kept].astype(int) - 15) // 5] = rows[column].to_numpy()[kept]
+    return wide
+
+
+def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each unit and label, from arrays that broadcast to (unit, label)."""
+    shape = len(units), len(labels)
+    long = take(units, np.repeat(np.arange(len(units)), len(labels)))
+    which = np.tile(np.arange(len(labels)), len(units))
+    long[name] = (
+        pd.Categorical.from_codes(which, list(labels)) if isinstance(labels[0], str) else np.array(labels)[which]
+    )
+    return long.assign(**{column: np.broadcast_to(values, shape).ravel() for column, values in columns.items()})
+
+
+def finding_at(
+    row: pd.Series, message: str, remedy: str, column: str | None = None, severity: Severity = "error"
+) -> Finding:
+    """A finding placed at a row that was read from a file."""
+    label = row["column"] if pd.notna(row.get("column")) else column
+    return Finding(severity, message, remedy, row["file"], None if pd.isna(row["row"]) else int(row["row"]), label)
+
+
+def parents_of(geography: pd.DataFrame) -> dict[str, str]:
+    known = geography.dropna(subset="parent_id")
+    return dict(zip(known["geo_id"].tolist(), known["parent_id"].tolist(), strict=True))
+
+
+def lineage(geo_id: str, parents: Mapping[str, str]) -> list[str]:
+    """The area, its parent, and so on upwards."""
+    chain = [geo_id]
+    while chain[-1] in parents:
+        chain.append(parents[chain[-1]])
+    return chain

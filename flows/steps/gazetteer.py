@@ -1,0 +1,72 @@
+"""The areas known so far, and finding one by name within its parent."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from fertilis.schemas import india
+from fertilis.schemas.names import match_key
+
+_SIMILAR_ENOUGH = 75
+
+
+@dataclass
+class Area:
+    name: str | None = None
+    level: str | None = None
+    parent: str | None = None
+    coded: bool = False  # some source gave its id, so that others can be matched to it
+
+
+class Gazetteer:
+    def __init__(self) -> None:
+        self.areas: dict[str, Area] = {}
+        self._by_name: dict[tuple[str | None, str], list[str]] = defaultdict(list)
+        self._coded_children: dict[str | None, list[str]] = defaultdict(list)
+
+    def add(self, geo_id: str, name: str | None, level: str | None, parent: str | None, coded: bool) -> Area:
+        """What is already known of the area stays."""
+        if india.is_census_id(geo_id):
+            level, coded = ("country", "state", "district")[geo_id.count("-")], True
+            parent = geo_id.rpartition("-")[0] or parent
+            name = (
+                "India" if geo_id == india.COUNTRY_ID else india.STATES[geo_id].name if geo_id in india.STATES else name
+            )
+        area = self.areas.setdefault(geo_id, Area())
+        area.name, area.level, area.parent = area.name or name, area.level or level, area.parent or parent
+        area.coded |= coded
+        if parent and parent not in self.areas:
+            self.add(parent, None, None, None, coded)
+        return area
+
+    def index(self) -> None:
+        """Makes the coded areas findable."""
+        for geo_id, area in self.areas.items():
+            if area.coded:
+                self._coded_children[area.parent].append(geo_id)
+                if area.name:
+                    self._by_name[area.parent, match_key(area.name)].append(geo_id)
+
+    def _places(self, parent: str | None) -> tuple[str | None, ...]:
+        return india.LATER_STATES.get(parent or "", (parent,))
+
+    def candidates(self, parent: str | None) -> list[str]:
+        return [geo_id for place in self._places(parent) for geo_id in self._coded_children[place]]
+
+    def find(self, name: str, parent: str | None) -> str | None:
+        """The one coded area of exactly this name, if there is just one."""
+        key = match_key(name)
+        found = [geo_id for place in self._places(parent) for geo_id in self._by_name[place, key]]
+        if found:
+            return found[0] if len(found) == 1 else None
+        if parent in (None, india.COUNTRY_ID) and key == "india" and (parent or india.COUNTRY_ID in self.areas):
+            return india.COUNTRY_ID
+        if parent == india.COUNTRY_ID:
+            return india.state_id(name)
+        return None
+
+    def suggest(self, name: str, among: list[str]) -> str | None:
+        from rapidfuzz import fuzz, process  # only a run with unmatched names needs it
+
+        names = {geo_id: match_key(self.areas[geo_id].name or geo_id) for geo_id in among}
+        best = process.extractOne(match_key(name), names, scorer=fuzz.ratio, score_cutoff=_SIMILAR_ENOUGH)
+        return str(best[2]) if best else None

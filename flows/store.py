@@ -1,0 +1,83 @@
+"""The cache of each step's output, keyed by the hash of its inputs, settings and code."""
+
+import json
+import shutil
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import NamedTuple
+
+import pandas as pd
+
+from fertilis.flows.project import file_digest
+from fertilis.schemas.catalogue import BY_NAME
+from fertilis.schemas.findings import Finding
+from fertilis.warehouse.arrow_files import write_frames
+
+
+class Stored(NamedTuple):
+    path: Path
+    sha256: str
+    rows: int
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a step produced. It holds paths, not data, so it passes cheaply between tasks and machines."""
+
+    step: str
+    key: str
+    tables: dict[str, Stored]
+    findings: list[Finding]
+    reused: bool = False
+    seconds: float = 0
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+
+    @property
+    def scratch(self) -> Path:
+        return self.folder / "scratch"
+
+    def _place(self, key: str) -> Path:
+        return self.folder / "cache" / key
+
+    def prepare(self) -> None:
+        """Also clears whatever a killed run left behind."""
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        (self.folder / "cache").mkdir(exist_ok=True)
+
+    def get(self, step: str, key: str) -> Output | None:
+        """None unless the entry is there and whole."""
+        place = self._place(key)
+        try:
+            record = json.loads((place / "output.json").read_text(encoding="utf-8"))
+            tables = {name: Stored(place / name, *details) for name, details in record["tables"].items()}
+            if any(file_digest(table.path) != table.sha256 for table in tables.values()):
+                return None
+            return Output(step, key, tables, [Finding(**each) for each in record["findings"]], reused=True)
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def put(self, step: str, key: str, tables: Mapping[str, Sequence[pd.DataFrame]], findings: list[Finding]) -> Output:
+        aside, place = Path(mkdtemp(dir=self.scratch)), self._place(key)
+        details = {}
+        for name, frames in tables.items():
+            if rows := sum(map(len, frames)):
+                write_frames(BY_NAME[name], frames, aside / name)
+                details[name] = file_digest(aside / name), rows
+        record = {"tables": details, "findings": [asdict(finding) for finding in findings]}
+        (aside / "output.json").write_text(json.dumps(record), encoding="utf-8")
+        shutil.copymode(self.scratch, aside)  # a temporary folder is private, but workers may be other users
+        shutil.rmtree(place, ignore_errors=True)
+        aside.rename(place)
+        return Output(step, key, {name: Stored(place / name, *each) for name, each in details.items()}, findings)
+
+    def keep_only(self, keys: Collection[str]) -> None:
+        for place in (self.folder / "cache").iterdir():
+            if place.name not in keys:
+                shutil.rmtree(place, ignore_errors=True)

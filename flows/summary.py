@@ -1,0 +1,97 @@
+"""The few lines with which a run ends."""
+
+import os
+import shlex
+import textwrap
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from fertilis.flows.project import Project
+from fertilis.schemas.findings import Finding
+from fertilis.schemas.flags import MEANINGS
+from fertilis.warehouse.connection import Connection, records
+
+_MOST_LINES = 6
+_FASTEST_FALLS = "SELECT geo_name, method, year_from, year_to, aarg FROM results.aarg WHERE factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
+
+
+def section(title: str, lines: Iterable[str], most: int = 1000, rest: str = "") -> str:
+    """A heading and its indented lines; empty if there are none."""
+    listed = list(lines)
+    shown = listed[:most] + [f"and {len(listed) - most:,} more{rest}"] * (len(listed) > most)
+    return "\n".join([title, *(f"  {line}" for line in shown)]) if shown else ""
+
+
+def wrapped(text: str) -> str:
+    return "\n    ".join(textwrap.wrap(text, 116, break_long_words=False, break_on_hyphens=False))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def source_lines(connection: Connection) -> list[str]:
+    sources = records(
+        connection,
+        """SELECT source, count(DISTINCT file) AS files, string_agg(DISTINCT layout, ', ' ORDER BY layout) AS layouts,
+            source IN (SELECT source FROM core.sources WHERE simulated) AS simulated
+        FROM meta.files WHERE run_id = (SELECT max(run_id) FROM meta.runs) GROUP BY source ORDER BY source""",
+    )
+    width = max((len(row["source"]) for row in sources), default=0)
+    return [
+        f"{row['source']:{width}}  {counted(row['files'], 'file')} ({row['layouts']}){', simulated' * row['simulated']}"
+        for row in sources
+    ]
+
+
+def _built(connection: Connection) -> list[str]:
+    levels = connection.execute("SELECT geo_level, count(*) FROM core.geography GROUP BY 1 ORDER BY 2, 1").fetchall()
+    tables = connection.execute(
+        "SELECT table_name, rows FROM meta.tables WHERE table_name LIKE 'results.%' AND rows > 0"
+    ).fetchall()
+    methods = connection.execute(
+        "SELECT method, min(year), max(year) FROM results.fertility GROUP BY 1 ORDER BY 1"
+    ).fetchall()
+    lines = {
+        "Areas": [f"{level} {count:,}" for level, count in levels],
+        "Fertility": [f"{method} {first}" + f"-{last}" * (last > first) for method, first, last in methods],
+        "Rows in results": [f"{name.removeprefix('results.')}\xa0{rows:,}" for name, rows in tables],
+    }
+    return [wrapped(f"{title}: {', '.join(items)}").replace("\xa0", " ") for title, items in lines.items() if items]
+
+
+def _cautions(connection: Connection) -> list[str]:
+    warnings = [str(Finding(**row)) for row in records(connection, "FROM meta.findings WHERE severity = 'warning'")]
+    more = [f"and {len(warnings) - _MOST_LINES:,} more warnings: see meta.findings"] * (len(warnings) > _MOST_LINES)
+    lines = warnings[:_MOST_LINES] + more
+    if connection.execute("FROM results.bongaarts WHERE model = 'regression' LIMIT 1").fetchall():
+        lines.append(
+            "Indices of model = 'regression' are a function of the TFR alone: they do not measure an area's own causes."
+        )
+    flags: Counter[str] = Counter()
+    query = """SELECT flags, count(*) FROM (SELECT flags FROM results.fertility
+        UNION ALL SELECT flags FROM results.bongaarts WHERE model <> 'regression') WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
+    for names, rows in connection.execute(query).fetchall():
+        flags.update(dict.fromkeys(names.split("; "), rows))
+    lines += [f"{MEANINGS[name]} ({name}, {counted(rows, 'row')})" for name, rows in flags.most_common(4)]
+    return [wrapped(line) for line in lines]
+
+
+def shown_path(path: Path) -> str:
+    here = Path.cwd()
+    return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def summarise(connection: Connection, project: Project, seconds: float) -> str:
+    folder = shown_path(project.folder)
+    place = "" if folder == "." else f" {shlex.quote(folder)}"
+    has_change = connection.execute("FROM results.aarg WHERE years > 9 LIMIT 1").fetchall()
+    query = _FASTEST_FALLS if has_change else "SELECT geo_name, year, method, tfr, cc FROM results.indicators LIMIT 10"
+    sections = (
+        section("Read", source_lines(connection), 2 * _MOST_LINES, ": see `fertilis status`"),
+        section(f"Built {shown_path(project.warehouse)} in {seconds:.1f} s", _built(connection)),
+        section("Caution", _cautions(connection)),
+        section("Try next", [f"fertilis report{place}", f'fertilis sql{place} "{query}"']),
+    )
+    return "\n\n".join(filter(None, sections))

@@ -1,0 +1,50 @@
+"""What has been read from one file: rows for the raw tables, and findings."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertilis.schemas.catalogue import BY_NAME
+from fertilis.schemas.findings import Finding
+from fertilis.schemas.flags import flag
+from fertilis.schemas.frames import conform
+from fertilis.schemas.project import Reading
+
+
+class Extract:
+    def __init__(self, file: str, options: Reading) -> None:
+        self.place = file  # grows to name the member or sheet that is being read
+        self.options = options
+        self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.findings: list[Finding] = []
+        self.sources: dict[tuple[str, str], None] = {}
+
+    def source(self, default_name: str, layout: str, suffix: str = "") -> str:
+        """Records what the file was taken for, and returns the source's name."""
+        name = f"{self.options.name}{suffix}" if self.options.name else default_name
+        if (name, layout) not in self.sources:
+            self.sources[name, layout] = None
+            credit = {"simulated": self.options.simulated, "citation": self.options.citation}
+            self.add("sources", {"source": [name], "layout": layout} | credit)
+        return name
+
+    def add(self, table: str, columns: Mapping[str, Any], keep: Any = None) -> None:
+        """Adds rows to raw.<table>; with `keep`, only those where it is true."""
+        declared = BY_NAME[f"raw.{table}"]
+        frame = conform(declared, {"file": self.place, **columns})
+        if self.options.simulated and "flags" in frame:
+            frame["flags"] |= flag("simulated")
+        self.tables[declared.name].append(frame if keep is None or np.all(keep) else frame[np.asarray(keep)])
+
+    def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
+        """Adds the first mention of each area."""
+        frame = conform(BY_NAME["raw.areas"], {"source": source, "file": self.place, "named": False, **columns})
+        distinct = frame.dropna(subset="geo_id").drop_duplicates(["source", "geo_id", "geo_name", "parent_id"])
+        self.tables["raw.areas"].append(distinct)
+
+    def report(self, findings: Iterable[Finding]) -> None:
+        self.findings += [replace(finding, file=finding.file or self.place) for finding in findings]

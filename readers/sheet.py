@@ -1,0 +1,32 @@
+"""A grid of cells as it was saved, whatever the file's format."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fertilis.schemas.findings import Finding
+
+Cells = NDArray[np.object_]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells are text, numbers or dates. An empty one is ""."""
+
+    cells: Cells
+    title: str = ""
+    delimiter: str | None = None
+    first_row: int = 1  # the number that the user sees on the grid's first row
+    remarks: list[Finding] = field(default_factory=list)
+
+
+def text_of(cell: Any) -> str:
+    """A cell as its writer typed it: 9.0 is "9", and spacing is tidied."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, datetime.datetime):
+        cell = cell.date()
+    return " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())

@@ -1,0 +1,1 @@
+"""Every table, column, flag and setting, each declared once. Internal."""

@@ -1,0 +1,98 @@
+"""The `core` schema: validated inputs, each row traceable to its file and row."""
+
+from fertilis.schemas.table import Table
+
+_AREA_YEAR = "source geo_id subgroup year"
+_TRACE = "flags file row"
+_CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
+_AT_AGE = {"women": "Women in the age group, or their weighted years of exposure"}
+
+SOURCES = Table("core.sources", "The sources that the files were grouped into.", "source layout", "simulated citation")
+GEOGRAPHY = Table(
+    "core.geography", "Every area, with its place in the hierarchy.", "geo_id", "geo_name geo_level parent_id"
+)
+AREA_MATCHES = Table(
+    "core.area_matches",
+    "How each area that came without a usable id was placed, and those that could not be.",
+    "source given_id",
+    "given_name parent_id geo_id matched_by suggestion flags",
+)
+ALIASES = Table("core.aliases", "The user's spellings of areas.", "alias parent_id", "geo_id file row")
+CROSSWALK = Table(
+    "core.crosswalk",
+    "Splits and merges, as they apply to each source.",
+    "source from_id to_id year",
+    "share weight flags file row",
+    {"year": "The only year that the row applies to; null for all"},
+)
+POPULATION = Table(
+    "core.population",
+    "People by age and sex, without totals or subtotals: the rows of one area and subgroup sum to its population.",
+    f"{_AREA_YEAR} sex age",
+    f"age_end ref_date population {_TRACE}",
+    _CENSUS_DATE | {"sex": "male, female or other", "age": "The lower bound of the age group; null if not stated"},
+)
+CHILD_COUNTS = Table(
+    "core.child_counts",
+    "Totals and children aged 0-6, from the Primary Census Abstract.",
+    _AREA_YEAR,
+    f"ref_date population females children girls {_TRACE}",
+    _CENSUS_DATE,
+)
+MORTALITY = Table("core.mortality", "Child and adult mortality.", _AREA_YEAR, f"ref_date q5 imr q45_15 {_TRACE}")
+TFR = Table(
+    "core.tfr",
+    "Fertility rates as published, or as tabulated from a survey.",
+    _AREA_YEAR,
+    f"method ref_date tfr tfr_se gfr gfr_se cbr woman_years {_TRACE}",
+)
+ASFR = Table(
+    "core.asfr",
+    "Age-specific fertility rates as published, or as tabulated from a survey.",
+    f"{_AREA_YEAR} age",
+    f"age_end method ref_date asfr asfr_se women woman_years {_TRACE}",
+    _AT_AGE,
+)
+DETERMINANTS = Table(
+    "core.determinants",
+    "The proximate determinants of all women aged 15-49, as published or as tabulated from a survey.",
+    _AREA_YEAR,
+    "method ref_date tfr tmfr cbr married married_se cpr cpr_se cpr_modern effectiveness ppi_months ppi_median "
+    "amenorrhoea_median abstinence_median abortion_rate cm cc ci ca population women married_women respondents "
+    + _TRACE,
+)
+METHOD_MIX = Table(
+    "core.method_mix",
+    "Use of each contraceptive method.",
+    f"{_AREA_YEAR} among contraceptive",
+    f"ref_date prevalence share effectiveness {_TRACE}",
+    {"share": "The method's share of all users", "effectiveness": "The method's use-effectiveness, where given"},
+)
+MARRIED = Table(
+    "core.married",
+    "Marriage, exposure and contraception by five-year age group.",
+    f"{_AREA_YEAR} age",
+    "ref_date married exposed cpr effectiveness cpr_exposed overlap effectiveness_exposed ca women respondents "
+    + _TRACE,
+    {"women": "Women in the age group, weighted in a survey"},
+)
+INDEX_ERRORS = Table(
+    "core.index_errors",
+    "Sampling errors of the indices. They are found while the microdata are read, since only aggregates are kept.",
+    f"{_AREA_YEAR} model",
+    f"cm_cv cc_cv ci_cv tf_cv tfr_predicted_cv {_TRACE}",
+)
+TARGETS = Table(
+    "core.targets",
+    "Targets that differ from area to area.",
+    f"{_AREA_YEAR} scenario",
+    "target_tfr target_cpr target_cbr effectiveness cm ci ca abortion_rate population women married_women " + _TRACE,
+    {"year": "The target year"},
+)
+COEFFICIENTS = Table(
+    "core.coefficients", "The user's own regression coefficients.", "source response term", "coefficient file row"
+)
+
+# Tables whose rows describe an area, and so follow it through matching and the crosswalk.
+MEASURED = (POPULATION, CHILD_COUNTS, MORTALITY, TFR, ASFR, DETERMINANTS, METHOD_MIX, MARRIED, INDEX_ERRORS, TARGETS)
+TABLES = (SOURCES, GEOGRAPHY, AREA_MATCHES, ALIASES, CROSSWALK, *MEASURED, COEFFICIENTS)

@@ -1,0 +1,42 @@
+"""How a table is declared. Its SQL, pandera schema, comments and dictionary all derive from this."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from fertilis.schemas.fields import FIELDS, Field
+
+
+@dataclass(frozen=True)
+class Table:
+    """`key` and `values` are field names, separated by spaces. `meanings` rewords a field for this table."""
+
+    name: str
+    description: str
+    key: str
+    values: str
+    meanings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def short_name(self) -> str:
+        return self.name.partition(".")[2]
+
+    @cached_property
+    def key_columns(self) -> list[str]:
+        return self.key.split()
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """The columns that a step produces."""
+        return {name: self._field(name) for name in (self.key + " " + self.values).split()}
+
+    @cached_property
+    def published_fields(self) -> dict[str, Field]:
+        """The columns in the warehouse, where a results table also names its areas."""
+        if not self.name.startswith("results."):
+            return self.fields
+        leading = {name: self._field(name) for name in ("source", "geo_id", "geo_name", "geo_level", "subgroup")}
+        return leading | self.fields
+
+    def _field(self, name: str) -> Field:
+        declared = FIELDS[name]
+        return replace(declared, description=self.meanings[name]) if name in self.meanings else declared

@@ -1,0 +1,99 @@
+"""pandera schemas, derived from the table declarations."""
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from fertilis.schemas.fields import Field
+from fertilis.schemas.findings import Finding, capped
+from fertilis.schemas.frames import DTYPES
+from fertilis.schemas.table import Table
+
+# Null here means "not stated", "any" or "none" and is still part of a unique key.
+_NULLABLE_KEYS = {
+    "core.population": {"age"},
+    "core.aliases": {"parent_id"},
+    "core.crosswalk": {"year"},
+    "results.comparison": {"model", "other_model"},
+    "results.refit_coefficients": {"geo_id"},
+    "results.refit_errors": {"geo_id"},
+}
+
+
+def _bounds(field: Field) -> list[pa.Check]:
+    if field.kind != "number" and field.low is None:
+        return []
+    low = -np.finfo(float).max if field.low is None else field.low
+    high = np.finfo(float).max if field.high is None else field.high
+
+    def within(column: pd.Series) -> pd.Series | bool:
+        values = column.to_numpy(dtype="float64", na_value=np.nan)
+        outside = (values < low) | (values > high)
+        return pd.Series(~outside, index=column.index) if outside.any() else True
+
+    return [pa.Check(within, ignore_na=False, error=allowed_range(field))]
+
+
+def allowed_range(field: Field) -> str:
+    if field.low is None:
+        return "must be finite"
+    if field.high is None:
+        return "cannot be negative" if field.low == 0 else f"must be at least {field.low:g}"
+    return f"must be between {field.low:g} and {field.high:g}"
+
+
+def schema(table: Table) -> pa.DataFrameSchema:
+    required = set(table.key_columns) - _NULLABLE_KEYS.get(table.name, set())
+    columns = {
+        name: pa.Column(DTYPES[field.kind], _bounds(field), nullable=name not in required)
+        for name, field in table.fields.items()
+    }
+    return pa.DataFrameSchema(columns, unique=table.key_columns, strict=True, ordered=True, name=table.name)
+
+
+def _failures(checks: pa.DataFrameSchema, frame: pd.DataFrame) -> pd.DataFrame | None:
+    try:
+        checks.validate(frame, lazy=True, inplace=True)
+    except pa.errors.SchemaErrors as failed:
+        return failed.failure_cases
+    return None
+
+
+def check_values(table: Table, rows: pd.DataFrame) -> list[Finding]:
+    """Values read from files that are out of bounds, each with its file, row and column."""
+    bounded = {name: field for name, field in table.fields.items() if field.low is not None and name != "age"}
+    columns = {name: pa.Column(checks=_bounds(field), nullable=True) for name, field in bounded.items()}
+    failures = _failures(pa.DataFrameSchema(columns), rows)
+    if failures is None:
+        return []
+
+    def describe(name: str, index: int) -> Finding:
+        row = rows.loc[index]
+        return Finding(
+            "error",
+            f"{name} is {row[name]:g}, but it {allowed_range(bounded[name])}.",
+            "Correct the value, or check its unit.",
+            row["file"],
+            None if pd.isna(row["row"]) else int(row["row"]),
+            name if pd.isna(row["column"]) or name in table.key_columns else row["column"],
+        )
+
+    return capped(map(describe, failures["column"], failures["index"]), len(failures))
+
+
+def check_table(table: Table, frame: pd.DataFrame) -> list[Finding]:
+    """The last line of defence: a finished table against its whole schema."""
+    failures = _failures(schema(table), frame)
+    if failures is None:
+        return []
+    findings = []
+    for case in failures.drop_duplicates("check").itertuples():
+        key = "" if pd.isna(case.index) else f" at {frame.loc[case.index, table.key_columns].to_dict()}"
+        findings.append(
+            Finding(
+                "error",
+                f"{table.name}.{case.column} fails the check '{case.check}' with {case.failure_case}{key}.",
+                "Look for implausible input for that area; if there is none, please report this as a bug.",
+            )
+        )
+    return findings

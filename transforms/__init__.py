@@ -1,0 +1,42 @@
+"""The demography, as pure functions over all areas at once. The names below are the public API."""
+
+from fertilis.transforms.age_quality import myers_index, un_age_sex_index, whipple_index
+from fertilis.transforms.bongaarts import (
+    abortion_index,
+    age_specific_model,
+    contraception_index,
+    infecundability_index,
+    marriage_index,
+    revised_model,
+)
+from fertilis.transforms.change import aarg, proportional_decomposition
+from fertilis.transforms.childbearing import childbearing_from_schedule
+from fertilis.transforms.kullback import kullback_distance, majumder_q
+from fertilis.transforms.life_tables import Standard
+from fertilis.transforms.regression import indices_from_tfr, published_coefficients
+from fertilis.transforms.survival import reverse_survival
+from fertilis.transforms.targets import potential_fertility, projected_tfr, required_prevalence
+
+__all__ = [
+    "Standard",
+    "aarg",
+    "abortion_index",
+    "age_specific_model",
+    "childbearing_from_schedule",
+    "contraception_index",
+    "indices_from_tfr",
+    "infecundability_index",
+    "kullback_distance",
+    "majumder_q",
+    "marriage_index",
+    "myers_index",
+    "potential_fertility",
+    "projected_tfr",
+    "proportional_decomposition",
+    "published_coefficients",
+    "required_prevalence",
+    "reverse_survival",
+    "revised_model",
+    "un_age_sex_index",
+    "whipple_index",
+]

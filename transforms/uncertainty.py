@@ -1,0 +1,73 @@
+"""Errors of census-based TFRs, as variances of ln(TFR). They are computed, not sampled, so every run agrees.
+
+The multipliers are this package's. benchmarks/accuracy.py measures the coverage that they give.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fertilis.transforms.arrays import Array, log, ratio
+from fertilis.transforms.survival import CHILD_AGES, YEARS, ReverseSurvival
+
+Z_95 = 1.959964
+
+# Relative errors of under-five mortality. 0.4 is the spread of ln(infant mortality) among India's larger states.
+OWN_MORTALITY_ERROR = 0.1
+ANCESTOR_MORTALITY_ERROR = 0.3
+DEFAULT_MORTALITY_ERROR = 0.4
+
+ASSUMED_MISREPORTING = 0.07  # the median among India's districts in 2011
+_OMISSION = 0.02  # children missed evenly over several ages leave no trace in the age distribution
+_SINGLE_YEAR_MISREPORTING = 1.0
+_POOLED_MISREPORTING = 0.4
+_RELATIVE_MISREPORTING = 0.15
+_MIGRATION = 0.015
+_YEARLY_DRIFT = 0.007  # the spread among India's states of the census's yearly change in ln(TFR)
+
+
+class LogVariance(NamedTuple):
+    """`shared` is common to all years of a series, and so cancels from a rate of change."""
+
+    shared: Array
+    unshared: Array
+
+    @property
+    def total(self) -> Array:
+        return self.shared + self.unshared
+
+
+def misreporting(estimate: ReverseSurvival) -> Array:
+    """How far single years scatter about a straight trend in ln(TFR), beyond what small counts explain."""
+    series = log(estimate.tfr)
+    trend = np.vander(CHILD_AGES, 2)
+    scatter = ((series - series @ (trend @ np.linalg.pinv(trend))) ** 2).sum(axis=-1) / (YEARS - 2)
+    return np.sqrt(np.maximum(scatter - ratio(1, estimate.children).mean(axis=-1), 0))
+
+
+def _mortality_variance(survival: Array, mortality_error: Array) -> Array:
+    return ((1 / survival - 1) * mortality_error) ** 2
+
+
+def direct_variance(
+    children: Array, survival: Array, scatter: Array, mortality_error: Array, pooled: bool
+) -> LogVariance:
+    """For a TFR taken straight from `children`, of one age or of several."""
+    misreported = (_POOLED_MISREPORTING if pooled else _SINGLE_YEAR_MISREPORTING) * scatter
+    unshared = ratio(1, children) + misreported**2 + _OMISSION**2
+    return LogVariance(_mortality_variance(survival, mortality_error), unshared)
+
+
+def relative_variance(
+    children: Array, survival: Array, scatter: Array, mortality_error: Array, years_from_centre: Array
+) -> LogVariance:
+    """For an area's TFR relative to its benchmark, of which the census shows only an average over the years."""
+    shared = ratio(1, children) + (_RELATIVE_MISREPORTING * scatter) ** 2 + _MIGRATION**2
+    return LogVariance(
+        shared + _mortality_variance(survival, mortality_error), (_YEARLY_DRIFT * years_from_centre) ** 2
+    )
+
+
+def interval(value: Array, relative_error: Array) -> tuple[Array, Array]:
+    """The 95 % interval of a quantity whose logarithm is normal."""
+    return value * np.exp(-Z_95 * relative_error), value * np.exp(Z_95 * relative_error)

@@ -1,0 +1,1 @@
+"""The DuckDB file: loading, publishing, migrating, querying and exporting. Internal."""

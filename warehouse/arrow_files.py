@@ -1,0 +1,54 @@
+"""Tables on disk between steps, as compressed Arrow streams."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from fertilis.schemas.catalogue import BY_NAME
+from fertilis.schemas.table import Table
+
+TEXT = pa.dictionary(pa.int32(), pa.string())
+_TYPES = {"text": TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": pa.int64()}
+
+
+@cache
+def _schema(name: str) -> pa.Schema:
+    return pa.schema([(column, _TYPES[field.kind]) for column, field in BY_NAME[name].fields.items()])
+
+
+def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
+    if kind != TEXT:
+        return pa.array(column, kind, from_pandas=True)
+    codes, labels = column.array.codes, pa.array(column.array.categories.tolist(), pa.string())
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), labels, safe=False)
+
+
+def write_frames(table: Table, frames: Sequence[pd.DataFrame], path: Path) -> None:
+    schema = _schema(table.name)
+    with (
+        path.open("wb") as file,
+        pa.ipc.new_stream(file, schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as out,
+    ):
+        for frame in frames:
+            if len(frame):
+                out.write_batch(
+                    pa.record_batch([_array(frame[each.name], each.type) for each in schema], schema=schema)
+                )
+
+
+def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
+    parts = [pa.ipc.open_stream(path.read_bytes()).read_all() for path in paths]
+    return pa.concat_tables(parts).unify_dictionaries().combine_chunks() if parts else _schema(name).empty_table()
+
+
+def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFrame:
+    """Integers come as floats where any is null. Plain text is easier to join; categorical text is faster."""
+    table = read_arrow(name, paths)
+    if not categorical:
+        table = table.cast(
+            pa.schema([each.with_type(pa.large_string()) if each.type == TEXT else each for each in table.schema])
+        )
+    return table.to_pandas()

@@ -1,0 +1,46 @@
+"""Loading a step's table into the warehouse, with its areas named and its flags spelt out."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fertilis.schemas.flags import flag_text
+from fertilis.schemas.table import Table
+from fertilis.warehouse.arrow_files import read_arrow
+from fertilis.warehouse.connection import Connection
+from fertilis.warehouse.ddl import create_table
+from fertilis.warehouse.revisions import record_revisions
+
+
+def _looked_up(keys: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
+    """`values` has one entry for each distinct key."""
+    encoded = values.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(encoded.indices.take(keys.indices), encoded.dictionary)
+
+
+def _published(table: Table, rows: pa.Table, geography: pa.Table) -> pa.Table:
+    columns = {name: rows[name].chunk(0) for name in rows.column_names}
+    if "flags" in columns:
+        bits = columns["flags"].dictionary_encode()
+        columns["flags"] = _looked_up(bits, pa.array(map(flag_text, bits.dictionary.to_pylist()), pa.string()))
+    for name in table.published_fields.keys() - columns.keys():
+        area = pc.index_in(columns["geo_id"].dictionary, geography["geo_id"].cast(pa.string()))
+        columns[name] = _looked_up(columns["geo_id"], geography[name].cast(pa.string()).take(area).combine_chunks())
+    return pa.table({name: columns[name] for name in table.published_fields})
+
+
+def load_table(
+    connection: Connection, table: Table, path: Path | None, geography: pa.Table, revising_run: int | None
+) -> None:
+    """Replaces the table. With `revising_run`, first records how the new rows differ from the old."""
+    if path is None:
+        if revising_run:
+            record_revisions(connection, table, f"(FROM {table.name} LIMIT 0)", revising_run)
+        connection.execute(create_table(table))
+        return
+    connection.register("incoming", _published(table, read_arrow(table.name, [path]), geography))
+    if revising_run:
+        record_revisions(connection, table, "incoming", revising_run)
+    connection.execute(f"{create_table(table)} INSERT INTO {table.name} FROM incoming")
+    connection.unregister("incoming")
