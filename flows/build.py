@@ -14,12 +14,13 @@ from fertilis.flows.progress import Progress
 from fertilis.flows.project import Project, Scan, code_hash
 from fertilis.flows.store import Output, Store
 from fertilis.flows.summary import summarise
+from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.version import VERSION
 from fertilis.warehouse.arrow_files import read_arrow
 from fertilis.warehouse.atomic import write_text
 from fertilis.warehouse.connection import Connection, reading
-from fertilis.warehouse.ledger import Built, Run, publish_run
+from fertilis.warehouse.ledger import Built, Publication, Run
 from fertilis.warehouse.spreadsheet_text import write_csv
 
 SUGGESTIONS_FILE = "suggested_aliases.csv"
@@ -30,26 +31,31 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
     started_at, started = history.now(), time.perf_counter()
     executor, store = executor or InProcess(), Store(project.state)
     store.prepare()
-    try:
-        outputs = run_graph(project, scan, store, executor, force, progress)
-    finally:
-        shutil.rmtree(store.scratch, ignore_errors=True)
-    findings = findings_of(scan, outputs)
-    raise_errors(findings)
-    details = {
-        "started_at": started_at,
-        "seconds": time.perf_counter() - started,
-        "mode": mode,
-        "package_version": VERSION,
-        "code_hash": code_hash(),
-        "fingerprint": project.fingerprint(scan),
-        "settings": project.settings.model_dump_json(),
-    }
-    steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
-    tables = {name: Built(*stored, output.step) for output in outputs for name, stored in output.tables.items()}
-    progress.update("Publishing the warehouse")
-    run = Run(details, _files(scan, outputs), steps, findings, tables, project.settings.indicators)
-    executor.call("publish", publish_run, project.warehouse, run, force)
+    with Publication(project.warehouse, code_hash(), force) as publication:
+        outputs = []
+        try:
+            for output in run_graph(project, scan, store, executor, force, progress):
+                outputs.append(output)
+                for name, stored in output.tables.items():
+                    if name in BUILT:
+                        publication.add(name, Built(*stored, output.step))
+        finally:
+            shutil.rmtree(store.scratch, ignore_errors=True)
+        findings = findings_of(scan, outputs)
+        raise_errors(findings)
+        details = {
+            "started_at": started_at,
+            "seconds": time.perf_counter() - started,
+            "mode": mode,
+            "package_version": VERSION,
+            "code_hash": code_hash(),
+            "fingerprint": project.fingerprint(scan),
+            "settings": project.settings.model_dump_json(),
+        }
+        steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
+        progress.update("Publishing the warehouse")
+        run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
+        executor.call("publish", publication.publish, run)
     store.keep_only({output.key for output in outputs})
     with reading(project.warehouse) as connection:
         _write_suggestions(connection, project.folder / SUGGESTIONS_FILE)
@@ -62,7 +68,7 @@ def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], l
     with TemporaryDirectory() as folder:
         store = Store(Path(folder))
         store.prepare()
-        outputs = run_graph(project, scan, store, InProcess(), True, progress)
+        outputs = list(run_graph(project, scan, store, InProcess(), True, progress))
         return _files(scan, outputs), findings_of(scan, outputs)
 
 

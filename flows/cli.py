@@ -13,6 +13,7 @@ from typing import get_args
 
 from fertilis.flows import commands
 from fertilis.flows.runner import plain_errors
+from fertilis.flows.tuning import tune_process
 from fertilis.schemas import defaults
 from fertilis.schemas.findings import DataError, FertilisError
 from fertilis.schemas.project import ExportFormat
@@ -124,7 +125,12 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main() -> int:
+    tune_process()
+    return run_command(sys.argv[1:])
+
+
+def run_command(arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows would otherwise get the local code page
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")

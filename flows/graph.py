@@ -79,7 +79,7 @@ def findings_of(scan: Scan, outputs: Sequence[Output]) -> list[Finding]:
 
 def run_graph(
     project: Project, scan: Scan, store: Store, executor: Executor, force: bool, progress: Progress
-) -> list[Output]:
+) -> Iterator[Output]:
     """Every file is read and every core table checked even after an error, so that all are reported together."""
     calls = [(f"read {file.name}", (file, project.settings.bongaarts, store, force)) for file in scan.files]
     outputs = []
@@ -87,15 +87,16 @@ def run_graph(
     for done, file in enumerate(scan.files):
         progress.update(f"Reading file {done + 1} of {len(calls)}: {file.name}")
         outputs.append(next(results))
+        yield outputs[-1]
     for steps in (CORE_STEPS, RESULT_STEPS):
         for step in steps:
             inputs = {table: [each.tables[table] for each in outputs if table in each.tables] for table in step.reads}
             if not step.needs or any(inputs[table] for table in step.needs):
                 progress.update(f"Computing {step.name.replace('_', ' ')}")
                 outputs.append(executor.call(step.name, run_step, step.name, inputs, project.settings, store, force))
+                yield outputs[-1]
         if errors_in(findings_of(scan, outputs)):
-            break
-    return outputs
+            return
 
 
 def raise_errors(findings: list[Finding]) -> None:

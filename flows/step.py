@@ -26,9 +26,9 @@ class Job:
     def read(self, table: str, categorical: bool = False) -> pd.DataFrame:
         return read_frame(table, [part.path for part in self._inputs[table]], categorical)
 
-    def read_all(self, *tables: str) -> pd.DataFrame:
+    def read_all(self, *tables: str, categorical: bool = False) -> pd.DataFrame:
         """Tables of the same columns, one after another."""
-        return read_frame(tables[0], [part.path for table in tables for part in self._inputs[table]], False)
+        return read_frame(tables[0], [part.path for table in tables for part in self._inputs[table]], categorical)
 
     def has(self, table: str) -> bool:
         return bool(self._inputs[table])

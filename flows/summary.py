@@ -9,7 +9,6 @@ from pathlib import Path
 
 from fertilis.flows.project import Project
 from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import MEANINGS
 from fertilis.warehouse.connection import Connection, records
 
 _MOST_LINES = 6
@@ -74,7 +73,8 @@ def _cautions(connection: Connection) -> list[str]:
         UNION ALL SELECT flags FROM results.bongaarts WHERE model <> 'regression') WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
     for names, rows in connection.execute(query).fetchall():
         flags.update(dict.fromkeys(names.split("; "), rows))
-    lines += [f"{MEANINGS[name]} ({name}, {counted(rows, 'row')})" for name, rows in flags.most_common(4)]
+    meanings = dict(connection.execute("FROM meta.flags").fetchall())
+    lines += [f"{meanings[name]} ({name}, {counted(rows, 'row')})" for name, rows in flags.most_common(4)]
     return [wrapped(line) for line in lines]
 
 

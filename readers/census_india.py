@@ -20,6 +20,11 @@ from fertilis.schemas.raw import ALL_AGES
 _SUBGROUPS = {"Total": "total", "Rural": "residence=rural", "Urban": "residence=urban"}
 _SEXES = {"Persons": "both", "Males": "male", "Females": "female"}
 _COUNTS = [f"{residence} {sex}" for residence in _SUBGROUPS for sex in _SEXES]
+_LABELS = {
+    "column": pd.Categorical(_COUNTS),
+    "subgroup": pd.Categorical([subgroup for subgroup in _SUBGROUPS.values() for _ in _SEXES]),
+    "sex": pd.Categorical([sex for _ in _SUBGROUPS for sex in _SEXES.values()]),
+}
 _CODES = {"State": "state(code)?", "District": "(distt|district)(code)?"}
 
 
@@ -97,8 +102,8 @@ def _read_ages(body: Body) -> None:
         {
             "source": source,
             "geo_id": ids.take(row),
-            "subgroup": pd.Categorical.from_codes(column // 3, list(_SUBGROUPS.values())),
-            "sex": pd.Categorical.from_codes(column % 3, list(_SEXES.values())),
+            "subgroup": _LABELS["subgroup"].take(column),
+            "sex": _LABELS["sex"].take(column),
             "year": when.year,
             "ref_date": when.midpoint,
             "age": start[row],
@@ -106,7 +111,7 @@ def _read_ages(body: Body) -> None:
             "population": counts.T.ravel(),
             "flags": flag("census_date_assumed", not when.exact),
             "row": body.rows[row],
-            "column": pd.Categorical.from_codes(column, _COUNTS),
+            "column": _LABELS["column"].take(column),
         },
         keep=readable[row],
     )

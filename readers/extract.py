@@ -43,8 +43,11 @@ class Extract:
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
         """Adds the first mention of each area."""
         frame = conform(BY_NAME["raw.areas"], {"source": source, "file": self.place, "named": False, **columns})
-        distinct = frame.dropna(subset="geo_id").drop_duplicates(["source", "geo_id", "geo_name", "parent_id"])
-        self.tables["raw.areas"].append(distinct)
+        keys = zip(
+            *(frame[name].array.codes.tolist() for name in ("geo_id", "source", "geo_name", "parent_id")), strict=True
+        )
+        first = {key: at for at, key in reversed(list(enumerate(keys))) if key[0] >= 0}
+        self.tables["raw.areas"].append(frame if len(first) == len(frame) else frame.take(sorted(first.values())))
 
     def report(self, findings: Iterable[Finding]) -> None:
         self.findings += [replace(finding, file=finding.file or self.place) for finding in findings]

@@ -1,6 +1,6 @@
 """The places where a sheet's header might be: below titles, and over several rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fertilis.readers.sheet import Sheet, text_of
@@ -27,16 +27,18 @@ def key_of(label: str) -> str:
     return "".join(words(label))
 
 
-def candidate_headers(sheet: Sheet) -> Iterator[Header]:
-    """Single rows from the top down, then pairs of rows, and so on."""
-    opening = sheet.cells[: _DEEPEST_START + _MOST_ROWS]
+def candidate_headers(sheet: Sheet, is_enough: Callable[[Header], bool]) -> Iterator[Header]:
+    """Single rows from the top down, then pairs of rows, and so on. None starts below a row that `is_enough`."""
     rows: list[list[str]] = []
-    for cells in opening:
+    deepest = _DEEPEST_START
+    for cells in sheet.cells[: deepest + _MOST_ROWS]:
         rows.append([text_of(cell) for cell in cells])
-        if len(rows) <= _DEEPEST_START and any(rows[-1]):
-            yield Header(len(rows), [(label,) if label else () for label in rows[-1]])
+        if len(rows) <= deepest and any(rows[-1]):
+            header = Header(len(rows), [(label,) if label else () for label in rows[-1]])
+            yield header
+            deepest = len(rows) if is_enough(header) else deepest
     for depth in range(2, _MOST_ROWS + 1):
-        for top in range(min(_DEEPEST_START, len(rows) - depth + 1)):
+        for top in range(min(deepest, len(rows) - depth + 1)):
             if any(rows[top]) and any(rows[top + depth - 1]):
                 yield Header(top + depth, _stacked(rows[top : top + depth]))
 

@@ -3,6 +3,7 @@
 import calendar
 import datetime
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fertilis.readers.header import key_of
@@ -27,6 +28,7 @@ _GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
 
+@lru_cache(maxsize=1024, typed=True)
 def parse_age(cell: Any) -> Age:
     text = text_of(cell).lower().replace("_", " ")
     if key_of(text) in _ALL_AGES:

@@ -24,9 +24,8 @@ class Layout:
         patterns = self.required | self.optional
         patterns |= {role: re.escape(key_of(label)) for role, label in renamed.items() if role in patterns}
         found = {}
+        lines = "\n".join(keys)
         for role, pattern in patterns.items():
-            matches = re.compile(pattern).fullmatch
-            position = next((position for position, key in enumerate(keys) if matches(key)), None)
-            if position is not None:
-                found[role] = position
+            if match := re.search(f"^(?:{pattern})$", lines, re.MULTILINE):
+                found[role] = lines.count("\n", 0, match.start())
         return found

@@ -20,6 +20,14 @@ from fertilis.schemas.names import id_from_name
 _FIELDWORK = {4: over_years(2015, 2016), 5: over_years(2019, 2021)}
 _FERTILITY_YEARS, _MORTALITY_YEARS = 3, 5
 _MISSPELT_STATES = {"Maharastra": "Maharashtra"}
+# In the published crosswalk these rows carry a neighbour's code, as the census's own names show: wrong code, right code.
+_MISPLACED_DISTRICTS = {
+    "Hardwar": ("IN-05-061", "IN-05-068"),
+    "Nainital": ("IN-05-068", "IN-05-066"),
+    "Pauri Garhwal": ("IN-05-066", "IN-05-061"),
+    "Sangrur": ("IN-03-039", "IN-03-053"),
+    "Shahid Bhagat Singh Nagar": ("IN-03-053", "IN-03-039"),
+}
 _ABBREVIATIONS = {state.abbreviation: state.name for state in india.STATES.values()} | {"TG": "Telangana"}
 _METHODS = {
     "female_sterilisation": "femalesterilization",
@@ -126,6 +134,15 @@ def _census_districts(cell: Any) -> list[str]:
     return [india.district_id(int(code)) for code in codes]
 
 
+def _corrected(body: Body, name: str, target: str, row: int) -> str:
+    wrong, right = _MISPLACED_DISTRICTS.get(name, ("", ""))
+    if target != wrong:
+        return target
+    message = f"{name} has the code of another district, {wrong}. The census's code for it, {right}, is used."
+    body.extract.report([Finding("warning", message, row=int(row), column="sdistri")])
+    return right
+
+
 def _read_crosswalk(body: Body) -> None:
     body.extract.source("crosswalk", "nfhs_5_crosswalk")
     codes, targets = body.parse("sdistri", _census_districts)
@@ -134,7 +151,7 @@ def _read_crosswalk(body: Body) -> None:
         body.texts("nfhs5_factsheet_district", required_text),
     )
     links = [
-        (id_from_name(name, _state_id(state)), target, 1 / len(parents), row)
+        (id_from_name(name, _state_id(state)), _corrected(body, name, target, row), 1 / len(parents), row)
         for state, name, parents, row in zip(states, names, [targets[code] for code in codes], body.rows, strict=True)
         if state and name and parents
         for target in parents

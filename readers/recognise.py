@@ -45,7 +45,7 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
     layouts = [layout for layout in LAYOUTS if options.table in (None, layout.tidy_name)]
     near = []
     headers = []
-    for header in candidate_headers(sheet):
+    for header in candidate_headers(sheet, lambda header: bool(interpret(header, options).tables)):
         headers.append(header)
         keys = header.keys
         for layout in layouts:

@@ -69,8 +69,7 @@ def interpret(header: Header, options: Reading) -> TidyHeader:
         given.add("year")
     if given & {"geo_id", "geo_name"}:
         given.add("geo_id")
-    if given:
-        found.values += _wide_columns(header, unexplained, given, found.values, options)
+    found.values += _wide_columns(header, unexplained, given, found.values, options)
     _assign_tables(found, given, options)
     return found
 

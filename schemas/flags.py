@@ -25,7 +25,7 @@ MEANINGS = {
     "benchmark_extrapolated": "The census does not cover this year: differences between areas are assumed unchanged.",
     "benchmark_coverage_assumed": "The benchmark's area has no census rows, so its listed parts are taken as all of it.",
     "small_sample": "The sample is small: under 250 woman-years, under 50 women, or bracketed by the publisher.",
-    "very_small_sample": "The sample is under 125 woman-years. Official reports would hide this figure.",
+    "very_small_sample": "The figure, or a rate behind it, has under 125 woman-years. Official reports would hide it.",
     "empty_age_group": "An age group has no women in the sample, so it adds nothing.",
     "window_truncates_ages": "The window is over five years long, so the oldest ages are seen only in its later part.",
     "ever_married_sample": "Only ever-married women were asked; the others are assumed childless and unexposed.",

@@ -1,6 +1,7 @@
 """Giving a frame the columns and types that its table declares."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ DTYPES: dict[Kind, str] = {
 }
 
 
-def repeated(text: str | None, count: int) -> pd.Categorical:
-    codes = np.full(count, -1 if text is None else 0, dtype=np.int8)
-    return pd.Categorical.from_codes(codes, pd.Index([] if text is None else [text], dtype="str"), validate=False)
+@lru_cache(maxsize=1024)
+def _only(text: str | None) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index([] if text is None else [text], dtype="str"))
 
 
 def conform(table: Table, columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
@@ -39,7 +40,8 @@ def _typed(values: Any, kind: Kind, count: int) -> Any:
         values = values.array
     if kind == "text":
         if values is None or isinstance(values, str):
-            return repeated(values, count)
+            codes = np.full(count, -1 if values is None else 0, dtype=np.int8)
+            return pd.Categorical.from_codes(codes, dtype=_only(values), validate=False)
         if isinstance(values, pd.Categorical):
             return values
         codes, labels = pd.factorize(pd.array(values, dtype="str"))
@@ -48,6 +50,10 @@ def _typed(values: Any, kind: Kind, count: int) -> Any:
         values = 0 if kind == "flags" else np.nan
     if np.ndim(values) == 0:
         values = np.full(count, values)
+    if kind == "integer" and np.asarray(values).dtype.kind in "if":
+        missing = np.isnan(values := np.asarray(values))
+        if ((whole := np.where(missing, 0, values).astype(np.int32)) == values).sum() + missing.sum() == count:
+            return pd.arrays.IntegerArray(whole, missing)  # much faster than the general cast, which refuses the rest
     if kind in ("integer", "boolean"):
         return pd.array(values, dtype=DTYPES[kind])
     if isinstance(values, pd.api.extensions.ExtensionArray) and kind == "number":

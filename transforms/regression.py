@@ -1,6 +1,7 @@
 """TFR → childbearing indices → Bongaarts indices, by a chain of log-linear equations (Ponnapalli and Kumar)."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,13 +29,7 @@ def term_values(term: str, known: Mapping[str, Array]) -> Array:
     name, _, power = term.partition("^")
     if name not in known or power not in ("", "2", "3"):
         raise ValueError(f"the term {term!r} is unknown, or is not yet computed at that point in the chain")
-    return log(known[name]) ** int(power or 1)
-
-
-def predict(equation: Mapping[str, float], known: Mapping[str, Array]) -> Array:
-    with np.errstate(over="ignore"):
-        value = np.exp(sum(coefficient * term_values(term, known) for term, coefficient in equation.items()))
-    return np.where(np.isfinite(value) & (value > 0), value, np.nan)
+    return np.prod([log(known[name])] * int(power or 1), axis=0)
 
 
 def indices_from_tfr(tfr: ArrayLike, coefficients: Equations | None = None) -> dict[str, Array]:
@@ -45,14 +40,21 @@ def indices_from_tfr(tfr: ArrayLike, coefficients: Equations | None = None) -> d
     """
     known = {"tfr": checked(tfr, "tfr")}
     equations = published_coefficients() | {name: dict(terms) for name, terms in (coefficients or {}).items()}
+    term = cache(partial(term_values, known=known))
+
+    def predict(response: str) -> Array:
+        with np.errstate(over="ignore"):
+            value = np.exp(sum(coefficient * term(name) for name, coefficient in equations[response].items()))
+        return np.where(np.isfinite(value) & (value > 0), value, np.nan)
+
     for response in CHILDBEARING_CHAIN:
-        known[response] = predict(equations[response], known)
+        known[response] = predict(response)
         if response == "malb":
             known["mafb"] = known["malb"] - known["mrls"]
     left_out = [] if coefficients is None else [name for name in BONGAARTS_INDICES if name not in coefficients]
     fallback = indices_from_tfr(tfr) if left_out else {}
     for name in BONGAARTS_INDICES:
-        known[name] = fallback[name] if name in left_out else predict(equations[name], known)
+        known[name] = fallback[name] if name in left_out else predict(name)
     with np.errstate(over="ignore", divide="ignore"):
         residual = known.pop("tfr") / (known["cm"] * known["cc"] * known["ci"] * known["ca"])
     return known | {"tf": np.where(np.isfinite(residual), residual, np.nan)}

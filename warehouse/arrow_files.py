@@ -12,6 +12,9 @@ from fertilis.schemas.table import Table
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {"text": TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": pa.int64()}
+# The other core is busy loading the warehouse.
+_COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 @cache
@@ -22,15 +25,17 @@ def _schema(name: str) -> pa.Schema:
 def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
     if kind != TEXT:
         return pa.array(column, kind, from_pandas=True)
-    codes, labels = column.array.codes, pa.array(column.array.categories.tolist(), pa.string())
-    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), labels, safe=False)
+    codes, labels = column.array.codes, pa.array(column.array.categories.array)
+    labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
+    indices = pa.array(codes.astype("int32"), mask=codes < 0 if codes.min() < 0 else None)
+    return pa.DictionaryArray.from_arrays(indices, labels.cast(pa.string()), safe=False)
 
 
 def write_frames(table: Table, frames: Sequence[pd.DataFrame], path: Path) -> None:
     schema = _schema(table.name)
     with (
         path.open("wb") as file,
-        pa.ipc.new_stream(file, schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as out,
+        pa.ipc.new_stream(file, schema, options=_COMPRESSED) as out,
     ):
         for frame in frames:
             if len(frame):
@@ -40,7 +45,7 @@ def write_frames(table: Table, frames: Sequence[pd.DataFrame], path: Path) -> No
 
 
 def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
-    parts = [pa.ipc.open_stream(path.read_bytes()).read_all() for path in paths]
+    parts = [pa.ipc.open_stream(path.read_bytes(), options=_ONE_THREAD).read_all() for path in paths]
     return pa.concat_tables(parts).unify_dictionaries().combine_chunks() if parts else _schema(name).empty_table()
 
 
@@ -51,4 +56,4 @@ def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFr
         table = table.cast(
             pa.schema([each.with_type(pa.large_string()) if each.type == TEXT else each for each in table.schema])
         )
-    return table.to_pandas()
+    return table.to_pandas(use_threads=False)

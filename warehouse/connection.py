@@ -54,15 +54,13 @@ def is_lock_conflict(error: duckdb.Error) -> bool:
     return any(sign in str(error) for sign in ("lock on file", "already open", "file handle conflict"))
 
 
-def attach(path: Path, read_only: bool) -> Connection:
+def attach(path: Path, option: str = "READ_ONLY") -> Connection:
     """From a new in-memory database, since a direct connection may be handed a file that has since been replaced."""
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     # Files in DuckDB 2's own format do not open in 1.x, which dashboards still use.
-    options = "READ_ONLY" if read_only else "" if path.exists() else "STORAGE_VERSION 'v1.0.0'"
+    options = option if path.exists() else f"{option}, STORAGE_VERSION 'v1.0.0'"
     try:
-        connection.execute(
-            f"ATTACH {literal(path)} AS warehouse (TYPE duckdb{', ' * bool(options)}{options}); USE warehouse"
-        )
+        connection.execute(f"ATTACH {literal(path)} AS warehouse (TYPE duckdb, {options}); USE warehouse")
         connection.execute("SET enable_progress_bar = false")
     except duckdb.Error:
         connection.close()
@@ -103,11 +101,11 @@ def reading(path: Path) -> Iterator[Connection]:
         raise FertilisError(f"There is no warehouse at {path}. Build it with `fertilis run`.")
     with ExitStack() as stack:
         try:
-            connection = attach(path, read_only=True)
+            connection = attach(path)
         except duckdb.Error as error:
             if not is_lock_conflict(error):
                 raise unreadable(path, error) from None
             copy = Path(stack.enter_context(TemporaryDirectory())) / path.name
             copy_whole(path, copy)
-            connection = attach(copy, read_only=True)
+            connection = attach(copy)
         yield stack.enter_context(closing(connection))

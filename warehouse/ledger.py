@@ -1,26 +1,30 @@
 """Writing a run into the warehouse: its tables, and the record of what they came from."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
 from fertilis.schemas import meta
 from fertilis.schemas.catalogue import BUILT
+from fertilis.schemas.core import GEOGRAPHY
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.flags import MEANINGS
 from fertilis.schemas.project import METHODS, MODELS, Indicators
 from fertilis.schemas.table import Table
-from fertilis.warehouse.arrow_files import read_arrow
-from fertilis.warehouse.connection import Connection, tables_in
+from fertilis.warehouse.connection import Connection, records, tables_in
+from fertilis.warehouse.ddl import create_table
 from fertilis.warehouse.load import load_table
 from fertilis.warehouse.migrations import migrate
 from fertilis.warehouse.publish import building
 from fertilis.warehouse.views import create_views
 
 Record = Mapping[str, Any]
+_LOADERS = 2
 
 
 class Built(NamedTuple):
@@ -38,7 +42,6 @@ class Run:
     files: Sequence[Record]
     steps: Sequence[Record]
     findings: Sequence[Finding]
-    tables: Mapping[str, Built]
     preferences: Indicators
 
 
@@ -54,50 +57,84 @@ def _replace(connection: Connection, table: Table, rows: Iterable[Record]) -> No
     _insert(connection, table, rows)
 
 
-def publish_run(path: Path, run: Run, reload_all: bool) -> int:
-    """Returns the run's number."""
-    with building(path) as connection:
+class Publication:
+    """The next warehouse. Tables are loaded on other threads while later steps compute. Nothing shows until
+    `publish`, and leaving the `with` block without it discards the lot.
+    """
+
+    def __init__(self, path: Path, code_hash: str, reload_all: bool) -> None:
+        self._stack, self._workers = ExitStack(), ThreadPoolExecutor(_LOADERS)
+        self._opened = self._workers.submit(self._open, path, code_hash, reload_all)
+        self._loads: dict[str, Future[Record]] = {}
+        self._areas = Built()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._workers.shutdown(cancel_futures=True)
+        with suppress(CancelledError):
+            self._stack.__exit__(CancelledError, CancelledError(), None)
+
+    def add(self, name: str, built: Built) -> None:
+        """core.geography must come before any results table."""
+        if name == GEOGRAPHY.name:
+            self._areas = built
+        self._loads[name] = self._workers.submit(self._load, name, built)
+
+    def publish(self, run: Run) -> None:
+        for name in BUILT.keys() - self._loads.keys():
+            self.add(name, Built())
+        entries = [self._loads[name].result() for name in BUILT]
+        _replace(self._connection, meta.TABLES, entries)
+        _record(self._connection, run, self._run_id)
+        self._stack.close()
+
+    def _open(self, path: Path, code_hash: str, reload_all: bool) -> None:
+        self._connection = connection = self._stack.enter_context(building(path))
         migrate(connection)
-        run_id = int(connection.execute("SELECT coalesce(max(run_id), 0) + 1 FROM meta.runs").fetchall()[0][0])
-        _load_changed(connection, run, run_id, reload_all)
-        _insert(connection, meta.RUNS, [run.details], run_id=run_id)
-        _insert(connection, meta.FILES, run.files, run_id=run_id)
-        _insert(connection, meta.STEPS, run.steps, run_id=run_id)
-        _replace(connection, meta.FINDINGS, map(asdict, run.findings))
-        _replace(connection, meta.FLAGS, ({"flag": name, "meaning": meaning} for name, meaning in MEANINGS.items()))
-        orders = {"method": (*run.preferences.methods, *METHODS), "model": (*run.preferences.models, *MODELS)}
-        ranks = [
-            {"kind": kind, "name": name, "rank": rank}
-            for kind, order in orders.items()
-            for rank, name in enumerate(dict.fromkeys(order), 1)
-        ]
-        _replace(connection, meta.PREFERENCES, ranks)
-        create_views(connection)
-    return run_id
-
-
-def _load_changed(connection: Connection, run: Run, run_id: int, reload_all: bool) -> None:
-    areas = run.tables.get("core.geography", Built())
-    geography = read_arrow("core.geography", [areas.path] if areas.path else [])
-    present = tables_in(connection)
-    loaded = {
-        name: (run, content)
-        for name, run, content in connection.execute(
-            "SELECT table_name, run_id, content_hash FROM meta.tables"
+        ((self._run_id, last_code),) = connection.execute(
+            "SELECT coalesce(max(run_id), 0) + 1, arg_max(code_hash, run_id) FROM meta.runs"
         ).fetchall()
-    }
-    last_code = connection.execute("SELECT arg_max(code_hash, run_id) FROM meta.runs").fetchall()[0][0]
-    reload_all |= last_code != run.details["code_hash"]  # columns, comments and flags may have changed with the code
-    renamed = loaded.get("core.geography", (0, ""))[1] != areas.content_hash
-    connection.execute("DELETE FROM meta.revised_figures")
-    entries = []
-    for name, table in BUILT.items():
-        built = run.tables.get(name, Built())
-        loaded_in, loaded_hash = loaded.get(name, (run_id, None))
-        is_result = name.startswith("results.")
-        changed = loaded_hash != built.content_hash or name not in present or reload_all
-        if changed or (renamed and is_result and built.rows):
-            revising = changed and is_result and name in present
-            load_table(connection, table, built.path, geography, run_id if revising else None)
-        entries.append(built._asdict() | {"table_name": name, "run_id": run_id if changed else loaded_in})
-    _replace(connection, meta.TABLES, entries)
+        self._reload_all = reload_all or last_code != code_hash  # columns and comments may have changed with the code
+        self._new = BUILT.keys() - tables_in(connection)
+        self._earlier = {row["table_name"]: row for row in records(connection, "FROM meta.tables")}
+        definitions = "".join(create_table(table) for name, table in BUILT.items() if name in self._new)
+        connection.execute(f"BEGIN; DELETE FROM meta.revised_figures; {definitions} COMMIT")
+
+    def _changed(self, name: str, built: Built) -> bool:
+        return (
+            self._earlier.get(name, {}).get("content_hash") != built.content_hash
+            or name in self._new
+            or self._reload_all
+        )
+
+    def _load(self, name: str, built: Built) -> Record:
+        """Returns the table's row of meta.tables."""
+        self._opened.result()
+        changed, is_new, is_result = self._changed(name, built), name in self._new, name.startswith("results.")
+        renamed = is_result and built.rows and self._changed(GEOGRAPHY.name, self._areas)
+        if (changed or renamed) and (built.rows or not is_new):
+            revising = self._run_id if changed and is_result and not is_new else None
+            with self._connection.cursor() as cursor:
+                load_table(cursor.execute("USE warehouse"), BUILT[name], built.path, self._areas.path, revising, is_new)
+        return built._asdict() | {
+            "table_name": name,
+            "run_id": self._run_id if changed else self._earlier[name]["run_id"],
+        }
+
+
+def _record(connection: Connection, run: Run, run_id: int) -> None:
+    _insert(connection, meta.RUNS, [run.details], run_id=run_id)
+    _insert(connection, meta.FILES, run.files, run_id=run_id)
+    _insert(connection, meta.STEPS, run.steps, run_id=run_id)
+    _replace(connection, meta.FINDINGS, map(asdict, run.findings))
+    _replace(connection, meta.FLAGS, ({"flag": name, "meaning": meaning} for name, meaning in MEANINGS.items()))
+    orders = {"method": (*run.preferences.methods, *METHODS), "model": (*run.preferences.models, *MODELS)}
+    ranks = [
+        {"kind": kind, "name": name, "rank": rank}
+        for kind, order in orders.items()
+        for rank, name in enumerate(dict.fromkeys(order), 1)
+    ]
+    _replace(connection, meta.PREFERENCES, ranks)
+    create_views(connection)

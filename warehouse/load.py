@@ -31,16 +31,17 @@ def _published(table: Table, rows: pa.Table, geography: pa.Table) -> pa.Table:
 
 
 def load_table(
-    connection: Connection, table: Table, path: Path | None, geography: pa.Table, revising_run: int | None
+    connection: Connection, table: Table, path: Path | None, areas: Path | None, revising_run: int | None, is_new: bool
 ) -> None:
-    """Replaces the table. With `revising_run`, first records how the new rows differ from the old."""
-    if path is None:
-        if revising_run:
-            record_revisions(connection, table, f"(FROM {table.name} LIMIT 0)", revising_run)
-        connection.execute(create_table(table))
-        return
-    connection.register("incoming", _published(table, read_arrow(table.name, [path]), geography))
+    """Replaces the table, or fills it if it was just made. With `revising_run`, first records what changes."""
+    incoming = f"(FROM {table.name} LIMIT 0)"
+    if path:
+        incoming, geography = "incoming", read_arrow("core.geography", [areas] if areas else [])
+        connection.register(incoming, _published(table, read_arrow(table.name, [path]), geography))
     if revising_run:
-        record_revisions(connection, table, "incoming", revising_run)
-    connection.execute(f"{create_table(table)} INSERT INTO {table.name} FROM incoming")
-    connection.unregister("incoming")
+        record_revisions(connection, table, incoming, revising_run)
+    if not is_new:
+        connection.execute(create_table(table))
+    if path:
+        connection.execute(f"INSERT INTO {table.name} FROM {incoming}")
+        connection.unregister(incoming)

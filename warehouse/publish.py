@@ -33,7 +33,7 @@ def clear_leftovers(path: Path) -> None:
 def _settle_log(target: Path) -> None:
     """Folds a log left by another program into the old file, since beside the new one it would do harm."""
     try:
-        with closing(attach(target, read_only=False)) as connection:
+        with closing(attach(target, "READ_WRITE")) as connection:
             connection.execute("CHECKPOINT")
     except duckdb.Error as error:
         if not is_lock_conflict(error):
@@ -54,7 +54,7 @@ def _flush(path: Path, mode: int) -> None:
 
 @contextmanager
 def building(path: Path) -> Iterator[Connection]:
-    """A transaction on a copy, which keeps the user's own tables and views. It is published if the block succeeds."""
+    """A copy, which keeps the user's own tables and views. It is published if the block succeeds."""
     target = path.resolve()
     aside = _aside(target)
     clear_leftovers(target)
@@ -67,13 +67,14 @@ def building(path: Path) -> Iterator[Connection]:
             copy_whole(target, aside)
             shutil.copymode(target, aside)
         try:
-            connection = attach(aside, read_only=False)
+            connection = attach(aside, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
         except duckdb.Error as error:
             raise (unreadable(target, error) if target.exists() else error) from None
         with closing(connection):
-            connection.execute("BEGIN")
+            # Trying these three on every column costs more time than the few megabytes that they save.
+            connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
             yield connection
-            connection.execute("COMMIT; CHECKPOINT")
+            connection.execute("CHECKPOINT")
         _flush(aside, os.O_RDWR)
         if identity(target) != before:
             raise TransientError(f"Another program wrote to {target} during the run. Run again when it has finished.")

@@ -20,7 +20,6 @@ from fertilis.flows.steps import (
 
 CORE_STEPS = (geography.geography, population.population, *core_tables.STEPS)
 RESULT_STEPS = (
-    census.age_quality,
     back_projection.back_projection,
     census.reverse_survival,
     fertility.given_fertility,
@@ -35,6 +34,7 @@ RESULT_STEPS = (
     regression.regression,
     models.indices,
     changes.aarg,
+    census.age_quality,
     changes.decomposition,
     kullback.kullback,
     comparison.comparison,

@@ -18,15 +18,23 @@ _REGRESSION_YEARS = 10
 _MODELS = ("schedule", *MODELS)
 
 
-@step(needs="results.fertility", uses="results.bongaarts results.childbearing", writes="results.comparison")
+@step(
+    needs="results.fertility",
+    uses="results.bongaarts results.childbearing work.original work.schedule_childbearing",
+    writes="results.comparison",
+)
 def comparison(job: Job) -> Tables:
     frames = [
         _compared(job.read("results.fertility", categorical=True).dropna(subset="tfr").assign(model=None), ["tfr"])
     ]
-    for table, indicators in (("results.bongaarts", BONGAARTS_INDICES), ("results.childbearing", CHILDBEARING_INDICES)):
-        rows = job.read(table, categorical=True)
-        area = group_numbers(rows, AREA)
-        frames.append(_compared(rows[np.bincount(area, rows["model"] != "regression")[area] > 0], indicators))
+    for table, indicators, measured in (
+        ("results.bongaarts", BONGAARTS_INDICES, "work.original"),
+        ("results.childbearing", CHILDBEARING_INDICES, "work.schedule_childbearing"),
+    ):
+        if job.has(measured):
+            rows = job.read(table, categorical=True)
+            area = group_numbers(rows, AREA)
+            frames.append(_compared(rows[np.bincount(area, rows["model"] != "regression")[area] > 0], indicators))
     return {"results.comparison": pd.concat(frames)}
 
 

@@ -8,7 +8,16 @@ import pandas as pd
 
 from fertilis.flows.step import Job, Step, Tables
 from fertilis.flows.steps.crosswalk import with_combined_areas
-from fertilis.flows.steps.frames import AREA_YEAR, finding_at, first_rows, group_numbers, positions, take, values_at
+from fertilis.flows.steps.frames import (
+    AREA_YEAR,
+    finding_at,
+    first_rows,
+    group_numbers,
+    has_repeats,
+    positions,
+    take,
+    values_at,
+)
 from fertilis.schemas import core, india, raw
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, capped
@@ -36,10 +45,10 @@ def matched_rows(job: Job, table: Table, categorical: bool = False) -> pd.DataFr
 
 def each_once(job: Job, table: Table, rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """Rows with one key become one row. Where they give different values for a column, that is an error."""
+    if not has_repeats(rows, key):
+        return rows
     group = group_numbers(rows, key)
     first = first_rows(group)
-    if len(first) == len(rows):
-        return rows
     merged = take(rows, first)
     for name, field in table.fields.items():
         if field.kind != "number":

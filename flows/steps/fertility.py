@@ -34,7 +34,7 @@ def given_fertility(job: Job) -> Tables:
 
 @step(needs="work.census work.given work.benchmarked", writes="results.fertility")
 def fertility(job: Job) -> Tables:
-    return {"results.fertility": job.read_all("work.census", "work.benchmarked", "work.given")}
+    return {"results.fertility": job.read_all("work.census", "work.benchmarked", "work.given", categorical=True)}
 
 
 @step(needs="core.asfr", writes="results.asfr work.schedule_childbearing")

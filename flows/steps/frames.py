@@ -14,17 +14,39 @@ AREA = ["geo_id", "subgroup"]
 AREA_YEAR = ["source", *AREA, "year"]
 
 
-def group_numbers(frame: pd.DataFrame, columns: Sequence[str]) -> Integers:
-    """Numbers the distinct combinations from 0, in order of first appearance. Null is a value like any other."""
+def _combined_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Integers:
+    """A number for each row that is equal where these columns are. Null is a value like any other."""
     numbers, count = np.zeros(len(frame), dtype=np.int64), 1
     for name in columns:
         column = frame[name].array
-        codes = column.codes if isinstance(column, pd.Categorical) else pd.factorize(frame[name])[0]
+        codes = column.codes if isinstance(column, pd.Categorical) else _codes(frame[name])
         size = int(codes.max(initial=0)) + 2
         if count * size > 2**62:
             numbers, count = pd.factorize(numbers)[0], len(frame)
-        numbers, count = numbers * size + codes + 1, count * size
-    return pd.factorize(numbers)[0]
+        numbers *= size
+        numbers += codes
+        count *= size
+    return numbers
+
+
+def _codes(values: Any) -> Integers:
+    """Rows come in long runs of one area, so only the first of each run is hashed."""
+    if not isinstance(values.dtype, np.dtype) or values.dtype == object or not len(values):
+        return pd.factorize(values)[0]
+    array = np.asarray(values)
+    starts = np.flatnonzero(np.append(True, array[1:] != array[:-1]))
+    if len(starts) > len(array) // 4:
+        return pd.factorize(array)[0]
+    return np.repeat(pd.factorize(array[starts])[0], np.diff(starts, append=len(array)))
+
+
+def group_numbers(frame: pd.DataFrame, columns: Sequence[str]) -> Integers:
+    """Numbers the distinct combinations from 0, in order of first appearance."""
+    return _codes(_combined_codes(frame, columns))
+
+
+def has_repeats(frame: pd.DataFrame, columns: Sequence[str]) -> bool:
+    return not np.diff(np.sort(_combined_codes(frame, columns))).all()
 
 
 def first_rows(numbers: Integers) -> Integers:

@@ -57,6 +57,7 @@ class _Matcher:
     def __init__(self, job: Job, aliases: list[Any], links: pd.DataFrame) -> None:
         self.job, self.links, self.known = job, links, Gazetteer()
         self.matches: dict[tuple[str, str], dict[str, Any]] = {}
+        self.origins = Counter(zip(links["source"], links["to_id"], strict=True))
         self.aliases: dict[tuple[str | None, str], Any] = {}
         for alias in aliases:
             if self.aliases.setdefault((alias.parent_id, match_key(alias.alias)), alias).geo_id != alias.geo_id:
@@ -141,7 +142,6 @@ class _Matcher:
         """A named area that is exactly one target takes its id. Others keep their own, and are combined later."""
         if self.links.empty:
             return set()
-        origins = Counter(zip(self.links["source"], self.links["to_id"], strict=True))
         mentions = {(mention.source, mention.geo_id): mention for mention in (*coded, *named)}
         pieces: dict[str, list[Mention]] = defaultdict(list)
         crossed = set()
@@ -150,7 +150,7 @@ class _Matcher:
                 continue
             pieces[link.to_id].append(mention)
             crossed.add((link.source, link.from_id))
-            if mention.named and link.share == 1 and origins[link.source, link.to_id] == 1 and pd.isna(link.year):
+            if mention.named and link.share == 1 and self.origins[link.source, link.to_id] == 1 and pd.isna(link.year):
                 self._record(mention, link.to_id, "crosswalk")
             elif mention.named:
                 self._record(mention, mention.geo_id, "crosswalk", int(flag("boundary_changed")))
@@ -182,7 +182,7 @@ class _Matcher:
         else:
             found, how = self.known.find(mention.geo_name or mention.geo_id, parent), "name"
         if found:
-            self._record(mention, found, how)
+            self._record(mention, found, how, int(flag("boundary_changed", self.origins[mention.source, found] > 1)))
             self.known.add(found, mention.geo_name, mention.geo_level, parent if found != parent else None, coded=False)
             return
         own_id = (parent or "") + mention.geo_id.removeprefix(mention.parent_id or "")
@@ -209,12 +209,15 @@ class _Matcher:
                 and match["parent_id"]
                 and (match["source"], match["parent_id"]) in doubtful
             ):
-                match["flags"] = int(flag("boundary_unverified"))
-        for source in dict.fromkeys(match["source"] for match in lost):
-            names = [match["given_name"] for match in lost if match["source"] == source]
+                match["flags"] |= int(flag("boundary_unverified"))
+        unexpected = [match for match in lost if match["geo_id"] not in india.LATER_STATES]
+        for source in dict.fromkeys(match["source"] for match in unexpected):
+            own = [match for match in unexpected if match["source"] == source]
+            suggested = any(match["suggestion"] for match in own)
             self.job.warn(
-                f"{len(names):,} areas of {source} match no coded area, and keep ids of their own: {listed(names, 3)}.",
-                "core.area_matches lists them. Near matches are in suggested_aliases.csv: check it, and move it to extracts/.",
+                f"In {source}, no coded area matches {listed((match['given_name'] for match in own), 3)}.",
+                "They keep ids of their own, which core.area_matches lists."
+                + " Check the near matches in suggested_aliases.csv, and move it to extracts/." * suggested,
             )
 
     def remaining_links(self) -> pd.DataFrame:

@@ -120,7 +120,7 @@ def indices(job: Job) -> Tables:
     births = np.stack(births_inhibited(each, job.settings.bongaarts.total_fecundity), axis=-1)
     columns = {"births_inhibited": births, "share_pct": 100 * ratio(births, births.sum(axis=1, keepdims=True))}
     return {
-        "results.bongaarts": job.read_all("work.regression", *MEASURED_TABLES),
+        "results.bongaarts": job.read_all("work.regression", *MEASURED_TABLES, categorical=True),
         "results.bongaarts_by_age": job.read_all("work.age_specific_by_age", "work.revised_by_age"),
         "results.births_inhibited": spread(whole, "factor", BONGAARTS_INDICES, columns),
     }

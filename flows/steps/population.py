@@ -50,11 +50,11 @@ def population(job: Job) -> Tables:
 
 
 def _check_one_round(job: Job, rows: pd.DataFrame) -> None:
-    rounds = take(rows, first_rows(group_numbers(rows, ["source", "year"])))
+    dates = take(rows, first_rows(group_numbers(rows, [*AREA_YEAR, "ref_date"])))
+    rounds = dates.drop_duplicates(["source", "year"])
     for _, row in rounds[rounds.duplicated("source")].iterrows():
         message = f"The source {row['source']} has files from more than one census."
         job.report([finding_at(row, message, "Give each census its own [[source]] name, or none.")])
-    dates = take(rows, first_rows(group_numbers(rows, [*AREA_YEAR, "ref_date"])))
     for _, row in dates[dates.duplicated(AREA_YEAR)].head(5).iterrows():
         job.report(
             [finding_at(row, f"{row['geo_id']} has two census dates in one year.", "Give all its rows one date.")]

@@ -69,7 +69,7 @@ def _chosen(job: Job) -> _Choice:
 )
 def regression(job: Job) -> Tables:
     choice = _chosen(job)
-    given = job.read("results.fertility").query("tfr > 0")
+    given = job.read("results.fertility", categorical=True).query("tfr > 0")
     tfr = given["tfr"].to_numpy()
     # Some indices turn as the TFR rises, so the interval is the range over its two ends and its middle.
     low, middle, high = (indices_from_tfr(given[name], choice.equations) for name in ("tfr_low", "tfr", "tfr_high"))

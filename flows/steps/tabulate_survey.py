@@ -78,7 +78,7 @@ def _add(extract: Extract, units: pd.DataFrame, found: Estimates, window: int) -
     )
     few = flag("small_sample", found.overall["respondents"] < _FEW_WOMEN)
     add("tfr", overall, rate_flags | truncated)
-    add("determinants", overall, rate_flags | few)
+    add("determinants", overall, _sample_flags(found.overall["woman_years"]) | few)
 
     long = spread(units, "age", AGE_GROUPS, ages)
     rates = long.assign(age_end=long["age"] + 5, women=long["exposure"])
