@@ -38,8 +38,15 @@ class Refit(NamedTuple):
     published_rmse: dict[str, float]
 
 
+def _folds(areas: Integers) -> Integers:
+    return np.unique(areas, return_inverse=True)[1] % FOLDS
+
+
 def enough(areas: Integers) -> bool:
-    return len(areas) >= FEWEST_ROWS and len(np.unique(areas)) >= FEWEST_AREAS
+    """Also when any one fold is left out, since a single area may hold most of the rows."""
+    if len(areas) < FEWEST_ROWS or len(np.unique(areas)) < FEWEST_AREAS:
+        return False
+    return bool(len(areas) - np.bincount(_folds(areas)).max() >= FEWEST_ROWS * 2 / 3)
 
 
 def coefficients_of(equations: Mapping[str, Equation]) -> dict[str, dict[str, float]]:
@@ -82,7 +89,7 @@ def _judged(
 ) -> Refit:
     tfr = observed["tfr"]
     responses = [name for name in observed if name != "tfr"]
-    folds = np.unique(areas, return_inverse=True)[1] % FOLDS
+    folds = _folds(areas)
     held_out = {name: np.empty_like(tfr) for name in responses}
     for fold in np.unique(folds):
         unseen = folds == fold

@@ -18,12 +18,12 @@ ANCESTOR_MORTALITY_ERROR = 0.3
 DEFAULT_MORTALITY_ERROR = 0.4
 
 ASSUMED_MISREPORTING = 0.07  # the median among India's districts in 2011
-_OMISSION = 0.02  # children missed evenly over several ages leave no trace in the age distribution
+_OMISSION = 0.03  # children missed evenly over several ages leave no trace in the age distribution
 _SINGLE_YEAR_MISREPORTING = 1.0
-_POOLED_MISREPORTING = 0.4
-_RELATIVE_MISREPORTING = 0.15
-_MIGRATION = 0.015
-_YEARLY_DRIFT = 0.007  # the spread among India's states of the census's yearly change in ln(TFR)
+_POOLED_MISREPORTING = 0.3
+_RELATIVE_MISREPORTING = 0.1
+_RELATIVE_OMISSION = 0.02  # an error that an area shares with its benchmark cancels
+YEARLY_DRIFT = 0.004  # how fast an area's ln(TFR) may move against its benchmark's, unseen
 
 
 class LogVariance(NamedTuple):
@@ -54,18 +54,17 @@ def direct_variance(
 ) -> LogVariance:
     """For a TFR taken straight from `children`, of one age or of several."""
     misreported = (_POOLED_MISREPORTING if pooled else _SINGLE_YEAR_MISREPORTING) * scatter
-    unshared = ratio(1, children) + misreported**2 + _OMISSION**2
-    return LogVariance(_mortality_variance(survival, mortality_error), unshared)
+    half_omission = _OMISSION**2 / 2  # it differs by age, but only in part
+    shared = _mortality_variance(survival, mortality_error) + half_omission
+    return LogVariance(shared, ratio(1, children) + misreported**2 + half_omission)
 
 
 def relative_variance(
     children: Array, survival: Array, scatter: Array, mortality_error: Array, years_from_centre: Array
-) -> LogVariance:
+) -> Array:
     """For an area's TFR relative to its benchmark, of which the census shows only an average over the years."""
-    shared = ratio(1, children) + (_RELATIVE_MISREPORTING * scatter) ** 2 + _MIGRATION**2
-    return LogVariance(
-        shared + _mortality_variance(survival, mortality_error), (_YEARLY_DRIFT * years_from_centre) ** 2
-    )
+    counting = ratio(1, children) + (_RELATIVE_MISREPORTING * scatter) ** 2 + _RELATIVE_OMISSION**2
+    return counting + _mortality_variance(survival, mortality_error) + (YEARLY_DRIFT * years_from_centre) ** 2
 
 
 def interval(value: Array, relative_error: Array) -> tuple[Array, Array]:

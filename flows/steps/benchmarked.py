@@ -135,7 +135,7 @@ def _one_census(census: Projection, series: pd.DataFrame, parents: dict[str, str
         smoothed.children, survival[:, None], scatter, column("mortality_error"), smoothed.years_from_centre
     )
     reported_error = values_at((series["tfr_se"] / series["tfr"]).fillna(_BENCHMARK_ERROR), used)
-    variance = LogVariance(relative.shared * derived, relative.unshared * derived + reported_error**2)
+    variance = LogVariance(relative * derived, reported_error**2)
     outside = (before < -1) | (before > np.where(abstract, 7, YEARS)[:, None] + 1)
     own_flags = column("flags") | flag("benchmark_extrapolated", outside) | flag("age_misreporting_assumed", unmeasured)
     own_flags |= flag("benchmark_coverage_assumed", anchor >= len(units)) | flag(

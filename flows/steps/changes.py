@@ -11,7 +11,7 @@ from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.schemas.flags import flag
 from fertilis.transforms import change
 from fertilis.transforms.arrays import Array, Mask, log, ratio
-from fertilis.transforms.uncertainty import Z_95
+from fertilis.transforms.uncertainty import YEARLY_DRIFT, Z_95
 
 _FACTORS = (*BONGAARTS_INDICES, "tf")
 
@@ -50,6 +50,10 @@ def aarg(job: Job) -> Tables:
     source = pd.factorize(rows["source"])[0]
     one_source = np.equal(*pairs.ends(source))[:, None]
     margin = Z_95 * np.where(one_source, np.hypot(*pairs.ends(unshared)), np.hypot(*pairs.ends(whole))) / years
+    # A benchmarked area takes its trend from its benchmark, and its own may differ.
+    borrowed_trend = (rows["method"] == "benchmarked").to_numpy() & (unshared[:, -1] < 0.999 * whole[:, -1])
+    drift = np.where(borrowed_trend[:, None], YEARLY_DRIFT * ratio(whole, whole[:, -1:]), 0)
+    margin = np.hypot(margin, Z_95 * pairs.ends(drift)[1])
     shares = np.where(changed[:, None], 100 * ratio(rates, rates[:, -1:]), np.nan)
     columns = {"aarg": rates, "aarg_low": rates - margin, "aarg_high": rates + margin, "share_pct": shares + 0.0}
     return {"results.aarg": spread(pairs.rows, "factor", (*_FACTORS, "tfr"), columns).dropna(subset="aarg")}

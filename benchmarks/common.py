@@ -1,0 +1,75 @@
+"""What the benchmarks share. They read the real files from ../shared/data, or from $FERTILIS_SHARED/data."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import duckdb
+
+DATA = Path(os.environ.get("FERTILIS_SHARED", Path(__file__).parents[2] / "shared")) / "data"
+FERTILIS = [sys.executable, "-m", "fertilis.flows"]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def project(folder, *inputs, settings="", **tables):
+    """A project folder with these files or folders of DATA, and these frames as CSV."""
+    extracts = folder / "extracts"
+    extracts.mkdir(parents=True)
+    for name in inputs:
+        for path in (DATA / name).iterdir() if (DATA / name).is_dir() else [DATA / name]:
+            shutil.copyfile(path, extracts / path.name)
+    for name, frame in tables.items():
+        frame.to_csv(extracts / f"{name}.csv", index=False)
+    (folder / "fertilis.toml").write_text(settings)
+    return folder
+
+
+def query(folder, sql):
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
+        return connection.sql(sql).df()
+
+
+def process(*command):
+    """The wall time and peak memory of a whole process."""
+    # A child's peak memory starts from its parent's, so a small process stands between.
+    measure = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    done = subprocess.run([sys.executable, "-c", measure, *map(str, command)], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def fresh_run(folder):
+    shutil.rmtree(folder / ".fertilis", ignore_errors=True)
+    (folder / "warehouse.duckdb").unlink(missing_ok=True)
+    return process(*FERTILIS, "run", folder, "--direct")
+
+
+def best_of(rounds, **contenders):
+    """Each contender's best cost. They take turns, so that a busy spell on the machine falls on all alike."""
+    costs = [{name: run() for name, run in contenders.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in costs) for name in contenders}
+
+
+def timed(function):
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started
+
+
+def verdict(label, value, limit, detail=""):
+    print(f"{label:62} {value:8.2f}  (limit {limit:g}) {'ok' if value <= limit else 'MISSED'}  {detail}", flush=True)
+    return value <= limit

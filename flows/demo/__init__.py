@@ -1,0 +1,118 @@
+"""The example project: a simulated country whose true fertility is known, and the papers' own figures."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country
+from fertilis.flows.demo.papers import paper_tables
+from fertilis.flows.demo.survey import Round, simulate_round, write_round
+from fertilis.flows.project import SETTINGS_FILE
+from fertilis.schemas.findings import FertilisError
+
+_WOMEN = 12_000
+_MARK = "truth/simulated_true_tfr.csv"
+
+
+def write_demo(folder: Path) -> None:
+    """Over an earlier demo, the data are written again and the user's edits to the settings are kept."""
+    if (
+        folder.exists()
+        and not (folder / _MARK).exists()
+        and any(not path.name.startswith(".") for path in folder.iterdir())
+    ):
+        raise FertilisError(f"{folder} is not empty, and is not a demo. Name a new folder: `fertilis demo DIR`.")
+    for name in ("truth", "extracts/simulated", "extracts/papers"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    country = simulate_country()
+    simulated = folder / "extracts" / "simulated"
+    _write(
+        country.by_area(country.tfr)
+        .rename(columns={"value": "true_tfr"})
+        .assign(ref_date=lambda rows: 1.0 * rows["year"]),
+        folder / _MARK,
+    )
+    for name, table in simulated_tables(country).items():
+        _write(table, simulated / f"simulated_{name}.csv")
+    rounds = survey_rounds(country)
+    for truth in rounds:
+        write_round(
+            simulate_round(truth, _WOMEN, truth.year), truth.regions, simulated / f"simulated_survey_{truth.year}.dta"
+        )
+    known = [
+        pd.DataFrame(
+            {"region": each.regions, "year": each.year, "true_cpr": each.cpr, "true_ppi_months": each.ppi_months}
+        )
+        for each in rounds
+    ]
+    _write(pd.concat(known), folder / "truth" / "simulated_true_determinants.csv")
+    for name, table in paper_tables().items():
+        _write(table, folder / "extracts" / "papers" / f"{name}.csv")
+    (folder / "simulated_districts.geojson").write_text(json.dumps(_map(country)), encoding="utf-8")
+    if not (folder / SETTINGS_FILE).exists():
+        (folder / SETTINGS_FILE).write_bytes((Path(__file__).parent / "demo.toml").read_bytes())
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, index=False, float_format="%.9g")
+
+
+def simulated_tables(country: Country, seed: int = 0) -> dict[str, pd.DataFrame]:
+    """The censuses, and what a sample registration system would give for each region: mortality, and a noisy TFR."""
+    random = np.random.default_rng(seed)
+
+    def registered(values: np.ndarray, error: float) -> pd.DataFrame:
+        # A calendar year straddles two of the simulation's, which end on 1 July.
+        rows = country.by_area((values + np.column_stack([values[:, 1:], 2 * values[:, -1] - values[:, -2]])) / 2)
+        rows = rows[rows["geo_id"].isin({COUNTRY, *country.districts["parent_id"]})]
+        return rows.assign(value=rows["value"] * np.exp(random.normal(0, error, len(rows))))
+
+    mortality = registered(country.q5, 0.05).rename(columns={"value": "q5"})
+    mortality["q45_15"] = registered(country.q45_15, 0.05)["value"]
+    tfr = registered(country.tfr, 0.03).rename(columns={"value": "tfr"}).query("year > 2000")
+    censuses = {f"census_{year}": population_table(country, year) for year in CENSUS_YEARS}
+    return censuses | {"mortality": mortality.round(4), "registered_tfr": tfr.round(1)}
+
+
+def survey_rounds(country: Country) -> list[Round]:
+    regions = country.districts.drop_duplicates("parent_id")
+    truth = country.by_area(country.tfr).set_index(["year", "geo_id"])["value"]
+    rounds = []
+    for year, ppi_months, marriage_age in ((2008, 12, 19.5), (2018, 9, 21.5)):
+        tfr = truth[year - 1][regions["parent_id"]].to_numpy()
+        rounds.append(
+            Round(year, regions["parent_name"].tolist(), tfr, np.round(0.88 - 0.125 * tfr, 2), ppi_months, marriage_age)
+        )
+    return rounds
+
+
+def _map(country: Country) -> dict[str, object]:
+    """Each region is a block of three by two districts, on a grid that is bent to look less like one."""
+
+    def point(x: float, y: float) -> list[float]:
+        bent_x = x + 0.22 * np.sin(2.1 * y + x) + 0.05 * np.sin(9 * y)
+        return [round(bent_x, 3), round(y + 0.2 * np.sin(1.7 * x - y) + 0.05 * np.sin(8 * x), 3)]
+
+    side = np.linspace(0, 1, 12, endpoint=False)
+    outline = [
+        *((t, 0) for t in side),
+        *((1, t) for t in side),
+        *((1 - t, 1) for t in side),
+        *((0, 1 - t) for t in side),
+        (0, 0),
+    ]
+    corners = ((0, 2), (3, 2), (3, 0), (0, 0))
+    features = []
+    for number, geo_id in enumerate(country.districts["geo_id"]):
+        (left, bottom), (row, column) = corners[number // 6], divmod(number % 6, 3)
+        ring = [point(left + column + x, bottom + row + y) for x, y in outline]
+        features.append(
+            {
+                "type": "Feature",
+                "properties": {"geo_id": geo_id},
+                "geometry": {"type": "Polygon", "coordinates": [ring]},
+            }
+        )
+    return {"type": "FeatureCollection", "name": "Simulated districts", "features": features}

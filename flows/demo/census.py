@@ -1,0 +1,171 @@
+"""A simulated country: people are born at known rates, die, and are counted with realistic errors of age.
+
+It shares no code with the estimators, and its life table and age pattern are none of their standards.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+COUNTRY = "XS"
+CENSUS_YEARS = (2005, 2020)  # each on 1 July
+_FIRST_YEAR, _OLDEST = 1920, 95
+_AGES = np.arange(_OLDEST + 1)
+_REGIONS = ("Northern", "Eastern", "Southern", "Western")
+_STEMS = ("Alder", "Birch", "Cedar", "Dunn", "Elm", "Fern", "Glen", "Hazel", "Iris", "Juniper", "Kestrel", "Larch")
+_ENDINGS = ("ford", "mouth", "dale", "bridge", "field", "holm")
+_BOYS = 1.05 / 2.05
+
+
+@dataclass(frozen=True)
+class Country:
+    """The first axis of each array is the district. `years` are those that end on 1 July."""
+
+    districts: pd.DataFrame
+    years: NDArray[np.int64]
+    tfr: Array
+    q5: Array
+    q45_15: Array
+    women: Array
+    counted: dict[int, Array]  # by census year: (district, sex, age)
+
+    def by_area(self, values: Array) -> pd.DataFrame:
+        """A yearly figure for each district, and its mean over the women of each region and of the country."""
+        rows = pd.DataFrame(
+            {
+                "geo_id": np.repeat(self.districts["geo_id"], len(self.years)),
+                "region": np.repeat(self.districts["parent_id"], len(self.years)),
+                "year": np.tile(self.years, len(self.districts)),
+                "women": self.women.ravel(),
+                "total": (self.women * values).ravel(),
+            }
+        )
+        levels = pd.concat([rows, rows.assign(geo_id=rows["region"]), rows.assign(geo_id=COUNTRY)])
+        sums = levels.groupby(["geo_id", "year"])[["women", "total"]].sum()
+        return (sums["total"] / sums["women"]).rename("value").reset_index()
+
+
+def _districts(regions: int, per_region: int) -> pd.DataFrame:
+    rows = []
+    for number in range(regions * per_region):
+        region = number // per_region
+        lap, place = divmod(number, len(_STEMS))
+        name = _STEMS[place] + _ENDINGS[(place + lap) % len(_ENDINGS)] + (f" {lap}" if lap >= len(_ENDINGS) else "")
+        region_name = _REGIONS[region] if region < len(_REGIONS) else f"Region {region + 1}"
+        parent = f"{COUNTRY}-{region + 1}"
+        rows.append((f"{parent}-{number % per_region + 1}", name, parent, region_name, region))
+    return pd.DataFrame(rows, columns=["geo_id", "geo_name", "parent_id", "parent_name", "region"])
+
+
+def _survivors(q5: Array, ages: Array) -> Array:
+    """A Siler life table: a hazard that fades in infancy, a constant one, and one that rises with age."""
+    child = -np.log(1 - q5)[:, None]
+    hazard = 0.93 * child * (1 - np.exp(-1.6 * ages**0.6)) / (1 - np.exp(-1.6 * 5**0.6)) + 0.014 * child * ages
+    return np.exp(-hazard - (0.0004 + 0.002 * child) * (np.exp(0.088 * ages) - np.exp(0.088 * np.minimum(ages, 5))))
+
+
+def _schedule(tfr: Array) -> Array:
+    """A gamma curve from age 14, whose tail shortens as fertility falls."""
+    span = np.clip(_AGES - 13.5, 0, None) * (_AGES < 50)
+    shape = span**3.6 * np.exp(-span / (2.7 + 0.11 * tfr[:, None]))
+    return shape / shape.sum(axis=1, keepdims=True) * tfr[:, None]
+
+
+def simulate_country(
+    seed: int = 2020, regions: int = 4, per_region: int = 6, births: float = 4000, misreporting: float = 1
+) -> Country:
+    """`births` is a typical district's yearly number at the start. `misreporting` scales every error of age."""
+    random = np.random.default_rng(seed)
+    districts = _districts(regions, per_region)
+    count, region = len(districts), districts["region"].to_numpy()
+
+    def varying(between_regions: float, within: float) -> Array:
+        return random.normal(0, between_regions, regions)[region] + random.normal(0, within, count)
+
+    years = np.arange(_FIRST_YEAR, CENSUS_YEARS[-1] + 1)
+    lateness = varying(7, 4)
+    fall = 1 / (1 + np.exp((years - 1997 - lateness[:, None]) / (11 * np.exp(varying(0.1, 0.1)))[:, None]))
+    low = 1.7 * np.exp(varying(0.04, 0.05))[:, None]
+    tfr = low + (6.1 * np.exp(varying(0.04, 0.05))[:, None] - low) * fall
+    q5 = np.minimum(0.075 * np.exp(-0.033 * (years - 2005) + (0.025 * lateness + varying(0.12, 0.15))[:, None]), 0.28)
+
+    people = (
+        births * np.exp(random.normal(0, 0.45, count))[:, None, None] * np.exp(-0.035 * _AGES) * np.ones((2, 1)) / 2.5
+    )
+    women, q45_15, true_counts = np.zeros_like(tfr), np.zeros_like(tfr), {}
+    for at, year in enumerate(years):
+        lived = _survivors(q5[:, at], _AGES + 0.5)
+        at_15, at_60 = _survivors(q5[:, at], np.array([15.0, 60.0])).T
+        aged = np.zeros_like(people)
+        aged[..., 1:] = random.binomial(people[..., :-1].astype(int), (lived[:, 1:] / lived[:, :-1])[:, None, :])
+        mothers = (people[:, 1] + aged[:, 1]) / 2
+        born = (mothers * _schedule(tfr[:, at])).sum(axis=1) * lived[:, 0]
+        aged[..., 0] = random.poisson(born[:, None] * [_BOYS, 1 - _BOYS])
+        people, women[:, at], q45_15[:, at] = aged, mothers[:, 15:50].sum(axis=1), 1 - at_60 / at_15
+        if year in CENSUS_YEARS:
+            true_counts[int(year)] = people
+
+    carelessness = misreporting * np.exp(varying(0.35, 0.3) + 0.02 * lateness)
+
+    def coverage() -> Array:
+        """Children counted per child, against adults: omission and migration, which leave no heaping behind."""
+        by_group = varying(0.015, 0.02)[:, None] + np.stack([varying(0.015, 0.015) for _ in range(3)], axis=1)
+        return np.exp(min(misreporting, 1) * np.pad(np.repeat(by_group, 5, axis=1), ((0, 0), (0, _OLDEST - 14))))[
+            :, None
+        ]
+
+    counted = {
+        year: _as_reported(counts * coverage(), carelessness * (1 if year == CENSUS_YEARS[0] else 0.75), random)
+        for year, counts in true_counts.items()
+    }
+    recent = years > CENSUS_YEARS[0] - 20
+    return Country(
+        districts, years[recent], tfr[:, recent], q5[:, recent], q45_15[:, recent], women[:, recent], counted
+    )
+
+
+def _as_reported(people: Array, carelessness: Array, random: np.random.Generator) -> Array:
+    """The youngest are missed or made older, and others are rounded to a favourite age."""
+
+    def by_district(spread: float) -> Array:
+        return (carelessness * np.exp(random.normal(0, spread, len(carelessness))))[:, None, None]
+
+    seen = people * (1 - np.minimum(by_district(0.5) * 0.05 * np.exp(-_AGES / 2.5), 0.5))
+    moves = np.zeros((len(_AGES), len(_AGES)))
+    moves[[0, 1, 2, 4], [1, 2, 3, 5]] = 0.05, 0.05, 0.03, 0.04
+    moves[[7, 9, 9, 11, 11, 13, 13, 14], [8, 8, 10, 10, 12, 12, 15, 15]] = (
+        0.03,
+        0.02,
+        0.07,
+        0.06,
+        0.03,
+        0.04,
+        0.02,
+        0.04,
+    )
+    adults = _AGES[(_AGES > 15) & (_AGES % 5 != 0)]
+    moves[adults, np.round(adults / 5).astype(int) * 5] = np.minimum(0.004 * adults, 0.2)
+    moving = np.minimum(by_district(0.15), 4) * seen
+    return np.round(seen + moving @ moves - moving * moves.sum(axis=1))
+
+
+def population_table(country: Country, year: int) -> pd.DataFrame:
+    """One census as a tidy table, with the regions and the country as sums of their districts."""
+    counts, districts = country.counted[year], country.districts
+    counts = np.concatenate([counts[..., :90], counts[..., 90:].sum(axis=-1, keepdims=True)], axis=-1)
+    regions = districts.drop_duplicates("parent_id")
+    areas = pd.concat(
+        [
+            pd.DataFrame({"geo_id": [COUNTRY], "geo_name": "Simuland (simulated)", "parent_id": ""}),
+            pd.DataFrame({"geo_id": regions["parent_id"], "geo_name": regions["parent_name"], "parent_id": COUNTRY}),
+            districts[["geo_id", "geo_name", "parent_id"]],
+        ]
+    )
+    by_region = counts.reshape(len(regions), -1, *counts.shape[1:]).sum(axis=1)
+    cells = pd.DataFrame({"sex": np.repeat(["male", "female"], 91), "age": [*map(str, range(90)), "90+"] * 2})
+    everyone = np.concatenate([counts.sum(axis=0, keepdims=True), by_region, counts])
+    return areas.assign(date=f"{year}-07-01").merge(cells, how="cross").assign(population=everyone.ravel().astype(int))

@@ -1,0 +1,115 @@
+"""A simulated survey round: women marry, use contraception and bear children month by month, at known rates."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# DHS code, share of users and effectiveness: the pill, injectables, condoms, female sterilisation and rhythm.
+METHODS = np.array([(1, 0.3, 0.9), (3, 0.3, 0.98), (5, 0.1, 0.8), (6, 0.2, 1.0), (8, 0.1, 0.7)])
+_MOST_BIRTHS = 20
+_WOMEN_PER_CLUSTER = 25
+LABELS = {
+    "v025": {1: "urban", 2: "rural"},
+    "v106": {0: "no education", 1: "primary", 2: "secondary"},
+    "v190": {1: "poorest", 2: "poorer", 3: "middle", 4: "richer", 5: "richest"},
+}
+
+
+class Round(NamedTuple):
+    """The truth, by region. Fecundability is tuned until the TFR comes near `tfr`."""
+
+    year: int
+    regions: list[str]
+    tfr: Array
+    cpr: Array
+    ppi_months: float
+    marriage_age: float
+
+
+def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
+    """Women's records with DHS variable names."""
+    random = np.random.default_rng(seed)
+    cluster = np.arange(women) // _WOMEN_PER_CLUSTER
+    region, rural = cluster % len(truth.regions), cluster // len(truth.regions) % 3 > 0
+    advantage = np.clip(
+        random.normal(0, 0.7, women) + random.normal(0, 0.4, cluster[-1] + 1)[cluster] - rural + 2 / 3, -2, 2
+    )
+    interviewed = (truth.year - 1900) * 12 + 5 + cluster % 4
+    age = (180 + 420 * random.random(women) ** 1.25).astype(int)
+    married_at = 12 * (14 + random.gamma(3, (truth.marriage_age - 14) / 3, women) * np.exp(0.2 * advantage))
+    married_at[random.random(women) < 0.04] = np.inf
+    # The better off use a little more, and the others as much less.
+    user = random.random(women) < truth.cpr[region] + 0.04 * np.sign(random.normal(advantage, 1))
+    method = METHODS[random.choice(len(METHODS), women, p=METHODS[:, 1])]
+
+    fecundability = np.full(len(truth.regions), 0.1)
+    for _ in range(4):
+        monthly = fecundability[region] * np.where(user, 1 - method[:, 2], 1)
+        births, protected_until = _birth_histories(
+            age, married_at, monthly, truth.ppi_months, np.random.default_rng(seed)
+        )
+        fecundability = np.minimum(fecundability * (truth.tfr / _rough_tfr(births, age, region)) ** 1.8, 0.5)
+
+    in_union, since_birth = age >= married_at, age - births[:, 0]
+    records = {
+        "v000": "XS6",
+        "v001": cluster + 1,
+        "v005": (1e6 * np.where(rural, 1.1, 0.8)).astype(int),
+        "v008": interviewed,
+        "v011": interviewed - age,
+        "v012": age // 12,
+        "v021": cluster + 1,
+        "v023": 2 * region + rural + 1,
+        "v024": region + 1,
+        "v025": 1 + rural,
+        "v106": np.digitize(advantage + random.normal(0, 0.5, women), [-0.5, 0.5]),
+        "v190": np.digitize(advantage, np.quantile(advantage, [0.2, 0.4, 0.6, 0.8])) + 1,
+        "v213": np.zeros(women),
+        "v312": np.where(user & in_union, method[:, 0], 0),
+        "v405": (since_birth >= 0) & (protected_until > age + 0.5),
+        "v406": since_birth + 0.5 < np.minimum(protected_until - births[:, 0], 3),
+        "v502": in_union,
+        "v528": np.where(in_union | (random.random(women) < 0.03), random.integers(0, 31, women), 31),
+    }
+    history = {f"b3_{order + 1:02d}": births[:, order] + interviewed - age for order in range(_MOST_BIRTHS)}
+    frame = pd.DataFrame(records | history)
+    return frame.astype({name: "int32" for name in records if name != "v000"} | dict.fromkeys(history, "float32"))
+
+
+def _birth_histories(
+    age: NDArray[np.int64], married_at: Array, monthly: Array, ppi_months: float, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each woman's age in months at each birth, latest first, and the age at which her last insusceptibility ends."""
+    births, protected_until = np.full((len(age), _MOST_BIRTHS), np.nan), np.zeros(len(age))
+    exposed_from = np.maximum(married_at, 171)
+    for month in range(171, 600):
+        by_age = np.interp(month / 12, [14, 21, 30, 38, 44, 49], [0.6, 1, 0.8, 0.35, 0.06, 0])
+        conceives = (month >= exposed_from) & (month + 9 <= age) & (random.random(len(age)) < monthly * by_age)
+        mothers = np.flatnonzero(conceives)
+        births[mothers, 1:], births[mothers, 0] = births[mothers, :-1], month + 9
+        protected_until[mothers] = exposed_from[mothers] = (
+            month + 9 + random.gamma(3, ppi_months / 3, len(age))[mothers]
+        )
+    return births, protected_until
+
+
+def _rough_tfr(births: Array, age: NDArray[np.int64], region: NDArray[np.int64]) -> Array:
+    recent = ((age[:, None] - births) < 60).sum(axis=1)
+    cell = region * 7 + np.clip((age - 210) // 60, 0, 6)
+    rates = np.bincount(cell, recent) / np.bincount(cell, np.minimum(age - 179, 60) / 12)
+    return 5 * rates.reshape(-1, 7).sum(axis=1)
+
+
+def write_round(records: pd.DataFrame, regions: list[str], path: Path) -> None:
+    records.to_stata(
+        path,
+        write_index=False,
+        data_label="SIMULATED: no real women",
+        time_stamp=pd.Timestamp("2020-01-01"),  # so that writing the demo again changes no file
+        value_labels=LABELS | {"v024": dict(enumerate(regions, 1))},
+    )

@@ -1,0 +1,71 @@
+// The area picker, and putting the page together. The address's fragment holds the choice, so that it can be shared.
+
+const areaMenu = document.getElementById("area");
+const subgroupMenu = document.getElementById("subgroup");
+const search = document.getElementById("search");
+const ROOTS = AREAS.filter((area) => !area.parent).sort((a, b) => descendants(b).length - descendants(a).length);
+const LISTED = ROOTS.flatMap((root) => [root, ...descendants(root)]).filter((area) => hasData(area) || area.children.length);
+const address = (area, subgroup = subgroupMenu.value) => `#${new URLSearchParams({ area: area.id, subgroup })}`;
+
+function goTo(area, subgroup) {
+  location.hash = address(area, subgroup);
+}
+
+function listAreas(areas) {
+  const indent = (area) => (areas === LISTED ? "\u2003".repeat(ancestors(area).length) : "");
+  const place = (area) => (areas !== LISTED && area.parent ? `, ${area.parent.name}` : "");
+  areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + area.name + place(area), area.id)));
+}
+
+function show() {
+  const wanted = new URLSearchParams(location.hash.slice(1));
+  const area = AREAS.find((each) => each.id === wanted.get("area")) ?? LISTED[0];
+  const report = document.getElementById("report");
+  discardCharts();
+  if (!area) {
+    report.replaceChildren(element("h1", {}, "There are no results to show"));
+    return drawCharts();
+  }
+  const subgroups = [...SUBGROUPS[area.number]].sort((a, b) => (b === "total") - (a === "total") || a.localeCompare(b));
+  const subgroup = subgroups.includes(wanted.get("subgroup")) ? wanted.get("subgroup") : (subgroups[0] ?? "total");
+  subgroupMenu.replaceChildren(...(subgroups.length ? subgroups : [subgroup]).map((each) => new Option(subgroupName(each), each)));
+  subgroupMenu.value = subgroup;
+  if (![...areaMenu.options].some((option) => option.value === area.id)) listAreas(LISTED);
+  areaMenu.value = area.id;
+
+  const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, above.name), " › "]);
+  const sections = [trends, map, causes, spread, measured, ages, plans, parts, cautions].map((make) => make(area, subgroup));
+  report.replaceChildren(
+    element("p", { className: "trail" }, trail),
+    element("h1", {}, area.name + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
+    flagsOf(area, subgroup).has("simulated") ? paragraph(DATA.meanings.simulated, "warning") : "",
+    ...headline(area, subgroup),
+    element("div", { className: "sections" }, sections),
+  );
+  return drawCharts();
+}
+
+const areaChosen = () => AREAS.find((area) => area.id === areaMenu.value);
+areaMenu.onchange = () => goTo(areaChosen());
+subgroupMenu.onchange = () => goTo(areaChosen(), subgroupMenu.value);
+search.oninput = () => {
+  const text = search.value.trim().toLowerCase();
+  const found = LISTED.filter((area) => area.name.toLowerCase().includes(text));
+  if (!found.length) return;
+  const current = areaChosen();
+  listAreas(text ? found : LISTED);
+  if (text) goTo(found.find((area) => area.name.toLowerCase().startsWith(text)) ?? found[0]);
+  if (!text || found.includes(current)) areaMenu.value = current.id;
+};
+document.getElementById("picker").onsubmit = (event) => event.preventDefault();
+addEventListener("hashchange", show);
+
+const credit = ({ source, simulated, citation }) => source + (simulated ? " (simulated)" : "") + (citation ? `: ${citation}` : "");
+const cited = DATA.sources.filter((source) => source.citation);
+document.getElementById("credits").append(
+  paragraph(`Sources: ${DATA.sources.filter((source) => !source.citation).map(credit).join(", ")}`),
+  element("ul", {}, cited.map((source) => element("li", {}, credit(source)))),
+  paragraph(`Run ${DATA.run.run_id} of ${DATA.run.day}, by fertilis ${DATA.run.package_version}. Charts are drawn with Vega and Vega-Lite (BSD licence).`),
+);
+listAreas(LISTED);
+show();

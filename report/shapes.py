@@ -1,0 +1,82 @@
+"""A GeoJSON or TopoJSON map, with each shape tied to an area."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from fertilis.schemas import india
+from fertilis.schemas.findings import FertilisError, listed
+from fertilis.schemas.names import match_key
+
+_LARGEST_MAP = 100 * 2**20
+_SIGNIFICANT_DECIMALS = 4
+
+
+def read_map(path: Path, chosen_property: str | None, areas: list[dict[str, Any]]) -> dict[str, Any]:
+    """The shapes, each with the one property `area`: its position in `areas`, or null."""
+    try:
+        if path.stat().st_size > _LARGEST_MAP:
+            raise FertilisError(f"The map {path} is larger than the limit of 100 MB. Simplify its outlines.")
+        content = json.loads(path.read_bytes(), parse_constant=lambda _: None)
+        if content["type"] == "Topology":
+            shapes = max((layer.get("geometries", []) for layer in content["objects"].values()), key=len)
+            layer = {"areas": {"type": "GeometryCollection", "geometries": shapes}}
+            kept = {name: content[name] for name in ("type", "arcs", "transform") if name in content} | {
+                "objects": layer
+            }
+        else:
+            shapes = [
+                {
+                    "type": "Feature",
+                    "id": each.get("id"),
+                    "properties": each.get("properties"),
+                    "geometry": _rounded(each["geometry"]),
+                }
+                for each in content["features"]
+            ]
+            kept = {"type": "FeatureCollection", "features": shapes}
+        properties = [{"id": shape.pop("id", None), **(shape.get("properties") or {})} for shape in shapes]
+    except FileNotFoundError:
+        raise FertilisError(f"There is no map at {path}. Correct report.map in fertilis.toml.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise FertilisError(
+            f"{path} is not a GeoJSON FeatureCollection or a TopoJSON file. Convert it to one."
+        ) from None
+
+    names = list(dict.fromkeys(name for each in properties for name in each))
+    find = _finder(areas)
+    matches = {name: [find(each.get(name)) for each in properties] for name in names if chosen_property in (None, name)}
+    best = max(matches.values(), key=lambda found: len(set(found) - {None}), default=[])
+    if not set(best) - {None}:
+        raise FertilisError(
+            f"No shape in {path} matches an area's id or name. Set report.map_property to one of {listed(names, 12)}."
+        )
+    for shape, area in zip(shapes, best, strict=True):
+        shape["properties"] = {"area": area}
+    return kept
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, _SIGNIFICANT_DECIMALS)
+    if isinstance(value, dict):
+        return {name: _rounded(each) for name, each in value.items()}
+    return [_rounded(each) for each in value] if isinstance(value, list) else value
+
+
+def _finder(areas: list[dict[str, Any]]) -> Any:
+    """By id, by India's district code, or by a name that only one area has."""
+    by_id = {area["id"]: at for at, area in enumerate(areas)}
+    uses = Counter(match_key(area["name"]) for area in areas)
+    by_name = {key: at for at, area in enumerate(areas) if uses[key := match_key(area["name"])] == 1}
+
+    def find(value: Any) -> int | None:
+        text = str(value).removesuffix(".0")
+        if value is None or text in by_id:
+            return None if value is None else by_id[text]
+        if text.isdecimal():
+            return by_id.get(india.district_id(int(text))) if 0 < len(text) < 4 and int(text) else None
+        return by_name.get(match_key(text))
+
+    return find
