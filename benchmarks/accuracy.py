@@ -53,7 +53,8 @@ def simulation(scratch, misreporting, seeds=(1, 2, 3)):
         rates.append(found.assign(truth=truth(found["geo_id"], found["ref_date"])))
         change = query(
             folder,
-            """SELECT a.*, f.ref_date FROM results.aarg a JOIN results.fertility f USING (source, geo_id, subgroup, method)
+            """SELECT a.*, f.ref_date
+            FROM results.aarg a JOIN results.fertility f USING (source, geo_id, subgroup, method)
             WHERE a.geo_level = 'district' AND factor = 'tfr' AND f.year = year_to AND ref_date < 2020.1""",
         )
         ends = (

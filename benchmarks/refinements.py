@@ -14,7 +14,7 @@ WPP = pd.read_csv(DATA / "wpp/wpp2019_asfr_by_country_period.csv")
 
 
 def errors(people, group, truth, years_before, shared_q5, own_q5, family, schedules):
-    """The mean absolute error of each variant, when each group's true mean is the benchmark. `people` is (area, sex, age)."""
+    """Each variant's mean error, with each group's true mean as the benchmark. `people` is (area, sex, age)."""
     children, women = people[..., :15].sum(axis=1), people[:, 1, 10:65].reshape(-1, 11, 5).sum(axis=-1)
     weights, groups = women[:, 1:8].sum(axis=1), group.max() + 1
     shapes = schedules.filter(like="asfr").pipe(lambda rates: rates.div(rates.sum(axis=1), axis=0))

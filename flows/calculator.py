@@ -74,7 +74,8 @@ def _as_table(answer: dict[str, Any]) -> str:
         "projected": f"A prevalence of {rows[2][2]} gives a TFR of {tfr:.2f}.",
         "attainable": f"A TFR of {tfr:.2f} needs a prevalence of {rows[2][2]}.",
         "already_met": f"The TFR is already at or below the target. A prevalence of {rows[2][2]} would hold it there.",
-        "unattainable": f"The target is unattainable: if every married woman used a method, the TFR would be {answer['lowest_tfr']:.2f}.",
+        "unattainable": "The target is unattainable: if every married woman used a method, "
+        f"the TFR would be {answer['lowest_tfr']:.2f}.",
     }
     lines = [f"{name:14}{base:>8}{target:>12}" for name, base, target in rows]
     return "\n".join([*lines, "", verdicts[answer["status"]], "Whatever was not given is assumed to stay as it is."])

@@ -12,7 +12,10 @@ from fertilis.schemas.findings import Finding
 from fertilis.warehouse.connection import Connection, records
 
 _MOST_LINES = 6
-_FASTEST_FALLS = "SELECT geo_name, method, year_from, year_to, aarg FROM results.aarg WHERE factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
+_FASTEST_FALLS = (
+    "SELECT geo_name, method, year_from, year_to, aarg FROM results.aarg "
+    "WHERE factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
+)
 
 
 def section(title: str, lines: Iterable[str], most: int = 1000, rest: str = "") -> str:
@@ -70,7 +73,8 @@ def _cautions(connection: Connection) -> list[str]:
         )
     flags: Counter[str] = Counter()
     query = """SELECT flags, count(*) FROM (SELECT flags FROM results.fertility
-        UNION ALL SELECT flags FROM results.bongaarts WHERE model <> 'regression') WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
+        UNION ALL SELECT flags FROM results.bongaarts WHERE model <> 'regression')
+        WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
     for names, rows in connection.execute(query).fetchall():
         flags.update(dict.fromkeys(names.split("; "), rows))
     meanings = dict(connection.execute("FROM meta.flags").fetchall())

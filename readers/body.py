@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.header import Header, key_of
+from fertilis.readers.labels import TOTALS
 from fertilis.readers.numerals import Numeral, read_numeral
 from fertilis.readers.sheet import Cells, Sheet, text_of
 from fertilis.schemas.findings import Finding, Severity, capped, listed, refusal
 
 T = TypeVar("T")
 Mask = NDArray[np.bool_]
+_AREA_ROLES = ("geo_id", "geo_name", "District", "State", "from_id")
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|data source)\b|[*#†]|\(?[a-z1-9]\) ", re.IGNORECASE)
 
 
@@ -44,6 +46,7 @@ class Body:
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
         self._set_aside_non_data(list(used))
         self._apply_options()
+        self._set_aside_subtotals()
         self._check_overflow(max(used))
 
     def __len__(self) -> int:
@@ -150,7 +153,7 @@ class Body:
         suspect[:3] = suspect[-20:] = True
         keep = np.ones(len(self), dtype=bool)
         footnotes = []
-        for position in np.flatnonzero(suspect):
+        for position in np.flatnonzero(suspect).tolist():
             whole = [text for cell in self.cells[position] if (text := text_of(cell))]
             filled = {column: text for column in used if (text := text_of(self.cells[position, column]))}
             if not filled or self._continues_header(filled, position < 3, first):
@@ -161,6 +164,13 @@ class Body:
         if footnotes:
             self.extract.report([Finding("note", f"Taken for notes, not data: row {listed(footnotes)}.")])
         self.select(keep)
+
+    def _set_aside_subtotals(self) -> None:
+        role = next((name for name in _AREA_ROLES if name in self.roles), None)
+        if role and (subtotal := _each(self.cells[:, self.roles[role]], _is_subtotal)).any():
+            message = f"Taken for subtotals and left out: row {listed(self.rows[subtotal])}."
+            self.extract.report([Finding("warning", message, "To keep such a row, give it the id of the larger area.")])
+            self.select(~subtotal)
 
     def _continues_header(self, filled: dict[int, str], near_top: bool, first: int) -> bool:
         if all(key_of(text) in map(key_of, self.header.parts[column]) for column, text in filled.items()):
@@ -213,6 +223,10 @@ class Body:
                 "lies beyond the last column of the header.",
                 f'Put quotes around any cell of this row that contains "{self.delimiter}", or name the column.',
             )
+
+
+def _is_subtotal(cell: Any) -> bool:
+    return key_of(text_of(cell)) in TOTALS - {"all"}  # "ALL" could be an id
 
 
 def _unlike_data(text: str, label: set[str]) -> bool:

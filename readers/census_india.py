@@ -35,7 +35,7 @@ def _code(cell: Any) -> int:
 
 
 def _clean_name(cell: Any) -> str:
-    name = re.sub(r"^(State|District|UT) ?- ?|\(\d+\)$", "", text_of(cell), flags=re.IGNORECASE).strip(" *")
+    name = re.sub(r"^(State|District|UT) ?[-–—] ?|\(\d+\)$", "", text_of(cell), flags=re.IGNORECASE).strip(" *")
     return name.title() if name.isupper() else name
 
 

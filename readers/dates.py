@@ -14,7 +14,7 @@ _NOT_A_DATE = ("is not a date or a year.", "Write it as 2011-03-01, 2011 or 1993
 
 def parse_when(cell: Any, day_first: bool | None = None) -> When:
     """Raises ValueError with a message and a remedy."""
-    text = re.sub("[‐-―−]", "-", text_of(cell).lower().lstrip("'"))
+    text = re.sub("[\u2010-\u2015−]", "-", text_of(cell).lower().lstrip("'"))
     text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$", "", text)
     when = _years(text) or on_day(_day(text, day_first))
     if not 1500 <= when.year <= 2200:

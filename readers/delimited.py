@@ -26,6 +26,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DELIMITERS = "\t;|,"  # the comma comes last because it also occurs inside numbers and titles
+# Any bytes decode as Windows-1252, but other code pages then give runs of accents, and UTF-8 gives pairs like Ã©.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?:ƒ.){2}|[ÂÃ][\xa0-\xbf]|â€")
 _RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 
@@ -57,13 +59,13 @@ def _encoding(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
     encoding = marked or chosen or "utf-8"
     if _scan(path, encoding):
         return encoding, []
-    if encoding == "utf-8" and not chosen and _scan(path, "cp1252"):
-        remedy = 'If names look wrong, set encoding = "..." for it in a [[source]].'
-        return "cp1252", [Finding("note", "The file is not UTF-8, so it was read as Windows-1252.", remedy)]
+    if encoding == "utf-8" and not chosen and _scan(path, "cp1252", _NOT_WESTERN):
+        remedy = 'If names look wrong, set encoding = "..." for it in a [[source]]; "cp1252" silences this.'
+        return "cp1252", [Finding("warning", "The file is not UTF-8, so it was read as Windows-1252.", remedy)]
     raise refusal(f"The file is not valid {encoding} text.", f'Set encoding = "..." for it in a [[source]]. {_RESAVE}')
 
 
-def _scan(path: Path, encoding: str) -> bool:
+def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> bool:
     """Whether the file decodes. Also enforces the limits, holding one block at a time."""
     rows = 0
     try:
@@ -73,6 +75,8 @@ def _scan(path: Path, encoding: str) -> bool:
                     raise refusal("The file is not text, nor any format that fertilis reads.", _RESAVE)
                 if len(block) == _BLOCK and "\n" not in block:
                     limits.check_size(_BLOCK + 1, limits.LINE_BYTES, "A line")
+                if garbled and garbled.search(block):
+                    return False
                 rows += block.count("\n")
                 limits.check_shape(rows, 1)
     except UnicodeError:

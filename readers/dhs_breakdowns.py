@@ -65,7 +65,7 @@ def breakdowns(survey: Survey, source: str, extract: Extract) -> Iterator[Breakd
         domain, names = _groups(
             survey, district, "district", extract, distinct=True, within=region, fewest=FEWEST_WOMEN
         )
-        first_women = np.unique(domain, return_index=True)[1][-len(names) :] if names else []
+        first_women = np.unique(domain, return_index=True)[1][int(domain.min() < 0) :]
         parents = [region_ids[region[woman]] if region[woman] >= 0 else country for woman in first_women]
         yield divided(domain, areas(names, parents, "district"), ["total"] * len(names), "", "awfactr")
     for variable in dict.fromkeys((*_STANDARD, *asked)):
@@ -90,7 +90,7 @@ def _groups(
     pairs, pair_of_woman, sizes = np.unique(
         outer * (len(values) + 1) + codes + 1, return_inverse=True, return_counts=True
     )
-    known = _UNLABELLED.get(variable, {}) | survey.labels[variable]
+    known: dict[Any, str] = _UNLABELLED.get(variable, {}) | survey.labels[variable]
     recode = extract.options.recode.get(name) or extract.options.recode.get(variable, {})
     renamed = {old.lower(): new for old, new in recode.items()}
     groups: dict[tuple[int, str], int] = {}

@@ -28,8 +28,8 @@ class Extract:
         name = f"{self.options.name}{suffix}" if self.options.name else default_name
         if (name, layout) not in self.sources:
             self.sources[name, layout] = None
-            credit = {"simulated": self.options.simulated, "citation": self.options.citation}
-            self.add("sources", {"source": [name], "layout": layout} | credit)
+            declared = self.options.model_dump(include={"simulated", "citation", "set_aside_faults"})
+            self.add("sources", {"source": [name], "layout": layout} | declared)
         return name
 
     def add(self, table: str, columns: Mapping[str, Any], keep: Any = None) -> None:

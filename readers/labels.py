@@ -35,7 +35,7 @@ def parse_age(cell: Any) -> Age:
         return Age(ALL_AGES, OPEN)
     if key_of(text) in _NOT_STATED:
         return Age(AGE_NOT_STATED, OPEN)
-    text = " ".join(_FILLER.sub(" ", re.sub("[‐-―−]", "-", text)).split()).lstrip("'")
+    text = " ".join(_FILLER.sub(" ", re.sub("[\u2010-\u2015−]", "-", text)).split()).lstrip("'")
     if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):
         age = Age(int(found[1]), None)
     elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to| ) ?(\d{1,3})", text):

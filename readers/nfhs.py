@@ -15,12 +15,12 @@ from fertilis.schemas import india
 from fertilis.schemas.dates import over_years
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.flags import flag
-from fertilis.schemas.names import id_from_name
+from fertilis.schemas.names import id_from_name, match_key
 
 _FIELDWORK = {4: over_years(2015, 2016), 5: over_years(2019, 2021)}
 _FERTILITY_YEARS, _MORTALITY_YEARS = 3, 5
 _MISSPELT_STATES = {"Maharastra": "Maharashtra"}
-# In the published crosswalk these rows carry a neighbour's code, as the census's own names show: wrong code, right code.
+# The published crosswalk gives these another district's code, as the census's names show: (wrong, right).
 _MISPLACED_DISTRICTS = {
     "Hardwar": ("IN-05-061", "IN-05-068"),
     "Nainital": ("IN-05-068", "IN-05-066"),
@@ -43,11 +43,13 @@ _BLOCKS = {"total": "total", "urban": "residence=urban", "rural": "residence=rur
 
 def _state_name(cell: Any) -> str:
     name = required_text(cell)
-    return _ABBREVIATIONS.get(name) or _MISSPELT_STATES.get(name, name)
+    return _ABBREVIATIONS.get(match_key(name).upper()) or _MISSPELT_STATES.get(name, name)
 
 
 def _state_id(name: str) -> str:
-    return india.COUNTRY_ID if name.lower() == "india" else india.state_id(name) or id_from_name(name, india.COUNTRY_ID)
+    return (
+        india.COUNTRY_ID if match_key(name) == "india" else india.state_id(name) or id_from_name(name, india.COUNTRY_ID)
+    )
 
 
 def _area_ids(body: Body, source: str) -> Cells:
@@ -57,7 +59,7 @@ def _area_ids(body: Body, source: str) -> Cells:
     state_ids = np.array([name and _state_id(name) for name in states], dtype=object)
     named = [bool(geo_id) and not india.is_census_id(geo_id) for geo_id in state_ids]
     parents = np.where(named, india.COUNTRY_ID, np.array(None))
-    area = {
+    area: dict[str, Any] = {
         "geo_id": state_ids,
         "geo_name": states,
         "parent_id": parents,
@@ -152,7 +154,9 @@ def _read_crosswalk(body: Body) -> None:
     )
     links = [
         (id_from_name(name, _state_id(state)), _corrected(body, name, target, row), 1 / len(parents), row)
-        for state, name, parents, row in zip(states, names, [targets[code] for code in codes], body.rows, strict=True)
+        for state, name, parents, row in zip(
+            states, names, [targets[code] for code in codes], body.rows.tolist(), strict=True
+        )
         if state and name and parents
         for target in parents
     ]

@@ -177,6 +177,6 @@ def _decoded(column: NDArray[Any]) -> NDArray[Any]:
         distinct, codes = np.unique(column, return_inverse=True)
         return np.array([_text(raw) for raw in distinct], dtype=object)[codes]
     with np.errstate(invalid="ignore"):
-        values = column.astype(np.float32 if column.dtype.itemsize <= 2 else np.float64)
+        values: NDArray[Any] = column.astype(np.float32 if column.dtype.itemsize <= 2 else np.float64)
     values[values > _LARGEST_VALUE[column.dtype.str[1:]]] = np.nan
     return values

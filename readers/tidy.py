@@ -28,7 +28,6 @@ Dimension = tuple[Any, list[Any]]  # each row's position in a list of values, wh
 
 
 def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
-    _drop_subtotal_areas(body)
     unused = [found.header.label(at) for at, parts in enumerate(found.header.parts) if parts and at not in found.used]
     if unused:
         body.extract.report([Finding("note", f"These columns are not used: {listed(unused)}.")])
@@ -49,16 +48,6 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
     areas = _areas(body)
     for table, columns in found.tables.items():
         _read_table(body, table, columns, areas, dimensions)
-
-
-def _drop_subtotal_areas(body: Body) -> None:
-    role = "geo_id" if "geo_id" in body.roles else "geo_name"
-    if role in body.roles:
-        subtotal = pd.notna(body.texts(role, lambda cell: "yes" * (key_of(text_of(cell)) in labels.TOTALS - {"all"})))
-        if subtotal.any():
-            message = f"Taken for subtotals and left out: row {listed(body.rows[subtotal])}."
-            body.extract.report([Finding("warning", message, "To keep such a row, give it the id of the larger area.")])
-            body.select(~subtotal)
 
 
 def _dimension(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimension | None:
@@ -181,7 +170,7 @@ def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> Non
 
 
 def _with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
-    """Bare ages are single years until they go on in fives, and 0, 1, 5 is abridged. The very last is the open group."""
+    """Bare ages are single years until they go on in fives, and 0, 1, 5 is abridged. The last is open."""
     age, bare = rows["age"], rows["age_end"].isna()
     series = [rows["geo_id"], rows["year"], rows["subgroup"], rows["sex"]]
     last_single = age.where(bare & (age % 5 != 0), -1).groupby(series).transform("max")

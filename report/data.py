@@ -6,7 +6,8 @@ from typing import Any
 from fertilis.warehouse.connection import Connection, records
 
 _FIRST_TO_LAST = """(SELECT * FROM results.aarg
-    QUALIFY rank() OVER (PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
+    QUALIFY rank() OVER (
+        PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
 _FACTORS = ("tfr", "cm", "cc", "ci", "ca", "tf")
 
 # Section: its columns, and where they come from. A column in _LABELS is sent as a number in a list of texts.
@@ -53,19 +54,23 @@ _SECTIONS = {
         "results.plan",
     ),
     "birth_rates": (
-        "scenario, year, any_value(target_cbr) AS target, round(min(cbr_min), 1) AS low, round(max(cbr_max), 1) AS high",
-        "results.plan_allocation WHERE target_cbr IS NOT NULL AND cbr IS NOT NULL GROUP BY geo_id, subgroup, scenario, year",
+        "scenario, year, any_value(target_cbr) AS target, round(min(cbr_min), 1) AS low,"
+        " round(max(cbr_max), 1) AS high",
+        "results.plan_allocation WHERE target_cbr IS NOT NULL AND cbr IS NOT NULL"
+        " GROUP BY geo_id, subgroup, scenario, year",
     ),
     "pyramids": (
         "year, ages, males, females, round(whipple) AS whipple, round(myers, 1) AS myers, flags",
         """(SELECT source, geo_id, subgroup, year, list(age ORDER BY age) AS ages,
                 list(round(males)::BIGINT ORDER BY age) AS males, list(round(females)::BIGINT ORDER BY age) AS females
-            FROM (SELECT source, geo_id, subgroup, year, age, coalesce(sum(population) FILTER (sex = 'male'), 0) AS males,
+            FROM (SELECT source, geo_id, subgroup, year, age,
+                    coalesce(sum(population) FILTER (sex = 'male'), 0) AS males,
                     coalesce(sum(population) FILTER (sex = 'female'), 0) AS females
                 FROM core.population WHERE age IS NOT NULL GROUP BY ALL)
             GROUP BY source, geo_id, subgroup, year HAVING sum(males + females) > 0
             QUALIFY row_number() OVER (PARTITION BY geo_id, subgroup, year ORDER BY count(*) DESC, source) = 1)
-        LEFT JOIN (SELECT source, geo_id, subgroup, year, whipple, myers, flags FROM results.age_quality WHERE sex = 'both')
+        LEFT JOIN (SELECT source, geo_id, subgroup, year, whipple, myers, flags
+            FROM results.age_quality WHERE sex = 'both')
         USING (source, geo_id, subgroup, year)""",
     ),
 }
@@ -75,7 +80,8 @@ _LABELS = {"source", "method", "model", "flags", "scenario", "status", "ages"}
 def report_data(connection: Connection) -> dict[str, Any]:
     areas = records(
         connection,
-        "SELECT geo_id AS id, geo_name AS name, geo_level AS level, parent_id AS parent FROM core.geography ORDER BY geo_name, geo_id",
+        "SELECT geo_id AS id, geo_name AS name, geo_level AS level, parent_id AS parent"
+        " FROM core.geography ORDER BY geo_name, geo_id",
     )
     number = {area["id"]: at for at, area in enumerate(areas)}
     labels: dict[Any, int] = {}
@@ -94,7 +100,8 @@ def report_data(connection: Connection) -> dict[str, Any]:
         sections[name] = {"columns": names, "coded": coded, "rows": by_unit}
     (run,) = records(
         connection,
-        "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version FROM meta.runs ORDER BY run_id DESC LIMIT 1",
+        "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version"
+        " FROM meta.runs ORDER BY run_id DESC LIMIT 1",
     )
     preferences = connection.execute("SELECT name FROM meta.preferences ORDER BY kind, rank").fetchall()
     return {
@@ -105,7 +112,8 @@ def report_data(connection: Connection) -> dict[str, Any]:
         "preference": [name for (name,) in preferences],
         "sources": records(
             connection,
-            "SELECT source, bool_or(simulated) AS simulated, max(citation) AS citation FROM core.sources GROUP BY 1 ORDER BY 1",
+            "SELECT source, bool_or(simulated) AS simulated, max(citation) AS citation"
+            " FROM core.sources GROUP BY 1 ORDER BY 1",
         ),
         "run": run,
     }

@@ -13,6 +13,7 @@ from fertilis.schemas.project import Report
 from fertilis.warehouse.atomic import write_text
 from fertilis.warehouse.connection import Connection
 
+_EXPOSE = "window.vegaEmbed = vegaEmbed;"
 _ASSETS = Path(__file__).parent / "assets"
 
 
@@ -28,7 +29,7 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
         "style": _asset("report.css"),
         # With no "<" left, nothing in a name can end the script element.
         "data": json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
-        "library": vl_convert.javascript_bundle(snippet=None).replace("</script", "<\\/script"),
+        "library": vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script"),
         "script": "\n".join(_asset(name) for name in ("data.js", "charts.js", "sections.js", "page.js")),
     }
     path.parent.mkdir(parents=True, exist_ok=True)

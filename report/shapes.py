@@ -10,11 +10,11 @@ from fertilis.schemas.findings import FertilisError, listed
 from fertilis.schemas.names import match_key
 
 _LARGEST_MAP = 100 * 2**20
-_SIGNIFICANT_DECIMALS = 4
+_DECIMALS = 4
 
 
 def read_map(path: Path, chosen_property: str | None, areas: list[dict[str, Any]]) -> dict[str, Any]:
-    """The shapes, each with the one property `area`: its position in `areas`, or null."""
+    """The shapes, each with the one property `area`: its position in `areas`, or -1."""
     try:
         if path.stat().st_size > _LARGEST_MAP:
             raise FertilisError(f"The map {path} is larger than the limit of 100 MB. Simplify its outlines.")
@@ -53,13 +53,13 @@ def read_map(path: Path, chosen_property: str | None, areas: list[dict[str, Any]
             f"No shape in {path} matches an area's id or name. Set report.map_property to one of {listed(names, 12)}."
         )
     for shape, area in zip(shapes, best, strict=True):
-        shape["properties"] = {"area": area}
+        shape["properties"] = {"area": -1 if area is None else area}
     return kept
 
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, float):
-        return round(value, _SIGNIFICANT_DECIMALS)
+        return round(value, _DECIMALS)
     if isinstance(value, dict):
         return {name: _rounded(each) for name, each in value.items()}
     return [_rounded(each) for each in value] if isinstance(value, list) else value

@@ -7,7 +7,12 @@ _TRACE = "flags file row"
 _CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
 _AT_AGE = {"women": "Women in the age group, or their weighted years of exposure"}
 
-SOURCES = Table("core.sources", "The sources that the files were grouped into.", "source layout", "simulated citation")
+SOURCES = Table(
+    "core.sources",
+    "The sources that the files were grouped into.",
+    "source layout",
+    "simulated citation set_aside_faults",
+)
 GEOGRAPHY = Table(
     "core.geography", "Every area, with its place in the hierarchy.", "geo_id", "geo_name geo_level parent_id"
 )

@@ -62,6 +62,7 @@ _IDENTITY = {
     "layout": _text("What the file was taken for"),
     "citation": _text("The credit that the project file gives"),
     "simulated": Field("boolean", "Whether the project file declares the data simulated"),
+    "set_aside_faults": Field("boolean", "Whether areas that do not add up are set aside, instead of failing the run"),
 }
 
 _MATCHING = {

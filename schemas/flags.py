@@ -1,4 +1,4 @@
-"""Why a row deserves caution. Steps carry flags as bits, so that `|` passes them on; the warehouse holds their names."""
+"""Why a row deserves caution. Steps carry flags as bits, which `|` passes on; the warehouse holds their names."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ MEANINGS = {
     "simulated": "The data are simulated and describe no real population.",
     "census_date_assumed": "Only the census year was given, so 1 July is assumed.",
     "age_not_stated": "Over 2 % of people have no stated age; they were spread over the stated ages.",
+    "ages_set_aside": "The area's figures by age do not add up, so only its stated totals are kept.",
     "age_range_shortened": "The open age group starts early, so an index covers fewer ages than usual.",
     "age_misreporting": "Children's ages are heaped or omitted enough to move a single year's rate by over 5 %.",
     "age_misreporting_assumed": "Without single ages, the interval uses an assumed amount of age misreporting.",
@@ -23,7 +24,7 @@ MEANINGS = {
     "standard_pattern": "No age pattern of fertility was given, so a standard one is assumed.",
     "small_counts": "The estimate rests on fewer than 200 children.",
     "benchmark_extrapolated": "The census does not cover this year: differences between areas are assumed unchanged.",
-    "benchmark_coverage_assumed": "The benchmark's area has no census rows, so its listed parts are taken as all of it.",
+    "benchmark_coverage_assumed": "The benchmark's area has no census rows, so its parts are taken as all of it.",
     "small_sample": "The sample is small: under 250 woman-years, under 50 women, or bracketed by the publisher.",
     "very_small_sample": "The figure, or a rate behind it, has under 125 woman-years. Official reports would hide it.",
     "empty_age_group": "An age group has no women in the sample, so it adds nothing.",
@@ -37,17 +38,17 @@ MEANINGS = {
     "effectiveness_assumed": "No method mix or effectiveness was given, so the default effectiveness is assumed.",
     "modern_methods_only": "Only modern methods were published, so prevalence is too low and Cc too high.",
     "adolescent_rate_corrected": "Marital fertility at 15-19 is set to 0.75 of that at 20-24.",
-    "contraception_index_floored": "Sterility × prevalence × effectiveness nears or passes 1 at some age, and is capped.",
-    "revised_model_defaults": "The fecundity adjustment of the revised model is this package's default, not Bongaarts'.",
+    "contraception_index_floored": "The model leaves next to no unprotected women at some age, so Cc is floored.",
+    "revised_model_defaults": "The revised model's fecundity adjustment is this package's default, not Bongaarts'.",
     "combined_sources": "An input comes from another source for the same area and year.",
     "no_marriage_data": "Cm needs proportions married with fertility by age, or a total marital fertility rate.",
     "no_contraception_data": "Cc needs contraceptive prevalence.",
     "no_insusceptibility_data": "Ci needs the months of postpartum insusceptibility.",
     "no_tfr": "There is no TFR for this area and year, so total fecundity cannot be found.",
     "tfr_barely_changed": "The TFR changed by too little for shares of the change to mean anything.",
-    "different_sources": "The two ends come from different series, so part of the change may be a difference of method.",
+    "different_sources": "The two ends come from different series, so some of the change may be one of method.",
     "boundary_changed": "The area's boundary is not the same in every source and year.",
-    "boundary_unverified": "The list of neighbouring areas differs between sources, so this boundary may have changed.",
+    "boundary_unverified": "The sources list different neighbouring areas, so this boundary may have changed.",
     "crosswalk_combined": "The figure was summed or averaged from other areas through the crosswalk.",
     "equal_weights_assumed": "The crosswalk gives no weights or shares, so the parts count equally.",
     "unmatched_area": "The area's name matches none in the census.",

@@ -70,6 +70,7 @@ class Reading(Section):
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
     dash_is_zero: bool = False
+    set_aside_faults: bool = False
     date: int | datetime.date | str | None = None
     columns: dict[str, str] = {}
     value: str | None = None

@@ -19,7 +19,7 @@ def _linear_weights(at: Array, knots: list[float]) -> Array:
 
 
 _PERIOD_WEIGHTS = _linear_weights(floats(CHILD_AGES), [2, 7, 12])
-_BIRTH_DATE_WEIGHTS = _linear_weights(CHILD_AGES + 0.5, [0, 5, 10, 15])
+_BIRTH_DATE_WEIGHTS = _linear_weights(floats(CHILD_AGES + 0.5), [0, 5, 10, 15])
 
 
 class PeriodRates(NamedTuple):

@@ -12,7 +12,6 @@ import duckdb
 from fertilis.schemas import version
 from fertilis.schemas.findings import FertilisError, TransientError
 
-
 Connection = duckdb.DuckDBPyConnection
 
 

@@ -73,7 +73,11 @@ def export(connection: Connection, folder: Path, formats: Collection[str], annou
         credits = records(
             connection, "SELECT DISTINCT citation AS title FROM core.sources WHERE citation IS NOT NULL ORDER BY 1"
         )
-        package = {"name": "fertilis-results", "title": "Fertility estimates", "fertilis": _stamp(connection, formats)}
+        package: dict[str, Any] = {
+            "name": "fertilis-results",
+            "title": "Fertility estimates",
+            "fertilis": _stamp(connection, formats),
+        }
         package |= {"sources": credits} if credits else {}
         (aside / DESCRIPTOR).write_text(json.dumps(package | {"resources": resources}, indent=1), encoding="utf-8")
         replace_folder(aside, folder)

@@ -36,7 +36,7 @@ def record_revisions(connection: Connection, table: Table, incoming: str, run_id
     for name in set(_HEADLINES.get(table.name, ())) & existing:
         connection.execute(
             f"""INSERT INTO meta.revised_figures
-            SELECT {literal(table.name)}, concat_ws(' ', {label}), {literal(name)}, new.source, new.geo_id, new.subgroup,
-                old.{name}, new.{name}
+            SELECT {literal(table.name)}, concat_ws(' ', {label}), {literal(name)},
+                new.source, new.geo_id, new.subgroup, old.{name}, new.{name}
             FROM {joined} WHERE {_differs(name)}"""
         )

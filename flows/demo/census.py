@@ -98,7 +98,7 @@ def simulate_country(
     )
     women, q45_15, true_counts = np.zeros_like(tfr), np.zeros_like(tfr), {}
     for at, year in enumerate(years):
-        lived = _survivors(q5[:, at], _AGES + 0.5)
+        lived = _survivors(q5[:, at], _AGES.astype(np.float64) + 0.5)
         at_15, at_60 = _survivors(q5[:, at], np.array([15.0, 60.0])).T
         aged = np.zeros_like(people)
         aged[..., 1:] = random.binomial(people[..., :-1].astype(int), (lived[:, 1:] / lived[:, :-1])[:, None, :])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fertilis.flows.steps.frames import AREA_YEAR, first_rows, group_numbers, take
 from fertilis.schemas.flags import flag, union_by
-from fertilis.transforms.arrays import Array, Integers, Mask, ratio
+from fertilis.transforms.arrays import Array, Integers, Mask
 
 MALE, FEMALE = 0, 1
 _SEXES = ("male", "female", "other")
@@ -64,5 +64,5 @@ def age_distributions(rows: pd.DataFrame) -> AgeDistributions:
     single = known_until(is_open | (width > 1))
     groups = known_until(is_open | (start // 5 != (start + width - 1) // 5)) // 5 * 5
     kept = with_age > 0
-    people *= ratio(everyone, with_age)[:, None, None]
-    return AgeDistributions(units[kept].reset_index(drop=True), people[kept], single[kept], groups[kept])
+    prorated = people[kept] * (everyone[kept] / with_age[kept])[:, None, None]
+    return AgeDistributions(units[kept].reset_index(drop=True), prorated, single[kept], groups[kept])

@@ -1,6 +1,6 @@
 """Surviving each census area's children and women back over 15 years. Every census method starts from this."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from fertilis.flows.steps.age_distributions import FEMALE, age_distributions, fi
 from fertilis.flows.steps.census_inputs import InputFinder, Inputs
 from fertilis.flows.steps.frames import AREA_YEAR, spread, take
 from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag, has
+from fertilis.schemas.flags import Flags, flag, has
 from fertilis.transforms import census_defaults
 from fertilis.transforms.arrays import Array, Mask
 from fertilis.transforms.life_tables import death_rate_over_five
@@ -21,14 +21,15 @@ from fertilis.transforms.survival import (
     population_at_each_birth_date,
     reverse_survival,
 )
-from fertilis.transforms.uncertainty import misreporting
+from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, misreporting
 
 _OLDEST_WOMEN = 65
 _GROUPS = 27
+_FEW_CHILDREN = 200
 
 
 class Counts(NamedTuple):
-    """`units` also has single_ages, open_from and people. Children are aged 0..14, and `groups` is everyone by fives."""
+    """`units` also has single_ages, open_from and people. `groups` is everyone, by five-year ages."""
 
     units: pd.DataFrame
     children: Array
@@ -41,7 +42,8 @@ def _from_ages(job: Job) -> Counts:
     enough = (found.groups_until[:, FEMALE] >= _OLDEST_WOMEN) & (found.groups_until.min(axis=1) >= YEARS)
     if not enough.all():
         job.warn(
-            f"Fertility is not estimated for {listed(found.units['geo_id'][~enough].unique())}: the ages are too few or too wide.",
+            f"Fertility is not estimated for {listed(found.units['geo_id'][~enough].unique())}: "
+            "the ages are too few or too wide.",
             "Give single ages or five-year groups, for women up to 60-64.",
         )
     everyone = found.people.sum(axis=1)
@@ -89,8 +91,10 @@ def back_projection(job: Job) -> Tables:
     units["life_table"] = [each and each.life_table for each in inputs]
     for source, lacking in units[units["life_table"].isna()].groupby("source"):
         job.warn(
-            f"Fertility is not estimated for {listed(lacking['geo_id'].unique())} in {source}: there is no child mortality.",
-            "Add a mortality table to extracts/, with the columns geo_id, year, and q5 or imr, for each area or one that contains it.",
+            f"Fertility is not estimated for {listed(lacking['geo_id'].unique())} in {source}: "
+            "there is no child mortality.",
+            "Add a mortality table to extracts/, with the columns geo_id, year, and q5 or imr, "
+            "for each area or one that contains it.",
         )
     frames = []
     for (_, open_from), rows in units.groupby(["life_table", "open_from"]).indices.items():
@@ -139,6 +143,19 @@ class Projection(NamedTuple):
     units: pd.DataFrame
     estimate: ReverseSurvival
     population: Array
+
+    def column(self, name: str) -> Any:
+        """A figure of each unit, shaped to broadcast over years."""
+        return self.units[name].to_numpy()[:, None]
+
+    @property
+    def scatter(self) -> Array:
+        """Age misreporting, as measured or else as assumed."""
+        return np.nan_to_num(self.column("misreporting"), nan=ASSUMED_MISREPORTING)
+
+    def interval_flags(self, children: Array) -> Flags:
+        unmeasured = np.isnan(self.column("misreporting"))
+        return flag("small_counts", children < _FEW_CHILDREN) | flag("age_misreporting_assumed", unmeasured)
 
     @property
     def abstract_only(self) -> Mask:

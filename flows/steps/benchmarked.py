@@ -101,9 +101,7 @@ def _one_census(census: Projection, series: pd.DataFrame, parents: dict[str, str
     figure[series["unit"], year_of_row] = series.index
     dates = series.groupby("year")["ref_date"].mean().to_numpy()
 
-    def column(name: str) -> Array:
-        return units[name].to_numpy()[:, None]
-
+    column = census.column
     before = column("ref_date") - dates
     smoothed = smoothed_tfr(estimate, before)
     survival = estimate.survival.mean(axis=1)
@@ -129,25 +127,24 @@ def _one_census(census: Projection, series: pd.DataFrame, parents: dict[str, str
     used = np.where(anchor >= 0, figure[anchor, np.arange(len(years))], -1)
     derived = anchor != np.arange(len(units))[:, None]
 
-    unmeasured = np.isnan(column("misreporting"))
-    scatter = np.where(unmeasured, uncertainty.ASSUMED_MISREPORTING, column("misreporting"))
     relative = uncertainty.relative_variance(
-        smoothed.children, survival[:, None], scatter, column("mortality_error"), smoothed.years_from_centre
+        smoothed.children, survival[:, None], census.scatter, column("mortality_error"), smoothed.years_from_centre
     )
     reported_error = values_at((series["tfr_se"] / series["tfr"]).fillna(_BENCHMARK_ERROR), used)
     variance = LogVariance(relative * derived, reported_error**2)
     outside = (before < -1) | (before > np.where(abstract, 7, YEARS)[:, None] + 1)
-    own_flags = column("flags") | flag("benchmark_extrapolated", outside) | flag("age_misreporting_assumed", unmeasured)
-    own_flags |= flag("benchmark_coverage_assumed", anchor >= len(units)) | flag(
-        "small_counts", smoothed.children < 200
-    )
+    own_flags = column("flags") | flag("benchmark_extrapolated", outside) | census.interval_flags(smoothed.children)
+    own_flags |= flag("benchmark_coverage_assumed", anchor >= len(units))
     columns = with_errors(level, variance) | {
         "ref_date": values_at(series["ref_date"], used),
         "flags": np.where(derived, own_flags, 0) | values_at(series["flags"], used, 0),
         "distance": np.round(np.abs(before - YEARS / 2)),
     }
     rows = spread(
-        units.assign(method="benchmarked", coarseness=unmeasured[:, 0] * 1 + abstract), "year", years.tolist(), columns
+        units.assign(method="benchmarked", coarseness=units["misreporting"].isna() * 1 + abstract),
+        "year",
+        years.tolist(),
+        columns,
     )
     rows["benchmark"] = (series["source"] + " " + series["geo_id"]).array.take(used.ravel(), allow_fill=True)
     return [rows]

@@ -17,7 +17,6 @@ from fertilis.transforms.survival import YEARS
 from fertilis.transforms.uncertainty import LogVariance
 
 _FULL_RANGES = {"whipple_ages": "23-62", "myers_ages": "10-89", "un_ages": "0-74"}
-_FEW_CHILDREN = 200
 _NOTABLE_MISREPORTING = 0.05
 
 
@@ -38,9 +37,8 @@ def age_quality(job: Job) -> Tables:
             values["myers"], ranges["myers_ages"], digits = myers_index(by_sex[..., :single])
             values |= {f"digit_{digit}_pct": digits[..., digit] for digit in range(10)}
         with suppress(ValueError):
-            index, ranges["un_ages"] = un_age_sex_index(
-                *(five_year_groups(people[:, sex, :groups]) for sex in (MALE, FEMALE))
-            )
+            by_fives = five_year_groups(people[..., :groups])
+            index, ranges["un_ages"] = un_age_sex_index(by_fives[:, MALE], by_fives[:, FEMALE])
             values["un_index"] = index[:, None] * [1, np.nan, np.nan]
         labels = {name: f"{first}-{last}" for name, (first, last) in ranges.items()}
         units = take(found.units, rows).assign(**labels)
@@ -75,23 +73,20 @@ def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -
     def mean(by_age: Array) -> Array:
         return np.stack([by_age[:, low : high + 1].mean(axis=1) for low, high in ranges], axis=-1)
 
-    def column(name: str) -> Array:
-        return units[name].to_numpy()[:, None]
-
+    column = projection.column
     children, pooled = mean(estimate.children) * (last - first + 1), method != "reverse_survival"
-    unmeasured = np.isnan(column("misreporting"))
-    scatter = np.where(unmeasured, uncertainty.ASSUMED_MISREPORTING, column("misreporting"))
+    scatter = projection.scatter
     variance = uncertainty.direct_variance(
         children, mean(estimate.survival), scatter, column("mortality_error"), pooled
     )
-    flags = flag("small_counts", children < _FEW_CHILDREN) | flag("age_misreporting_assumed", unmeasured)
+    flags = column("flags") | projection.interval_flags(children)
     columns = with_errors(tfr, variance) | {
         "year": column("year") - first,
         "ref_date": column("ref_date") - (first + last + 1) / 2,
         "births": births,
         "gfr": gfr,
         "cbr": 1000 * ratio(births, mean(population)),
-        "flags": column("flags") | flags | flag("age_misreporting", (scatter > _NOTABLE_MISREPORTING) & (not pooled)),
+        "flags": flags | flag("age_misreporting", (scatter > _NOTABLE_MISREPORTING) & (not pooled)),
     }
     return spread(units.assign(method=method), "first_age", first.tolist(), columns)
 

@@ -10,7 +10,7 @@ from fertilis.flows.steps.pairs import Pairs, pairs_in
 from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.schemas.flags import flag
 from fertilis.transforms import change
-from fertilis.transforms.arrays import Array, Mask, log, ratio
+from fertilis.transforms.arrays import Array, Integers, Mask, log, ratio
 from fertilis.transforms.uncertainty import YEARLY_DRIFT, Z_95
 
 _FACTORS = (*BONGAARTS_INDICES, "tf")
@@ -25,10 +25,8 @@ def _pairs(job: Job, rows: pd.DataFrame) -> tuple[Pairs, Mask]:
     return pairs, ~barely
 
 
-def _log_errors(job: Job, rows: pd.DataFrame) -> tuple[Array, Array]:
+def _log_errors(rows: pd.DataFrame, fertility: pd.DataFrame, found: Integers) -> tuple[Array, Array]:
     """Errors of each factor's logarithm and the TFR's, by (row, factor): the whole, and the part unique to the year."""
-    fertility = job.read("results.fertility", categorical=True)
-    found = positions(rows, fertility, [*AREA_YEAR, "method"])
     error, unshared = (values_at(fertility[name], found) for name in ("tfr_se", "tfr_se_unshared"))
     errors = [log(ratio(rows[f"{name}_high"], rows[f"{name}_low"])) / (2 * Z_95) for name in _FACTORS]
     whole = np.stack([*errors, ratio(error, rows["tfr"])], axis=-1)
@@ -46,7 +44,11 @@ def aarg(job: Job) -> Tables:
             )
     years = pairs.rows["years"].to_numpy()[:, None]
     rates = change.aarg(*pairs.ends(rows[[*_FACTORS, "tfr"]]), years)
-    whole, unshared = _log_errors(job, rows)
+    fertility = job.read("results.fertility", categorical=True)
+    found = positions(rows, fertility, [*AREA_YEAR, "method"])
+    benchmark = values_at(fertility["benchmark"].cat.codes, found, -1)
+    pairs.rows["flags"] |= flag("different_sources", np.not_equal(*pairs.ends(benchmark)))
+    whole, unshared = _log_errors(rows, fertility, found)
     source = pd.factorize(rows["source"])[0]
     one_source = np.equal(*pairs.ends(source))[:, None]
     margin = Z_95 * np.where(one_source, np.hypot(*pairs.ends(unshared)), np.hypot(*pairs.ends(whole))) / years

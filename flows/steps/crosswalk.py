@@ -31,7 +31,7 @@ def links_by_source(job: Job, areas: pd.DataFrame, sources: pd.DataFrame) -> pd.
     for _, row in links[np.bincount(origin, links["share"])[origin] > 1.001].drop_duplicates("from_id").iterrows():
         job.report([finding_at(row, f"The shares of {row['from_id']} sum to more than 1.", "Correct them.", "share")])
 
-    names = defaultdict(set)
+    names: dict[str, set[str]] = defaultdict(set)
     for source, layout in zip(sources["source"], sources["layout"], strict=True):
         names[source] |= {source, layout}
     applied = []
@@ -47,7 +47,7 @@ def links_by_source(job: Job, areas: pd.DataFrame, sources: pd.DataFrame) -> pd.
 
 
 def with_combined_areas(job: Job, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds the crosswalk's targets wherever all their parts are present. A target's own rows win, unless it is a part."""
+    """Adds each target whose parts are all present. A target's own rows win, unless it is itself a part."""
     if not job.has("core.crosswalk") or table in (core.INDEX_ERRORS, core.TARGETS):
         return rows
     links = job.read("core.crosswalk").rename(columns={"from_id": "geo_id"}).drop(columns=["file", "row"])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fertilis.flows.step import Job, Tables, step
 from fertilis.flows.steps.crosswalk import links_by_source
-from fertilis.flows.steps.gazetteer import Gazetteer
+from fertilis.flows.steps.gazetteer import Area, Gazetteer
 from fertilis.schemas import india
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import flag
@@ -87,6 +87,7 @@ class _Matcher:
         return next((alias for alias in found if alias), None)
 
     def place(self, mentions: list[Mention]) -> None:
+        self.mentioned = {mention.geo_id for mention in mentions}
         coded = [mention for mention in mentions if not mention.named]
         self._restore_zeros(coded)
         for mention in coded if self.aliases else ():
@@ -229,6 +230,8 @@ class _Matcher:
     def geography(self) -> pd.DataFrame:
         areas = self.known.areas
         parents = {area.parent for area in areas.values()}
+        # Several areas that appear only as parents are more likely a country's provinces than countries.
+        only_parents = {each for each in parents - self.mentioned if each and areas[each] == Area(coded=True)}
         rows = []
         for geo_id, area in sorted(areas.items()):
             chain = [geo_id]
@@ -237,7 +240,8 @@ class _Matcher:
             if above == geo_id:
                 message = f"parent_id runs in a circle: {' is in '.join([*chain, geo_id])}."
                 self.job.report([Finding("error", message, "Leave parent_id empty for the largest area.")])
-            by_depth = _LEVELS_BY_DEPTH[len(chain) - 1] if len(chain) <= len(_LEVELS_BY_DEPTH) else "area"
+            depth = len(chain) - 1 + (len(only_parents) > 1 and chain[-1] in only_parents)
+            by_depth = _LEVELS_BY_DEPTH[depth] if depth < len(_LEVELS_BY_DEPTH) else "area"
             level = area.level or (by_depth if area.parent or geo_id in parents else "area")
             rows.append((geo_id, area.name or geo_id, level, None if above else area.parent))
         return pd.DataFrame(rows, columns=["geo_id", "geo_name", "geo_level", "parent_id"])

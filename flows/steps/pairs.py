@@ -22,7 +22,7 @@ class Pairs(NamedTuple):
 
 
 def series_numbers(rows: pd.DataFrame, key: Sequence[str]) -> Integers:
-    """A source with several years is a series by itself. Sources of one year, such as survey rounds, form one together."""
+    """A source with several years is a series by itself. Those of one year, such as survey rounds, form one."""
     own = group_numbers(rows, [*key, "source"])
     return np.where(np.bincount(own)[own] > 1, own, len(rows) + group_numbers(rows, key))
 

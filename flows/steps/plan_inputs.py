@@ -71,7 +71,7 @@ def _figures(job: Job, target: Target) -> dict[str, float | None]:
 
 
 def aims(job: Job, scenario: Scenario, base: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
-    """A row for each area and target year. `base` is the area's row in the base frame, and `target` the setting's number.
+    """A row for each area and target year. `base` is the area's row, and `target` the setting's number.
 
     An area's own row in the targets table replaces the scenario's target for that year.
     """

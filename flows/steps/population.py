@@ -9,9 +9,9 @@ from fertilis.flows.steps.crosswalk import with_combined_areas
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, first_rows, group_numbers, parents_of, positions, take
 from fertilis.flows.steps.population_checks import RESIDENCES, CensusTable
 from fertilis.schemas import core, india
-from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import union_by
-from fertilis.schemas.raw import AGE_NOT_STATED
+from fertilis.schemas.findings import Finding, listed
+from fertilis.schemas.flags import flag, union_by
+from fertilis.schemas.raw import ALL_AGES
 from fertilis.transforms.arrays import Mask
 
 _KEY = [*core.POPULATION.key_columns, "age_end"]
@@ -25,11 +25,11 @@ _KEY = [*core.POPULATION.key_columns, "age_end"]
 def population(job: Job) -> Tables:
     rows = each_once(job, core.POPULATION, matched_rows(job, core.POPULATION, categorical=True), _KEY)
     _check_one_round(job, rows)
-    table = CensusTable(job, rows)
+    sources = job.read("core.sources")
+    table = CensusTable(job, rows, sources["source"][sources["set_aside_faults"]])
     finest = table.check_ages()
     table.check_sexes()
     table.check_residences()
-    sources = job.read("core.sources")
     official = table.series["source"].isin(sources["source"][sources["layout"].str.startswith("census_")])
     has_all_states = table.series["source"].isin(_with_all_states(table.series))
     complete = official & ((table.series["geo_id"] != india.COUNTRY_ID) | has_all_states)
@@ -40,13 +40,27 @@ def population(job: Job) -> Tables:
             area: parent for area, parent in parents.items() if area not in overlapping or india.is_census_id(area)
         }
     table.check_parents(parents, complete.to_numpy())
+    table.check_subtotals()
     if job.failed or not table.usable.all():
         return {}
 
-    rows = rows[finest & (rows["sex"] != "both").to_numpy()].drop(columns="column")
-    rows["age"] = rows["age"].where(rows["age"] != AGE_NOT_STATED)
+    rows = rows[_kept(job, table, finest) & (rows["sex"] != "both").to_numpy()].drop(columns="column")
+    rows["flags"] |= flag("ages_set_aside", rows["age"] == ALL_AGES)
+    rows["age"] = rows["age"].where(rows["age"] >= 0)
     rows = _with_india(job, _with_totals(job, rows, table.series), table.series)
     return {"core.population": with_combined_areas(job, core.POPULATION, rows)}
+
+
+def _kept(job: Job, table: CensusTable, finest: Mask) -> Mask:
+    """The finest rows; but of an area that is set aside only the stated totals, and of such a subgroup nothing."""
+    set_aside = table.set_aside
+    if not set_aside.any():
+        return finest
+    for source, units in table.series[set_aside].drop_duplicates(AREA_YEAR).groupby("source"):
+        names = listed(units["geo_id"] + " (" + units["subgroup"] + ")", 30)
+        job.warn(f"In {source}, these do not add up and are set aside: {names}.", "They get no estimates.")
+    totals = (table.rows["age"] == ALL_AGES) & (table.rows["subgroup"] == "total")
+    return np.where(set_aside[table.series_of_row], totals, finest)
 
 
 def _check_one_round(job: Job, rows: pd.DataFrame) -> None:

@@ -15,7 +15,7 @@ from fertilis.transforms.arrays import Array, Integers, Mask
 SERIES = [*AREA_YEAR, "sex"]
 RESIDENCES = ["residence=rural", "residence=urban"]
 _OPEN = 999
-_RESTORE = "Compare the figures with the original table."
+_RESTORE = "Compare with the original table. To go on without this area, set set_aside_faults = true in a [[source]]."
 
 
 def _label(start: int, end: int) -> str:
@@ -25,7 +25,8 @@ def _label(start: int, end: int) -> str:
 class CensusTable:
     """The counts as a matrix: a row for each area, subgroup and sex, and a column for each age group in any file."""
 
-    def __init__(self, job: Job, rows: pd.DataFrame) -> None:
+    def __init__(self, job: Job, rows: pd.DataFrame, lenient_sources: pd.Series) -> None:
+        """In a lenient source, a series that does not add up is marked `faulty` instead of being reported."""
         self.job, self.rows = job, rows
         self.series_of_row = group_numbers(rows, SERIES)
         self.series = take(rows, first_rows(self.series_of_row), SERIES).astype(
@@ -37,7 +38,18 @@ class CensusTable:
         self.row_at = np.full((len(self.series), len(spans)), -1, dtype=np.int32)
         self.row_at[self.series_of_row, self.column_of_row] = np.arange(len(rows))
         self.counts = np.where(self.row_at >= 0, rows["population"].to_numpy()[self.row_at], np.nan)
-        self.usable = ~((self.row_at >= 0) & ~(self.counts >= 0)).any(axis=1)  # the others are already reported
+        # A series with an unreadable or negative count has already been reported.
+        self.usable: Mask = np.sum((self.row_at >= 0) & ~(self.counts >= 0), axis=1) == 0
+
+        self.lenient = self.series["source"].isin(lenient_sources).to_numpy()
+        self.faulty = np.zeros(len(self.series), dtype=bool)
+        self._subtotals: list[tuple[Any, Array, Array]] = []
+
+    @property
+    def set_aside(self) -> Mask:
+        """Both sexes of an area and subgroup go together."""
+        unit = group_numbers(self.series, AREA_YEAR)
+        return np.bincount(unit, self.faulty & self.lenient)[unit] > 0
 
     def _report(self, at: Any, describe: Callable[[int], tuple[str, str]], severity: Severity = "error") -> None:
         def finding(position: int) -> Finding:
@@ -49,6 +61,10 @@ class CensusTable:
         """Whole numbers must agree exactly. Others may have been rounded."""
         whole = (stated % 1 == 0) & (summed % 1 == 0)
         wrong = np.abs(stated - summed) > np.where(whole, 0.5, 0.5 + 1e-4 * stated)
+        if severity == "error":
+            series = self.series_of_row[at[wrong]]
+            self.faulty[series] = True
+            wrong[wrong] = ~self.lenient[series]
         rows, stated, summed = at[wrong], stated[wrong], summed[wrong]
 
         def describe(position: int) -> tuple[str, str]:
@@ -116,13 +132,19 @@ class CensusTable:
 
     def _check_totals(self, members: Integers, leaves: Integers, subtotals: Integers) -> None:
         counts, at = self.counts[members], self.row_at[members]
-        for column in subtotals:
-            parts = leaves[(self.starts[leaves] >= self.starts[column]) & (self.ends[leaves] <= self.ends[column])]
-            ages = f"ages {_label(self.starts[column], self.ends[column])}"
-            self._compare(at[:, column], counts[:, column], counts[:, parts].sum(axis=1), ages, "warning")
         unstated = np.nansum(counts[:, self.starts == AGE_NOT_STATED], axis=1)
         for column in np.flatnonzero(self.starts == ALL_AGES) if len(leaves) else ():
             self._compare(at[:, column], counts[:, column], counts[:, leaves].sum(axis=1) + unstated, "ages")
+        within = (self.starts[leaves, None] >= self.starts[subtotals]) & (
+            self.ends[leaves, None] <= self.ends[subtotals]
+        )
+        self._subtotals.append((at[:, subtotals], counts[:, subtotals], counts[:, leaves] @ within))
+
+    def check_subtotals(self) -> None:
+        """Last, so as to say nothing of areas that have been set aside."""
+        for at, stated, summed in self._subtotals:
+            kept = ~self.set_aside[self.series_of_row[at]]
+            self._compare(at[kept], stated[kept], summed[kept], "ages", "warning")
 
     def _check_last_age(self, last_age: Integers) -> None:
         """A series that ends before the others of its census was most likely cut short."""
@@ -145,11 +167,13 @@ class CensusTable:
         target = positions(wholes[parts], self.series, SERIES)
         found = np.flatnonzero(parts)[target >= 0]
         summed = np.zeros_like(self.counts)
-        np.add.at(summed, target[target >= 0], np.where(self.usable[found, None], counts[found], np.nan))
+        np.add.at(
+            summed, target[target >= 0], np.where((self.usable & ~self.set_aside)[found, None], counts[found], np.nan)
+        )
         return summed, np.bincount(target[target >= 0], minlength=len(self.series))
 
     def _compare_series(self, chosen: Mask, summed: Array, parts: str) -> None:
-        chosen = chosen & self.usable
+        chosen = chosen & self.usable & ~self.set_aside
         self._compare(self.row_at[chosen], self.counts[chosen], summed[chosen], parts)
 
     def check_sexes(self) -> None:
@@ -166,10 +190,15 @@ class CensusTable:
     def check_residences(self) -> None:
         parts = self.series["subgroup"].isin(RESIDENCES).to_numpy()
         summed, found = self._sum_into(self.series.assign(subgroup="total"), parts, self.counts)
+        sound = ~self.faulty
         self._compare_series(found == 2, summed, "rural and urban parts")
+        # A total that adds up by age and sex is more likely right than its parts.
+        blamed = self.faulty & sound & self.lenient
+        self.faulty &= ~blamed
+        self.faulty |= parts & (positions(self.series.assign(subgroup="total"), self.series[blamed], SERIES) >= 0)
 
     def check_parents(self, parents: Mapping[str, str], complete: Mask) -> None:
-        """Where `complete`, an area's parts must sum to it. Elsewhere some may be missing, but they cannot exceed it."""
+        """Where `complete`, an area's parts must sum to it. Elsewhere they only must not exceed it."""
         wholes = self.series.assign(geo_id=self.series["geo_id"].map(parents).astype("str"))
         summed, parts = self._sum_into(wholes, wholes["geo_id"].notna().to_numpy(), self.counts)
         fewer = (parts > 0) & ~complete & ~(summed > self.counts * (1 + 1e-4) + 0.5).any(axis=1)

@@ -38,7 +38,7 @@ def _chosen(job: Job) -> _Choice:
     published = published_coefficients()
     if not equations:
         remedy = (
-            f"Refitting needs {refit.FEWEST_ROWS} schedules or sets of measured indices, from {refit.FEWEST_AREAS} areas."
+            f"Refitting needs {refit.FEWEST_ROWS} schedules or measured indices, from {refit.FEWEST_AREAS} areas."
             if name == REFITTED
             else f"Choose from {listed(['published', REFITTED, *sources], 10)}."
         )

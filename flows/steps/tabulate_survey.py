@@ -56,7 +56,7 @@ def _dates(survey: Survey, options: Reading) -> tuple[int, Array]:
         return when.year, dates - dates.mean() + when.midpoint
     if survey.country in _OWN_CALENDARS:
         raise refusal(
-            f"Surveys of {_OWN_CALENDARS[survey.country]} may code dates in the country's own calendar, so the year is unknown.",
+            f"Surveys of {_OWN_CALENDARS[survey.country]} may use the country's own calendar, so the year is unknown.",
             'Give the time of fieldwork in a [[source]], such as date = "2016".',
             column="v008",
         )

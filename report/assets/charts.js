@@ -70,12 +70,13 @@ function trendSpec(rows) {
   };
 }
 
-function mapSpec(features) {
+function mapSpec(shapes) {
   const tooltip = [category("name", "Area"), number("tfr", "TFR")];
-  const edge = features.length > 200 ? 0.2 : 0.8;
+  const edge = shapes.length > 200 ? 0.2 : 0.8;
   return {
-    height: features.length > 200 ? 400 : 290,
-    data: { values: features },
+    height: shapes.length > 200 ? 400 : 290,
+    data: { values: structuredClone(DATA.map), format: DATA.map.objects ? { type: "topojson", feature: "areas" } : { type: "json", property: "features" } },
+    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "chosen"] } }, { filter: "isValid(datum.name)" }],
     projection: { type: "identity", reflectY: true },
     layer: [
       { mark: { type: "geoshape", fill: "#e6e9eb", stroke: "white", strokeWidth: edge } },
@@ -89,11 +90,12 @@ function mapSpec(features) {
   };
 }
 
+const barsHeight = (rows) => rows.length * (rows.length > 12 ? 17 : 28);
 const areaAxis = (rows) => category("name", null, { sort: rows.map((row) => row.name), axis: { labelLimit: 170, ticks: false, domain: false } });
 
 function paceSpec(rows) {
   return {
-    height: { step: rows.length > 12 ? 17 : 28 },
+    height: barsHeight(rows),
     data: { values: rows },
     mark: { type: "bar", cursor: "pointer" },
     encoding: {
@@ -108,13 +110,13 @@ function paceSpec(rows) {
 function sharesSpec(rows) {
   const values = rows.flatMap((row) => Object.keys(FACTORS).map((key, order) => ({ name: row.name, order, factor: FACTORS[key][0], share: (100 * row[key]) / row.tfr })));
   return {
-    height: { step: rows.length > 12 ? 17 : 28 },
+    height: barsHeight(rows),
     data: { values },
     mark: "bar",
     encoding: {
       y: areaAxis(rows),
       x: number("share", "Share of the change, %"),
-      color: category("factor", null, { scale: palette(Object.values(FACTORS)), legend: { columns: 3 } }),
+      color: category("factor", null, { scale: palette(Object.values(FACTORS)), legend: { columns: 2 } }),
       order: { field: "order" },
       tooltip: [category("name", "Area"), category("factor", "Factor"), number("share", "Share, %", { format: ".0f" })],
     },
@@ -142,14 +144,14 @@ function measuredSpec(rows) {
     })),
   );
   const factors = Object.values(FACTORS).filter(([name]) => values.some((value) => value.factor === name));
-  const y = (field) => number(field, "Fertility held down by", { axis: { format: "%" } });
+  const x = (field) => number(field, "Fertility held down by", { axis: { format: "%", tickCount: 5 } });
   return {
-    height: 220,
+    height: Math.min(360, 20 + 30 * values.length),
     data: { values },
-    encoding: { x: { field: "year", type: "ordinal", title: null, axis: { labelAngle: 0 } }, xOffset: category("factor", null, { sort: factors.map(([name]) => name) }) },
+    encoding: { y: { field: "year", type: "ordinal", title: null, axis: { ticks: false } }, yOffset: category("factor", null, { sort: factors.map(([name]) => name) }) },
     layer: [
-      { mark: "bar", encoding: { y: y("cut"), color: category("factor", null, { scale: palette(factors) }), tooltip: [category("factor", "Factor"), number("cut", "Reduction", { format: ".1%" })] } },
-      { transform: [{ filter: "isValid(datum.low)" }], mark: { type: "rule", color: "#1c2b36" }, encoding: { y: y("low"), y2: { field: "high" } } },
+      { mark: "bar", encoding: { x: x("cut"), color: category("factor", null, { scale: palette(factors), legend: { columns: 2 } }), tooltip: [category("factor", "Factor"), number("cut", "Reduction", { format: ".1%" })] } },
+      ...(values.some((value) => value.low != null) ? [{ transform: [{ filter: "isValid(datum.low)" }], mark: { type: "rule", color: "#1c2b36" }, encoding: { x: x("low"), x2: { field: "high" } } }] : []),
     ],
   };
 }

@@ -2,7 +2,8 @@
 
 const MOST_BARS = 40;
 const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show what usually goes with such a change, not what happened here: only a survey can measure that.";
-const SHAPES = DATA.map?.type === "Topology" ? vega.read(DATA.map, { type: "topojson", feature: "areas" }) : DATA.map?.features;
+const NO_AREA = -1;
+const MAPPED = [...new Set((DATA.map?.objects?.areas.geometries ?? DATA.map?.features ?? []).map((shape) => shape.properties.area))];
 
 const paragraph = (text, className = "") => element("p", { className }, text);
 const section = (title, className, ...content) => element("section", { className }, element("h2", {}, title), ...content);
@@ -45,6 +46,7 @@ function headline(area, subgroup) {
   const figure = (label, value, detail) => element("div", { className: "figure" }, element("span", {}, label), element("strong", {}, value), element("span", {}, detail));
   const sentences = [
     now && `At the rates of the period to ${now.year}, a woman here would have ${now.tfr.toFixed(1)} children.`,
+    now?.flags?.includes("benchmark_extrapolated") && "That assumes the area has kept its place against its neighbours since the census.",
     change && `From ${change.year_from} to ${change.year_to}, fertility ${change.tfr <= 0 ? "fell" : "rose"} by ${Math.abs(change.tfr).toFixed(1)}% a year.`,
   ];
   return [
@@ -68,23 +70,18 @@ function trends(area, subgroup) {
 }
 
 function map(area, subgroup) {
-  const mapped = (within) => {
-    const inside = new Set([within, ...descendants(within)].map((each) => each.number));
-    return (SHAPES ?? []).filter((shape) => inside.has(shape.properties.area) || (!within.parent && shape.properties.area === null));
-  };
-  const frame = [area, ...ancestors(area).reverse()].find((each) => mapped(each).filter((shape) => shape.properties.area !== null).length > 1);
+  const mapped = (within) => [within, ...descendants(within)].filter((each) => MAPPED.includes(each.number));
+  const frame = [area, ...ancestors(area).reverse()].find((each) => mapped(each).length > 1);
   if (!frame) return null;
-  const shapes = mapped(frame);
-  const areas = [...new Set(shapes.map((shape) => AREAS[shape.properties.area]))].filter(Boolean);
+  const areas = mapped(frame);
   const extrapolated = (row) => Boolean(row.flags?.includes("benchmark_extrapolated"));
   const groups = byCoverage(rowsAcross("fertility", areas, subgroup), (row) => row.method + row.year, (a, b) => extrapolated(a) - extrapolated(b) || rank(a.method) - rank(b.method) || b.year - a.year);
   if (!groups.length) return null;
   const draw = (rows) => () => {
     const byArea = new Map(rows.map((row) => [row.area, row]));
-    const features = shapes.map(({ geometry, properties }) => ({
-      type: "Feature", geometry, area: properties.area, name: AREAS[properties.area]?.name, tfr: byArea.get(properties.area)?.tfr ?? null, chosen: properties.area === area.number,
-    }));
-    return chart(`Total fertility rate across ${frame.name}, ${rows[0].year}`, mapSpec(features), (shape) => shape.tfr != null && goTo(AREAS[shape.area]));
+    const shapes = areas.map(({ number, name }) => ({ area: number, name, tfr: byArea.get(number)?.tfr ?? null, chosen: number === area.number }));
+    if (!frame.parent) shapes.push({ area: NO_AREA, name: "No data", tfr: null, chosen: false });
+    return chart(`Total fertility rate across ${frame.name}, ${rows[0].year}`, mapSpec(shapes), (shape) => shape.tfr != null && goTo(AREAS[shape.area]));
   };
   return section("Where it is highest", "half", ...switchable("Method and year", groups.map((rows) => [`${rows[0].year}: ${METHODS[rows[0].method][0]}`, draw(rows)])));
 }
@@ -100,6 +97,7 @@ function causes(area, subgroup) {
     const explained = rows.filter((row) => whole(row) && row.tfr !== 0 && !row.flags?.includes("tfr_barely_changed"));
     return [
       members[0].model === "regression" && paragraph(FROM_TFR_ALONE, "warning"),
+      members[0].method === "benchmarked" && paragraph("Benchmarked areas take most of their trend from the series above them, so they differ less here than they may in fact.", "note"),
       rows.length < sorted.length && paragraph(`The fastest and slowest of ${sorted.length} areas.`, "note"),
       sideBySide([
         chart("Pace of decline", paceSpec(rows), (row) => goTo(AREAS[row.area])),
@@ -111,17 +109,25 @@ function causes(area, subgroup) {
   return section("How fast it fell, and why", "", ...switchable("Period and method", groups.map((rows) => [label(rows[0]), draw(rows)])));
 }
 
+// An area that has only a few of the years would shift those boxes without any real change.
+function withoutLatecomers(rows) {
+  const series = [...grouped(rows, (row) => row.area).values()];
+  const longest = Math.max(...series.map((years) => years.length));
+  return series.filter((years) => years.length >= 0.75 * longest).flat();
+}
+
 function spread(area) {
   const pool = area.children.length ? descendants(area) : neighbours(area);
   const levels = grouped(rowsAcross("indices", pool, "total"), (row) => AREAS[row.area].level);
   const groups = [...levels.values()]
     .sort((a, b) => b.length - a.length)
     .flatMap((rows) => byCoverage(rows, (row) => row.method, (a, b) => rank(a.method) - rank(b.method)))
+    .map(withoutLatecomers)
     .map((rows) => ({ rows, areas: new Set(rows.map((row) => row.area)).size, years: new Set(rows.map((row) => row.year)).size }))
     .filter((group) => group.areas >= 3)
     .sort((a, b) => (a.years === 1) - (b.years === 1));
   if (!groups.length) return null;
-  const label = ({ rows, areas }) => `${areas} ${AREAS[rows[0].area].level}s: ${METHODS[rows[0].method][0]}`;
+  const label = ({ rows, areas }) => `${areas} ${AREAS[rows[0].area].level.replace(/y$/, "ie")}s: ${METHODS[rows[0].method][0]}`;
   const draw = ({ rows }) => () => sideBySide(INDICES.map((index) => chart(FACTORS[index][0], boxSpec(rows, index))), "four");
   const explanation = "An index of 1 means that the factor does not hold fertility down, and 0.5 that it halves it. Boxes hold the middle half of the areas, and lines the whole range. These indices are inferred from the TFR alone.";
   return section("How areas differ, year by year", "", paragraph(explanation), ...switchable("Areas and method", groups.map((group) => [label(group), draw(group)])));
@@ -156,7 +162,8 @@ function ages(area, subgroup) {
 
 function plans(area, subgroup) {
   const areas = [area, ...area.children];
-  const rows = rowsAcross("plans", areas, subgroup);
+  const effort = (row) => ({ already_met: -1, unattainable: 2 })[row.status] ?? row.cpr - row.base_cpr;
+  const rows = rowsAcross("plans", areas, subgroup).sort((a, b) => (b.area === area.number) - (a.area === area.number) || a.scenario.localeCompare(b.scenario) || a.year - b.year || effort(b) - effort(a));
   if (!rows.length) return null;
   const verdict = (row) =>
     ({

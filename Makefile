@@ -1,0 +1,49 @@
+# Each target sets up what it needs in .venv. Only Python 3.11+ and make are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := flows readers report schemas transforms warehouse
+# uv is twenty times faster than pip, but does not read pip's settings for a private index.
+INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) || $(BIN)/pip install --quiet $(1)
+
+.PHONY: demo test lint benchmarks docs lock
+
+demo: .venv/installed
+	$(BIN)/fertilis demo fertilis-demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# mypy does not follow the mapping of folders to fertilis.*, so it gets links under that name.
+	mkdir -p .mypy/fertilis && for name in $(PACKAGES); do ln -sfn ../../$$name .mypy/fertilis/$$name; done
+	cd .mypy && ../$(BIN)/mypy --config-file ../pyproject.toml -p fertilis
+
+benchmarks: .venv/installed
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/refinements.py
+
+docs: .venv/installed
+	$(BIN)/python -m fertilis.schemas.dictionary > docs/dictionary.md
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		pyproject.toml --output-file constraints.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call INSTALL,--constraint constraints.txt --editable .)
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(call INSTALL,--constraint constraints.txt --editable ".[dev]")
+	@# An old DuckDB, to prove that dashboards can open the warehouse. That test skips if this Python has none.
+	-$(call INSTALL,--target .venv/duckdb1 --only-binary :all: "duckdb==1.1.3")
+	touch $@
