@@ -88,7 +88,7 @@ def sql(options: Namespace) -> int:
     """Query the warehouse, read-only."""
     from fertilis.flows.query import print_query
 
-    if options.query != "-" and len(options.query) < 255 and Path(options.query).is_dir():
+    if 0 < len(options.query) < 200 and Path(options.query).is_dir():
         options.usage_error("give the folder first, then the query")
     with reading(warehouse_of(options.folder)) as connection:
         format_of(connection)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from fertilis.readers import limits
 from fertilis.readers.sheet import Cells, Sheet
-from fertilis.schemas.findings import Finding, refusal
+from fertilis.schemas.findings import DataError, Finding, refusal
 from fertilis.schemas.project import Reading
 
 _BLOCK = limits.LINE_BYTES
@@ -49,6 +49,10 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
     return Sheet(cells, delimiter=delimiter, remarks=remarks)
 
 
+def _not_text() -> DataError:
+    return refusal("The file is not text, nor any format that fertilis reads.", _RESAVE)
+
+
 def _encoding(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
     with path.open("rb") as raw:
         head = raw.read(2000)
@@ -56,6 +60,8 @@ def _encoding(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
     zeros = head[0::2].count(0), head[1::2].count(0)
     if not marked and max(zeros) > len(head) / 8 and min(zeros) < max(zeros) / 4:
         marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    if not marked and not chosen and b"\0" in head:
+        raise _not_text()
     encoding = marked or chosen or "utf-8"
     if _scan(path, encoding):
         return encoding, []
@@ -72,7 +78,7 @@ def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> 
         with path.open(encoding=encoding) as text:
             while block := text.read(_BLOCK):
                 if "\0" in block:
-                    raise refusal("The file is not text, nor any format that fertilis reads.", _RESAVE)
+                    raise _not_text()
                 if len(block) == _BLOCK and "\n" not in block:
                     limits.check_size(_BLOCK + 1, limits.LINE_BYTES, "A line")
                 if garbled and garbled.search(block):

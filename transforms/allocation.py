@@ -132,7 +132,9 @@ def _solve(
     aim = np.where(steered, cbr, tfr)
     first, last = (np.where(steered, by_cbr, by_tfr) for by_cbr, by_tfr in zip(cbr_ends, tfr_ends, strict=True))
     along = np.clip(ratio(aim - first, last - first, otherwise=0), 0, 1)
-    miss = np.where(feasible, np.abs(first + along * (last - first) - aim), np.inf)
+    excess = np.where(feasible, first + along * (last - first) - aim, np.inf)
+    # The attainable values can have gaps. A CBR target that falls in one is met from below.
+    miss = np.where(steered & (excess > _TIE) & (excess.min(axis=0) <= _TIE), np.inf, np.abs(excess))
     tfr_miss = np.abs(tfr_ends[0] + along * (tfr_ends[1] - tfr_ends[0]) - tfr)
     tfr_miss = np.where(miss <= miss.min(axis=0) + _TIE, tfr_miss, np.inf)
     best = np.argmax(tfr_miss <= tfr_miss.min(axis=0) + _TIE, axis=0), np.arange(len(target))

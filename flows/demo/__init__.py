@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country
+from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country, true_asfr
 from fertilis.flows.demo.papers import paper_tables
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.flows.project import SETTINGS_FILE
@@ -34,7 +34,9 @@ def write_demo(folder: Path) -> None:
         .assign(ref_date=lambda rows: 1.0 * rows["year"]),
         folder / _MARK,
     )
-    for name, table in simulated_tables(country).items():
+    tables = simulated_tables(country)
+    tables["registered_asfr"] = true_asfr(tables["registered_tfr"].query("year % 5 == 0 or year == 2001")).round(4)
+    for name, table in tables.items():
         _write(table, simulated / f"simulated_{name}.csv")
     rounds = survey_rounds(country)
     for truth in rounds:

@@ -75,6 +75,14 @@ def _schedule(tfr: Array) -> Array:
     return shape / shape.sum(axis=1, keepdims=True) * tfr[:, None]
 
 
+def true_asfr(tfr: pd.DataFrame) -> pd.DataFrame:
+    """The five-year rates that go with each row's `tfr`."""
+    rates = _schedule(tfr["tfr"].to_numpy())[:, 15:50].reshape(-1, 7, 5).mean(axis=-1)
+    return (
+        tfr[["geo_id", "year"]].merge(pd.DataFrame({"age": range(15, 50, 5)}), how="cross").assign(asfr=rates.ravel())
+    )
+
+
 def simulate_country(
     seed: int = 2020, regions: int = 4, per_region: int = 6, births: float = 4000, misreporting: float = 1
 ) -> Country:

@@ -29,7 +29,7 @@ class AgeDistributions(NamedTuple):
 
 
 def five_year_groups(by_single_age: Array) -> Array:
-    return by_single_age.reshape(*by_single_age.shape[:-1], -1, 5).sum(axis=-1)
+    return by_single_age.reshape(*by_single_age.shape[:-1], by_single_age.shape[-1] // 5, 5).sum(axis=-1)
 
 
 def age_distributions(rows: pd.DataFrame) -> AgeDistributions:

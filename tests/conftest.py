@@ -1,0 +1,62 @@
+import pytest
+
+from support import Project, command
+
+_BUILT_ONCE = ("india", "demo", "dhs")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a built project go to one worker, so that it is built once."""
+    for item in items:
+        if name := next((name for name in _BUILT_ONCE if name in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(name))
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def india(tmp_path_factory):
+    """Everything for India, in one project."""
+    built = Project(tmp_path_factory.mktemp("india"))
+    built.copy("india/c13", "india/c14", "india/DDW_PCA0000_2011_Indiastatedist.xlsx", "india/srs/srs_state_tfr.csv")
+    built.copy("india/nfhs", "india/geography")
+    return built.settings(
+        """
+        [report]
+        map = "extracts/2011_Dist.json"
+        [[scenario]]
+        name = "replacement"
+        geo_level = "state"
+        target = [{ year = 2030, tfr = 2.1 }]
+        """
+    ).run()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    result = command("demo", folder, "--direct")
+    assert result.status == 0, result.err
+    return Project(folder)
+
+
+@pytest.fixture(scope="session")
+def dhs(tmp_path_factory):
+    """The DHS model survey under each format, window and kind of sample. Sources are named <file>_<window>."""
+    files = {
+        "stata": "ZZIR62FL.dta.gz",
+        "spss": "ZZIR62FL.sav.gz",
+        "evermarried": "ZZIR62FL_evermarried_derived.dta.gz",
+    }
+    built = Project(tmp_path_factory.mktemp("dhs")).copy(*(f"dhs_model/{name}" for name in files.values()))
+    recode = '{ education = { secondary = "secondary or higher", higher = "secondary or higher" } }'
+    sources = (
+        f'[[source]]\nname = "{kind}_{window}"\npath = "{name}"\nwindow_months = {window}\nrecode = {recode}\n'
+        for kind, name in files.items()
+        for window in (36, 60)
+    )
+    return built.settings("".join(sources)).run()

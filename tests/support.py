@@ -1,0 +1,129 @@
+"""What the tests share: the real files, and a project folder that is driven as a user would drive it."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import NamedTuple
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from fertilis.flows.cli import run_command
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("FERTILIS_SHARED", ROOT.parent / "shared"))
+FERTILIS = [sys.executable, "-m", "fertilis.flows"]
+GROUPS = [f"{age}-{age + 4}" for age in range(0, 80, 5)] + ["80+"]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs the real files in ../shared, which has no {name}")
+    return SHARED / name
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def command(*arguments):
+    """The command line, in this process. An exception that would be a traceback fails the test."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            status = run_command([str(argument) for argument in arguments])
+        except SystemExit as exit:
+            status = exit.code
+    return Result(status, out.getvalue(), err.getvalue())
+
+
+def process(*arguments, **options):
+    done = subprocess.run([*FERTILIS, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return Result(done.returncode, done.stdout, done.stderr)
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.extracts = folder, folder / "extracts"
+        self.warehouse = folder / "warehouse.duckdb"
+        self.extracts.mkdir(parents=True, exist_ok=True)
+
+    def write(self, name, content):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        (self.extracts / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return self
+
+    def copy(self, *names):
+        for name in names:
+            path = shared(f"data/{name}")
+            for each in path.iterdir() if path.is_dir() else [path]:
+                shutil.copyfile(each, self.extracts / each.name)
+        return self
+
+    def settings(self, text):
+        (self.folder / "fertilis.toml").write_text(text, encoding="utf-8")
+        return self
+
+    def run(self, *options):
+        self.last = command("run", self.folder, "--direct", *options)
+        assert self.last.status == 0, self.last.err
+        return self
+
+    def refused(self):
+        """The message of a run that must fail."""
+        result = command("run", self.folder, "--direct")
+        assert result.status == 1, result.out
+        return result.err
+
+    def sql(self, query):
+        with duckdb.connect() as connection:
+            path = str(self.warehouse).replace("'", "''")
+            connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
+            return connection.sql(query).df()
+
+    def value(self, query):
+        ((value,),) = self.sql(query).to_numpy()
+        return value
+
+    def content(self):
+        """Every core and results row, to compare two warehouses exactly."""
+        names = self.sql("SELECT table_name FROM meta.tables")["table_name"]
+        each = (f"SELECT '{name}', count(*), sum(hash(t))::VARCHAR FROM {name} t" for name in names)
+        return self.sql(" UNION ALL ".join(each) + " ORDER BY 1").fillna("").to_numpy().tolist()
+
+    def steps_run(self):
+        latest = "SELECT step FROM meta.steps WHERE NOT reused AND run_id = (SELECT max(run_id) FROM meta.runs)"
+        return set(self.sql(latest)["step"])
+
+
+def census(geo_id="A", date="2011-03-01", size=1000, grouped=False, **more):
+    """A simulated tidy census in which every age has 2 % fewer than the one before."""
+    counts = np.round(size * 0.98 ** np.arange(81)).astype(int)
+    ages = [*map(str, range(80)), "80+"]
+    if grouped:
+        counts, ages = np.add.reduceat(counts, range(0, 81, 5)), GROUPS
+    rows = [(sex, age, count) for sex in ("male", "female") for age, count in zip(ages, counts, strict=True)]
+    frame = pd.DataFrame(rows, columns=["sex", "age", "population"])
+    return frame.assign(geo_id=geo_id, date=date, **more)[["geo_id", *more, "date", "sex", "age", "population"]]
+
+
+def printed(value, digits, slack=0):
+    """Equal to a printed figure: within half a unit of its last digit, and `slack` more units."""
+    return pytest.approx(value, abs=(0.5 + slack) * 10.0**-digits + 1e-9)
+
+
+def paper_rows(paper, after, count, separator="\t"):
+    """The cells of the rows of a table in one of the papers, from the first that starts with `after`."""
+    lines = shared(f"papers/{paper}").read_text(encoding="utf-8").splitlines()
+    start = next(at for at, line in enumerate(lines) if line.startswith(after))
+    return [line.split(separator) for line in lines[start : start + count]]
