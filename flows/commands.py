@@ -135,11 +135,12 @@ def plan(options: Namespace) -> int:
 
 def serve(options: Namespace) -> int:
     """Run the project on a schedule, as a Prefect deployment."""
-    from fertilis.flows import serve as serving
     from fertilis.flows.prefect_setup import prepare_environment
 
     project = open_project(options.folder)
     prepare_environment(project)
+    from fertilis.flows import serve as serving
+
     if options.cron is not None and not serving.valid_cron(options.cron):
         options.usage_error('--cron needs five fields, such as "0 2 * * *" for 02:00 every day')
     serving.serve(project, options.cron, options.every, options.port)

@@ -1,7 +1,7 @@
 """The Prefect flow: the step graph with one task per step, and a summary artifact."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,18 +16,26 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
+from fertilis.flows.prefect_server import real_server
 from fertilis.flows.progress import Progress
+from fertilis.flows.project import Project
 from fertilis.flows.runner import Outcome, bring_up_to_date
 from fertilis.schemas.findings import FertilisError
 
 T = TypeVar("T")
 
 
+class _Call:
+    """Prefect searches a task's arguments for futures and rebuilds them. It leaves a plain object alone."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function, self.arguments = function, arguments
+
+
 @task(cache_policy=NO_CACHE, persist_result=False)
-def _step(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    return function(*arguments)
+def _step(call: _Call) -> Any:
+    return call.function(*call.arguments)
 
 
 def _named(name: str) -> Any:
@@ -38,14 +46,14 @@ def _named(name: str) -> Any:
 
 class _Tasks:
     def call(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
-        return _named(name)(function, quote(arguments))
+        return _named(name)(_Call(function, arguments))
 
     def spread(self, function: Callable[..., T], calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Iterator[T]:
         context = FlowRunContext.get()
         if context is None or isinstance(context.task_runner, ThreadPoolTaskRunner):
             # On one machine, threads would gain little and hold several surveys in memory at once.
             return (self.call(name, function, *arguments) for name, arguments in calls)
-        futures = [_named(name).submit(function, quote(arguments)) for name, arguments in calls]
+        futures = [_named(name).submit(_Call(function, arguments)) for name, arguments in calls]
         return (future.result() for future in futures)
 
 
@@ -83,10 +91,10 @@ def reaching_server() -> Iterator[None]:
         ) from None
 
 
-def run_once(folder: Path, force: bool, scheduler: str | None, show_progress: bool) -> Outcome:
+def run_once(project: Project, force: bool, scheduler: str | None, show_progress: bool) -> Outcome:
     chosen = fertilis_flow if scheduler is None else fertilis_flow.with_options(task_runner=_dask_runner(scheduler))
-    with reaching_server():
-        return chosen(str(folder), force, scheduled=False, show_progress=show_progress)
+    with reaching_server(), real_server(project) if scheduler else nullcontext():
+        return chosen(str(project.folder), force, scheduled=False, show_progress=show_progress)
 
 
 def _dask_runner(address: str) -> Any:

@@ -63,4 +63,4 @@ def run_as_flow(project: Project, force: bool, scheduler: str | None, progress: 
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         from fertilis.flows.prefect_flow import run_once
 
-        return run_once(project.folder, force, scheduler, progress.shown)
+        return run_once(project, force, scheduler, progress.shown)

@@ -152,7 +152,12 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, 
             first = next(
                 worker for worker, about in client.scheduler_info()["workers"].items() if str(about["name"]) == "1"
             )
-            eventually(lambda: list(project.folder.glob(".fertilis/cache/*")) and client.processing()[first])
+
+            def in_the_middle():
+                assert run.poll() is None
+                return list(project.folder.glob(".fertilis/cache/*")) and client.processing()[first]
+
+            eventually(in_the_middle)
             cluster[1].kill()
             assert run.wait(300) == 0
     finally:

@@ -105,7 +105,7 @@ connection = duckdb.connect(sys.argv[1], read_only={read_only})
 connection.execute({sql!r}).fetchall()
 print(flush=True)
 input()
-print(connection.sql({TFR!r}).fetchone()[0])"""
+print(connection.execute({TFR!r}).fetchone()[0])"""
     with subprocess.Popen(
         [sys.executable, "-c", script, project.warehouse], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as holder:

@@ -1,0 +1,101 @@
+"""Speed and memory, each as a ratio measured in this one run. Name parts to run only those: speed.py india survey"""
+
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import generated
+import numpy as np
+import pandas as pd
+from common import DATA, FERTILIS, best_of, fresh_run, process, project, query, timed, verdict
+
+from fertilis.transforms import census_defaults, reverse_survival
+
+
+def india(scratch):
+    plain = project(scratch / "plain", "india/c13")
+    with_srs = project(scratch / "srs", "india/c13", "india/srs/srs_state_tfr.csv", "india/srs/srs_state_imr.csv")
+    tables, settings = generated.planning_inputs(700)
+    plans = project(scratch / "plans", settings=settings, **tables)
+    read = "import sys, pandas; [pandas.read_excel(path, engine='calamine') for path in sys.argv[1:]]"
+    cost = best_of(
+        5,
+        read=partial(process, sys.executable, "-c", read, *(DATA / "india/c13").iterdir()),
+        plain=partial(fresh_run, plain),
+        srs=partial(fresh_run, with_srs),
+        rerun=partial(process, *FERTILIS, "run", with_srs),
+        plans=partial(fresh_run, plans),
+    )
+    assert len(query(plans, "FROM results.plan_allocation")) == 700 * 4 * 4
+    print(f"pandas reads the 35 workbooks in {cost['read'].seconds:.2f} s")
+    for label, name, against, limit in (
+        ("All India / reading the workbooks", "plain", "read", 4),
+        ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 4),
+        ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5),
+        ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1),
+    ):
+        yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.2f} s")
+    yield verdict("All India, benchmarked: peak memory in GB", cost["srs"].megabytes / 1024, 1)
+
+
+def function(_):
+    random, areas = np.random.default_rng(1), 2000
+    inputs = [
+        random.uniform(1, 2, (areas, size)) * scale for size, scale in ((15, 1e3), (11, 5e3), (3, 0.05), (3, 0.1))
+    ]
+    seconds = min(timed(lambda: reverse_survival(*inputs, census_defaults.STANDARD_PATTERN).tfr) for _ in range(5))
+    yield verdict("Reverse survival, in microseconds an area", 1e6 * seconds / areas, 45)
+
+
+def survey(scratch):
+    settings = '[[source]]\npath = "women.dta"\ndistrict = "sdist"\n'
+    small, full = (project(scratch / name, settings=settings) for name in ("tenth", "full"))
+    generated.write_survey(small / "extracts/women.dta", 70_000)
+    needed = generated.write_survey(full / "extracts/women.dta", 700_000)
+    read = "import sys, pyreadstat; pyreadstat.read_dta(sys.argv[1], usecols=sys.argv[2:])"
+    cost = best_of(
+        2,
+        read=partial(process, sys.executable, "-c", read, full / "extracts/women.dta", *needed),
+        full=partial(fresh_run, full),
+        small=partial(fresh_run, small),
+    )
+    assert len(query(full, "FROM results.bongaarts WHERE geo_level = 'district' AND cc_se > 0")) == 700 * 3
+    size = (full / "extracts/women.dta").stat().st_size / 2**30
+    shutil.rmtree(full)
+    print(f"pyreadstat reads {len(needed)} columns of the {size:.1f} GB file in {cost['read'].seconds:.1f} s")
+    yield verdict(
+        "700,000 women / reading the needed columns",
+        cost["full"].seconds / cost["read"].seconds,
+        0.5,
+        f"{cost['full'].seconds:.1f} s",
+    )
+    yield verdict("700,000 women: peak memory in GB", cost["full"].megabytes / 1024, 1.5)
+    yield verdict("700,000 women / 70,000 women", cost["full"].seconds / cost["small"].seconds, 10)
+
+
+def scale(scratch):
+    runs = {}
+    for name, areas in (("once", 675), ("tenfold", 6750)):
+        rates = pd.DataFrame(
+            {"geo_id": [f"S{number}" for number in range(areas // 20 + 1)], "year": 2008, "q5": 0.07, "tfr": 3}
+        )
+        runs[name] = partial(fresh_run, project(scratch / name, census=generated.tidy_census(areas), rates=rates))
+    once, tenfold = best_of(2, **runs).values()
+    yield verdict(
+        "Ten times India's areas in one CSV: time", tenfold.seconds / once.seconds, 10, f"{tenfold.seconds:.1f} s"
+    )
+    yield verdict(
+        "Ten times India's areas in one CSV: memory",
+        tenfold.megabytes / once.megabytes,
+        10,
+        f"{tenfold.megabytes / 1024:.1f} GB",
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (india, function, survey, scale)}
+    with TemporaryDirectory() as folder:
+        verdicts = [met for name in sys.argv[1:] or parts for met in parts[name](Path(folder))]
+    sys.exit(not all(verdicts))
