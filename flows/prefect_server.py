@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import httpx
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from fertilis.flows.progress import Progress
@@ -26,7 +28,11 @@ def real_server(project: Project, port: int | None = None) -> Iterator[str]:
         yield PREFECT_API_URL.value()
         return
     with _own_server(project, port) as url, temporary_settings({PREFECT_API_URL: url}):
-        yield url
+        try:
+            yield url
+        finally:  # or they would go on trying to reach it for a minute after it has stopped
+            APILogWorker.drain_all(timeout=30)
+            EventsWorker.drain_all(timeout=30)
 
 
 def _free_port(wanted: int | None) -> int:

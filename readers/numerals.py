@@ -18,6 +18,8 @@ def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(", '’", "."), _pattern(". '’", ",")
+# Most cells are like this. Three decimals after a digit other than 0 could also be thousands.
+_PLAIN_FRACTION = re.compile(r"0\.\d+|\d{1,20}\.(?:\d\d?|\d{4,})")
 
 
 class Numeral(NamedTuple):
@@ -34,6 +36,8 @@ class Numeral(NamedTuple):
 def read_numeral(cell: Any) -> Numeral:
     if isinstance(cell, str) and cell.isdecimal() and len(cell) < 20:
         return Numeral(float(cell), float(cell))
+    if isinstance(cell, str) and _PLAIN_FRACTION.fullmatch(cell):
+        return Numeral(with_point=float(cell))
     if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
         return Numeral(float(cell), float(cell)) if isfinite(cell) else Numeral()
     text = text_of(cell).lower().lstrip("'")

@@ -10,7 +10,7 @@ from fertilis.schemas.defaults import STERILITY, STERILITY_BY_AGE
 from fertilis.transforms.arrays import Array, floats, ratio, shares
 from fertilis.transforms.bongaarts import contraception_index
 
-_GRID_POINTS_AT_ONCE = 30_000  # small enough to stay in the processor's cache
+_GRID_POINTS_AT_ONCE = 20_000  # small enough to stay in the processor's cache
 _TIE = 1e-9
 
 
@@ -49,6 +49,11 @@ def _tilt(asnfr: Array) -> Array:
     return (35 * asnfr - 5 * asnfr.sum(axis=-1, keepdims=True)) / 10
 
 
+def _age_by_age(values: Array) -> Array:
+    """The same array, stored so that numpy's inner loops run over the many rows and not the seven ages."""
+    return np.asfortranarray(values)
+
+
 @dataclass(frozen=True)
 class AgeStructure:
     """A year's women, with one row per problem and one column per age group (`population` has no columns)."""
@@ -73,7 +78,8 @@ class AgeStructure:
         return 1000 * births.sum(axis=-1) / self.population
 
     def rows(self, chosen: slice) -> Self:
-        arrays = {each.name: getattr(self, each.name)[chosen] for each in fields(self) if each.name != "sterility"}
+        names = (each.name for each in fields(self) if each.name != "sterility")
+        arrays = {name: _age_by_age(getattr(self, name)[chosen]) for name in names}
         return type(self)(**arrays, sterility=self.sterility)
 
 
@@ -117,8 +123,8 @@ def _solve(
     # Axes are (K, row, age). With x = 1 + R, prevalence before deflating is level + x·slope, and by (4.19) the
     # deflator 1 + D·K is a + x·b.
     k = grid[:, None]
-    boost = np.exp(k[..., None] * _tilt(year.asnfr))
-    level, slope = target[:, None] * boost, (base_by_age - base[:, None]) * boost
+    boost = np.exp(k[..., None] * _tilt(year.asnfr).T).swapaxes(1, 2)
+    level, slope = target[:, None] * boost, _age_by_age(base_by_age - base[:, None]) * boost
     weights = shares(year.married_women)
     a, b = np.einsum("kra,ra->kr", boost, weights), ratio(np.einsum("kra,ra->kr", slope, weights), target, otherwise=0)
     low, high = _feasible(level, slope, a, b, k, np.maximum(ratio(target, base, otherwise=1), 0))
@@ -172,7 +178,7 @@ def _feasible(level: Array, slope: Array, a: Array, b: Array, k: Array, largest:
         constraints += [(level[..., age], slope[..., age]), (a - level[..., age], b - slope[..., age])]
     for constant, per_x in constraints:  # each is constant + x·per_x ≥ 0
         slack = constant + 1e-13
-        low = np.where(per_x > 0, np.maximum(low, -slack / per_x), low)
-        high = np.where(per_x < 0, np.minimum(high, -slack / per_x), high)
-        high = np.where((per_x == 0) & (slack < 0), -1, high)
+        # Where per_x is zero the bound is an infinity, which either never binds or leaves nothing.
+        bound, falling = -slack / (per_x + 0.0), per_x < 0
+        low, high = np.where(falling, low, np.fmax(low, bound)), np.where(falling, np.fmin(high, bound), high)
     return low, high

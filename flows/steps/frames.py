@@ -73,12 +73,12 @@ def values_at(values: Any, rows: Integers, absent: float = np.nan) -> Any:
     return np.concatenate([array, np.full((1, *array.shape[1:]), absent)])[rows]
 
 
-def by_age(units: pd.DataFrame, rows: pd.DataFrame, column: str, key: Sequence[str] = AREA_YEAR) -> Array:
-    """`column` with axes (unit, age group 15-19..45-49), NaN where there is no row."""
+def by_age(units: pd.DataFrame, rows: pd.DataFrame, columns: Sequence[str], key: Sequence[str] = AREA_YEAR) -> Array:
+    """The figures with axes (column, unit, age group 15-19..45-49), NaN where there is no row."""
     unit = positions(rows, units, key)
     kept = (unit >= 0) & rows["age"].isin(AGE_GROUPS).to_numpy()
-    wide = np.full((len(units), len(AGE_GROUPS)), np.nan)
-    wide[unit[kept], (rows["age"].to_numpy()[kept].astype(int) - 15) // 5] = rows[column].to_numpy()[kept]
+    wide = np.full((len(columns), len(units), len(AGE_GROUPS)), np.nan)
+    wide[:, unit[kept], (rows["age"].to_numpy()[kept].astype(int) - 15) // 5] = rows[list(columns)].to_numpy()[kept].T
     return wide
 
 

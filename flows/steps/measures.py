@@ -71,7 +71,7 @@ def measures(job: Job) -> Tables:
     # Small samples are judged on all ages together, which the determinants row already does.
     rounds = married.drop_duplicates(AREA_YEAR).assign(flags=lambda rows: rows["flags"] & ~flag("small_sample"))
     found = lender.rows_for(rounds)
-    ages = {name: values_at(by_age(rounds, married, name), found) for name in _BY_AGE}
+    ages = {name: values_at(wide, found) for name, wide in zip(_BY_AGE, by_age(rounds, married, _BY_AGE), strict=True)}
     ages["asfr"] = values_at(schedules.by_group, lender.rows_for(schedules.units, pd.Series(found >= 0)))
     wives = ages["women"] * ages["married"]
     for name, implied in {

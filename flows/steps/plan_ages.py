@@ -51,7 +51,7 @@ def women_in_target_years(job: Job, aims: pd.DataFrame, base: Measures) -> Women
     key = [*AREA, "year"]
     rounds = rows.drop_duplicates(key)
     found = positions(base.units[AREA].assign(year=aims["year"]), rounds, key)
-    women, married, ca = (values_at(by_age(rounds, rows, name, key), found) for name in ("women", "married", "ca"))
+    women, married, ca = (values_at(wide, found) for wide in by_age(rounds, rows, ("women", "married", "ca"), key))
     borrowed = np.isnan(women).any(axis=1)
     women = np.where(borrowed[:, None], base.by_age["women"], women)
     married = women * np.where(borrowed[:, None], base.by_age["married"], married)
