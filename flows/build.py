@@ -10,8 +10,10 @@ from typing import Any
 
 from fertilis.flows import history
 from fertilis.flows.graph import Executor, InProcess, findings_of, raise_errors, run_graph
+from fertilis.flows.hashes import code_hash
+from fertilis.flows.inputs import Scan, fingerprint, scan_inputs
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, Scan, code_hash
+from fertilis.flows.project import Project, scratch_of
 from fertilis.flows.store import Output, Store
 from fertilis.flows.summary import summarise
 from fertilis.schemas.catalogue import BUILT
@@ -29,7 +31,7 @@ SUGGESTIONS_FILE = "suggested_aliases.csv"
 def build(project: Project, scan: Scan, executor: Executor | None, mode: str, force: bool, progress: Progress) -> str:
     """Returns the summary."""
     started_at, started = history.now(), time.perf_counter()
-    executor, store = executor or InProcess(), Store(project.state)
+    executor, store = executor or InProcess(), Store(project.state / "cache", scratch_of(project.folder))
     store.prepare()
     with Publication(project.warehouse, code_hash(), force) as publication:
         outputs = []
@@ -49,7 +51,7 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
             "mode": mode,
             "package_version": VERSION,
             "code_hash": code_hash(),
-            "fingerprint": project.fingerprint(scan),
+            "fingerprint": fingerprint(project, scan),
             "settings": project.settings.model_dump_json(),
         }
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
@@ -64,9 +66,9 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
 
 def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], list[Finding]]:
     """Runs the graph in a temporary folder. Returns what each file was taken for, and all findings."""
-    scan = project.scan()
+    scan = scan_inputs(project)
     with TemporaryDirectory() as folder:
-        store = Store(Path(folder))
+        store = Store(Path(folder, "cache"), Path(folder, "scratch"))
         store.prepare()
         outputs = list(run_graph(project, scan, store, InProcess(), True, progress))
         return _files(scan, outputs), findings_of(scan, outputs)

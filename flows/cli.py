@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import get_args
 
 from fertilis.flows import commands
-from fertilis.flows.runner import plain_errors
+from fertilis.flows.guards import plain_errors
 from fertilis.flows.tuning import tune_process
 from fertilis.schemas import defaults
 from fertilis.schemas.findings import DataError, FertilisError
@@ -127,7 +127,14 @@ def parser() -> argparse.ArgumentParser:
 
 def main() -> int:
     tune_process()
-    return run_command(sys.argv[1:])
+    try:
+        return run_command(sys.argv[1:])
+    except Exception as error:
+        if os.environ.get("FERTILIS_DEBUG"):
+            raise
+        print(f"error: fertilis failed unexpectedly ({error!r}). Please report this as a bug.", file=sys.stderr)
+        print("A warehouse is only ever replaced whole. FERTILIS_DEBUG=1 shows where it failed.", file=sys.stderr)
+        return 1
 
 
 def run_command(arguments: Sequence[str]) -> int:

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
+from fertilis.flows.guards import locked
 from fertilis.flows.progress import Progress
 from fertilis.flows.project import open_project, state_of, warehouse_of
-from fertilis.flows.runner import locked, run_project
+from fertilis.flows.runner import run_project
 from fertilis.flows.summary import counted, shown_path
 from fertilis.schemas import version
 from fertilis.schemas.findings import FertilisError, Finding, errors_in
@@ -119,6 +120,8 @@ def report(options: Namespace) -> int:
 
     project = open_project(options.folder)
     path = options.output or project.folder / "report.html"
+    if path.suffix.lower() not in (".html", ".htm"):  # or a slip could write over the data
+        options.usage_error("--output must end in .html")
     with _published(project.folder) as connection:
         write_report(connection, project.settings.report, project.folder, path)
     print(f"Wrote {shown_path(path)}: open it in a browser.")

@@ -7,8 +7,10 @@ from typing import Any, Protocol, TypeVar
 
 from pydantic import TypeAdapter
 
+from fertilis.flows.hashes import code_hash, digest
+from fertilis.flows.inputs import InputFile, Scan
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import InputFile, Project, Scan, code_hash, digest
+from fertilis.flows.project import Project
 from fertilis.flows.read_file import read_file
 from fertilis.flows.step import Job
 from fertilis.flows.steps import CORE_STEPS, RESULT_STEPS

@@ -5,9 +5,9 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
-from fertilis.flows.prefect_setup import silence_telemetry
+from fertilis.flows.prefect_setup import apply_defaults
 
-silence_telemetry()  # a work pool imports this module directly
+apply_defaults()  # a work pool imports this module directly
 
 import httpx
 from prefect import flow, task
@@ -15,6 +15,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL
+from prefect.states import Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from fertilis.flows.prefect_server import real_server
@@ -63,7 +64,7 @@ def _leave_artifact(title: str, text: str) -> None:
 
 
 @flow(name="fertilis", persist_result=False)
-def fertilis_flow(folder: str, force: bool = False, scheduled: bool = True, show_progress: bool = False) -> Outcome:
+def fertilis_flow(folder: str, force: bool = False, scheduled: bool = True, show_progress: bool = False) -> Any:
     """Brings the warehouse in `folder` up to date. A scheduled run leaves files that are still being written."""
     try:
         outcome = bring_up_to_date(
@@ -71,7 +72,7 @@ def fertilis_flow(folder: str, force: bool = False, scheduled: bool = True, show
         )
     except FertilisError as error:
         _leave_artifact("Failed", str(error))
-        raise
+        return Failed(message=str(error), data=error)  # raising would log a traceback
     _leave_artifact("Published" if outcome.published else "Nothing published", outcome.summary)
     return outcome
 

@@ -7,9 +7,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from fertilis.flows.guards import locked
 from fertilis.flows.progress import Progress
 from fertilis.flows.project import Project
-from fertilis.flows.runner import Outcome, locked
+from fertilis.flows.runner import Outcome
 from fertilis.schemas.findings import FertilisError
 
 _DEFAULTS = {
@@ -18,11 +19,12 @@ _DEFAULTS = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
 }
 
 
-def silence_telemetry() -> None:
+def apply_defaults() -> None:
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
 
@@ -42,7 +44,7 @@ def _has_own_profile() -> bool:
 
 def prepare_environment(project: Project) -> None:
     """Keeps Prefect's database in the project folder, unless the user has set Prefect up or already imported it."""
-    silence_telemetry()
+    apply_defaults()
     chosen = any(
         os.environ.get(name) for name in ("PREFECT_HOME", "PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH")
     )

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from fertilis.flows.project import InputFile
+from fertilis.flows.inputs import InputFile
 from fertilis.flows.steps.tabulate_survey import tabulate_survey
 from fertilis.readers.containers import DAMAGED, Item, items_in
 from fertilis.readers.dhs import NotWomensFile, read_survey
 from fertilis.readers.extract import Extract
+from fertilis.readers.recognise import check_options
 from fertilis.readers.tables import read_tables
 from fertilis.schemas.findings import DataError, Finding, TransientError
 from fertilis.schemas.project import Bongaarts
@@ -15,6 +16,7 @@ from fertilis.schemas.project import Bongaarts
 def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
     extract = Extract(file.name, file.options)
     try:
+        check_options(file.options)
         with items_in(file.path, file.name) as items:
             _read_items(items, extract, settings, scratch)
     except DataError as error:

@@ -1,19 +1,16 @@
 """Bringing a project's warehouse up to date. The heavy imports wait until something turns out to have changed."""
 
-import errno
+import shutil
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import duckdb
-from filelock import FileLock, Timeout
-
 from fertilis.flows import history
+from fertilis.flows.guards import locked, plain_errors
+from fertilis.flows.inputs import Scan, fingerprint, scan_inputs
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, Scan, open_project, state_of
+from fertilis.flows.project import Project, open_project, scratch_of, state_of
 from fertilis.schemas import version
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
@@ -25,8 +22,6 @@ if TYPE_CHECKING:
     from fertilis.flows.graph import Executor
 
 _RETRY_DELAYS = (1, 4)
-_LONGEST_WAIT = 3600
-_PASSING_ERRORS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET}
 
 
 @dataclass(frozen=True)
@@ -59,9 +54,7 @@ def run_project(
     try:
         with plain_errors():
             project = open_project(folder)
-            if direct:
-                return bring_up_to_date(project.folder, None, "direct", force, progress)
-            if not force and _needs_no_flow(project):
+            if direct or (not force and _needs_no_flow(project)):
                 return bring_up_to_date(project.folder, None, "direct", force, progress)
             from fertilis.flows.prefect_setup import run_as_flow
 
@@ -72,7 +65,7 @@ def run_project(
 
 def _needs_no_flow(project: Project) -> bool:
     """Starting Prefect takes many seconds, which is wasted if nothing is new or there is nothing to read."""
-    scan = project.scan()
+    scan = scan_inputs(project)
     return not scan.files or is_current(project, scan)
 
 
@@ -83,52 +76,7 @@ def is_current(project: Project, scan: Scan) -> bool:
         if format_of(connection) < version.WAREHOUSE_FORMAT or not tables_in(connection) >= set(BUILT):
             return False
         last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
-    return bool(last == project.fingerprint(scan)) and not errors_in(scan.findings)
-
-
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """Turns the failures of the machine into messages."""
-    try:
-        yield
-    except MemoryError:
-        raise FertilisError("There is not enough memory. Split the largest file, or use a larger machine.") from None
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise FertilisError(
-                f"There is no space left to write ({error.strerror}). Free some and run again."
-            ) from None
-        raise (TransientError if error.errno in _PASSING_ERRORS else FertilisError)(f"{error}.") from None
-    except (
-        duckdb.IOException,
-        duckdb.TransactionException,
-        duckdb.FatalException,
-        duckdb.OutOfMemoryException,
-    ) as error:
-        raise FertilisError(
-            f"DuckDB could not finish: {error}\nCheck the free disk space and memory, and run again."
-        ) from None
-
-
-@contextmanager
-def locked(path: Path, progress: Progress) -> Iterator[None]:
-    """The system releases the lock when its holder dies, so none is ever left behind."""
-    path.parent.mkdir(exist_ok=True)
-    lock = FileLock(path)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        progress.say("Waiting for another run of this project to finish")
-        try:
-            lock.acquire(timeout=_LONGEST_WAIT)
-        except Timeout:
-            raise FertilisError(
-                "Another run of this project has been going for an hour. Stop it, or try later."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+    return bool(last == fingerprint(project, scan)) and not errors_in(scan.findings)
 
 
 def bring_up_to_date(folder: Path, executor: "Executor | None", mode: str, force: bool, progress: Progress) -> Outcome:
@@ -157,7 +105,8 @@ def _attempt(folder: Path, executor: "Executor | None", mode: str, force: bool, 
             )
         with locked(state_of(folder) / "lock", progress):
             clear_leftovers(project.warehouse)
-            scan = project.scan(settle=mode == "scheduled")
+            shutil.rmtree(scratch_of(folder), ignore_errors=True)
+            scan = scan_inputs(project, settle=mode == "scheduled")
             waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}.\n" * bool(
                 scan.unsettled
             )

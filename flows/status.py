@@ -1,7 +1,9 @@
 """`fertilis status`: the last runs, the sources, what is stale, and what was revised."""
 
 from fertilis.flows import history
-from fertilis.flows.project import Project, code_hash
+from fertilis.flows.hashes import code_hash
+from fertilis.flows.inputs import scan_inputs
+from fertilis.flows.project import Project
 from fertilis.flows.summary import counted, section, shown_path, source_lines, wrapped
 from fertilis.schemas.findings import errors_in
 from fertilis.warehouse.connection import Connection, format_of, reading, records
@@ -48,7 +50,7 @@ def _runs(runs: list[tuple[str, str]]) -> str:
 
 
 def _stale(connection: Connection, project: Project, settings: str, code: str) -> list[str]:
-    scan = project.scan()
+    scan = scan_inputs(project)
     before, current = history.last_files(connection), {file.name: file.sha256 for file in scan.files}
     lines = [
         f"{name} is {'changed' if name in before else 'new'}" for name in current if before.get(name) != current[name]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fertilis.flows.project import file_digest
+from fertilis.flows.hashes import file_digest
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import Finding
 from fertilis.warehouse.arrow_files import write_frames
@@ -36,20 +36,15 @@ class Output:
 
 @dataclass(frozen=True)
 class Store:
-    folder: Path
-
-    @property
-    def scratch(self) -> Path:
-        return self.folder / "scratch"
+    cache: Path
+    scratch: Path  # on the same file system, so that a finished entry can be renamed into the cache
 
     def _place(self, key: str) -> Path:
-        return self.folder / "cache" / key
+        return self.cache / key
 
     def prepare(self) -> None:
-        """Also clears whatever a killed run left behind."""
-        shutil.rmtree(self.scratch, ignore_errors=True)
-        self.scratch.mkdir(parents=True, exist_ok=True)
-        (self.folder / "cache").mkdir(exist_ok=True)
+        for folder in (self.cache, self.scratch):
+            folder.mkdir(parents=True, exist_ok=True)
 
     def get(self, step: str, key: str) -> Output | None:
         """None unless the entry is there and whole."""
@@ -78,6 +73,6 @@ class Store:
         return Output(step, key, {name: Stored(place / name, *each) for name, each in details.items()}, findings)
 
     def keep_only(self, keys: Collection[str]) -> None:
-        for place in (self.folder / "cache").iterdir():
+        for place in self.cache.iterdir():
             if place.name not in keys:
                 shutil.rmtree(place, ignore_errors=True)

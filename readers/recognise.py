@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fertilis.readers import census_india, dhs_api, lookups, nfhs
 from fertilis.readers.body import Body
+from fertilis.readers.dates import parse_when
 from fertilis.readers.extract import Extract
 from fertilis.readers.header import Header, candidate_headers, key_of
 from fertilis.readers.sheet import Sheet
@@ -26,6 +27,11 @@ class Unrecognised(NamedTuple):
 
 
 def check_options(options: Reading) -> None:
+    try:
+        if options.date is not None:
+            parse_when(options.date, options.day_first)
+    except ValueError as error:
+        raise refusal(f'The date "{options.date}" in fertilis.toml {error.args[0]}', error.args[1]) from None
     for setting, names, known in (
         ("columns", options.columns, _ROLES),
         ("constants", options.constants, DIMENSIONS),

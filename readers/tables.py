@@ -8,7 +8,7 @@ from fertilis.readers.containers import Item
 from fertilis.readers.delimited import read_delimited
 from fertilis.readers.extract import Extract
 from fertilis.readers.header import key_of
-from fertilis.readers.recognise import Unrecognised, check_options, read_sheet
+from fertilis.readers.recognise import Unrecognised, read_sheet
 from fertilis.readers.sheet import Sheet
 from fertilis.readers.workbooks import read_parquet, read_workbook
 from fertilis.schemas.findings import Finding, Severity, listed, refusal
@@ -17,7 +17,6 @@ _BINARY_SUFFIXES = {".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".zip",
 
 
 def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
-    check_options(extract.options)
     if item.kind in ("document", "gzip"):
         raise refusal("This is a PDF, a picture or a nested archive, not a table.", "Remove it, or list it in ignore.")
     with item.on_disk(limits.TABLE_BYTES, scratch) as path:

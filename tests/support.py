@@ -47,7 +47,7 @@ def command(*arguments):
 
 def process(*arguments, **options):
     done = subprocess.run([*FERTILIS, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
-    assert "Traceback" not in done.stderr, done.stderr
+    assert "Traceback" not in done.stderr and "unexpectedly" not in done.stderr, done.stderr
     return Result(done.returncode, done.stdout, done.stderr)
 
 

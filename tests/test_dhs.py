@@ -242,7 +242,10 @@ def test_every_packaging_gives_the_same_result(tmp_path):
         "download.zip": zipped(**{"XSMR.DTA": men, "XSIR.DO": "do", "../../escaped/XSIR.DTA": plain}),
         "spss.zip": zipped(**{"../escaped.SAV": (tmp_path / "spss").read_bytes()}),
     }
-    query = "SELECT geo_id, subgroup, model, round(tfr, 9), round(cc, 9), round(cm_se, 9) FROM results.bongaarts ORDER BY ALL"
+    query = (
+        "SELECT geo_id, subgroup, model, round(tfr, 9), round(cc, 9), round(cm_se, 9)"
+        " FROM results.bongaarts ORDER BY ALL"
+    )
     first, *others = (Project(tmp_path / name).write(name, content).run().sql(query) for name, content in files.items())
     for other in others:
         pd.testing.assert_frame_equal(first, other)

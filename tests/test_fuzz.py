@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fertilis.flows.demo.survey import Round, simulate_round
-from fertilis.flows.project import InputFile
+from fertilis.flows.inputs import InputFile
 from fertilis.flows.read_file import read_file
 from fertilis.readers.dates import parse_when
 from fertilis.readers.labels import parse_age, parse_contraceptive, parse_sex, parse_subgroup

@@ -5,7 +5,10 @@ import pytest
 
 from support import census
 
-CODED = "geo_id,geo_name,parent_id,year,tfr\nN1,Saint-Étienne,N,2000,3\nN2,Hill & Dale,N,2000,4\nS1,Hill and Dale,S,2000,5\n"
+CODED = (
+    "geo_id,geo_name,parent_id,year,tfr\nN1,Saint-Étienne,N,2000,3\nN2,Hill & Dale,N,2000,4\n"
+    "S1,Hill and Dale,S,2000,5\n"
+)
 
 
 def places(project, table="determinants"):

@@ -33,7 +33,8 @@ def test_every_district_answers_the_main_question(india):
 def test_five_year_ages_and_the_abstract_agree_with_single_ages(india):
     ratios = india.sql(
         """SELECT b.source, b.geo_id, b.subgroup, b.tfr / a.tfr AS tfr, b.cbr / a.cbr AS cbr FROM results.fertility a
-        JOIN results.fertility b USING (geo_id, subgroup, method, year) WHERE a.source = 'india_2011_c13' AND b.source <> a.source"""
+        JOIN results.fertility b USING (geo_id, subgroup, method, year) WHERE a.source = 'india_2011_c13'
+        AND b.source <> a.source"""
     )
     grouped = ratios.query("source == 'india_2011_c14'")
     assert len(grouped) == 3 * 2016 and grouped["tfr"].to_numpy() == pytest.approx(1)
@@ -65,7 +66,8 @@ def test_benchmarked_districts_average_to_srs_in_every_year(india):
     srs = pd.read_csv(shared("data/india/srs/srs_state_tfr.csv"))
     means = india.sql(
         """WITH weights AS (SELECT geo_id, sum(population) AS women FROM core.population
-            WHERE source = 'india_2011_c13' AND subgroup = 'total' AND sex = 'female' AND age BETWEEN 15 AND 49 GROUP BY 1)
+            WHERE source = 'india_2011_c13' AND subgroup = 'total' AND sex = 'female' AND age BETWEEN 15 AND 49
+            GROUP BY 1)
         SELECT geo_id[:5] AS geo_id, year, sum(tfr * w.women) / sum(w.women) AS mean
         FROM results.fertility JOIN weights w USING (geo_id)
         WHERE method = 'benchmarked' AND geo_level = 'district' AND subgroup = 'total' GROUP BY ALL"""
@@ -77,7 +79,8 @@ def test_benchmarked_districts_average_to_srs_in_every_year(india):
 
 def test_benchmarks_after_a_state_was_divided_are_flagged(india):
     flags = india.sql(
-        "SELECT year, flags FROM results.fertility WHERE geo_id = 'IN-28-532' AND subgroup = 'total' AND method = 'benchmarked'"
+        "SELECT year, flags FROM results.fertility WHERE geo_id = 'IN-28-532' AND subgroup = 'total'"
+        " AND method = 'benchmarked'"
     ).set_index("year")["flags"]
     assert "boundary_changed" in flags[2014] and "benchmark_extrapolated" in flags[2014]
     assert "boundary_changed" not in flags[2010] and "benchmark_extrapolated" not in flags[2010]
@@ -110,8 +113,10 @@ def test_nfhs_4_has_its_rural_and_urban_blocks(india):
 def test_nfhs_5_districts_join_the_census(india):
     joined = india.value(
         """SELECT count(*) FROM core.area_matches m WHERE source = 'nfhs_5' AND parent_id <> 'IN' AND EXISTS (
-            FROM results.bongaarts b JOIN core.child_counts USING (geo_id) WHERE b.source = 'nfhs_5' AND (b.geo_id = m.geo_id
-                OR b.geo_id IN (SELECT to_id FROM core.crosswalk c WHERE c.source = 'nfhs_5' AND c.from_id = m.geo_id)))"""
+            FROM results.bongaarts b JOIN core.child_counts USING (geo_id) WHERE b.source = 'nfhs_5'
+            AND (b.geo_id = m.geo_id
+                OR b.geo_id IN (SELECT to_id FROM core.crosswalk c WHERE c.source = 'nfhs_5'
+                AND c.from_id = m.geo_id)))"""
     )
     assert joined >= 690
 

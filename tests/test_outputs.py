@@ -39,7 +39,8 @@ def hostile(tmp_path):
         "{odd}.csv", pd.concat([rows.assign(year=2000, tfr=4), rows.assign(year=2010, tfr=3)])
     )
     return project.settings(
-        '[report]\ntitle = "</title><script>window.hit = 1</script>"\n[[source]]\nname = "<b>\'"\npath = "extracts/*.csv"'
+        '[report]\ntitle = "</title><script>window.hit = 1</script>"\n[[source]]\nname = "<b>\'"\n'
+        'path = "extracts/*.csv"'
     ).run()
 
 

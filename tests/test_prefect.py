@@ -67,9 +67,9 @@ def test_an_unreachable_server_gets_a_message(project, environment):
 
 def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project, environment):
     project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 1").run()
-    port = free_port()
+    port, log = free_port(), (project.folder / "serve.log").open("w+")
     served = subprocess.Popen(
-        [*FERTILIS, "serve", project.folder, "--every", "20s", "--port", str(port)], env=environment
+        [*FERTILIS, "serve", project.folder, "--every", "20s", "--port", str(port)], env=environment, stderr=log
     )
 
     def api(path, **filters):
@@ -99,6 +99,9 @@ def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project
     finally:
         served.send_signal(signal.SIGTERM)
         assert served.wait(90) == 0
+    with log:
+        log.seek(0)
+        assert "Traceback" not in (said := log.read()), said
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", port))
 

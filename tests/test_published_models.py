@@ -126,7 +126,7 @@ def test_majumders_measures_and_regressions_in_the_warehouse(project):
     found = project.sql("FROM results.kullback WHERE distance = 'signed' ORDER BY year")
     k_a, k_w = stats.entropy(rates, rates[0], axis=1), stats.entropy(women, women[0], axis=1)
     gfr = 1000 * (rates * women).sum(axis=1) / women.sum(axis=1)
-    assert found[["k_a", "k_w", "i", "gfr"]].to_numpy().T == pytest.approx(np.array([k_a, k_w, k_a * k_w, gfr]))
+    assert pytest.approx(np.array([k_a, k_w, k_a * k_w, gfr])) == found[["k_a", "k_w", "i", "gfr"]].to_numpy().T
     assert found.loc[1, ["s", "k"]].tolist() == pytest.approx([0.025 / (5 * rates[1].sum()), 25 / gfr[1]])
 
     fits = project.sql("FROM results.kullback_regression WHERE distance = 'signed'").set_index("response")

@@ -49,7 +49,10 @@ def with_subtotals():
 def two_header_rows():
     cells = wide(["sex", "age"]).iloc[0]
     top = ["Male", *[""] * 16, "Female", *[""] * 16]
-    return f"geo_id,geo_name,date,{','.join(top)}\n,,,{','.join(GROUPS * 2)}\n07,São Tomé,2011-03-01,{','.join(map(str, cells))}\n"
+    return (
+        f"geo_id,geo_name,date,{','.join(top)}\n,,,{','.join(GROUPS * 2)}\n"
+        f"07,São Tomé,2011-03-01,{','.join(map(str, cells))}\n"
+    )
 
 
 AS_DATES = {"5-9": datetime.datetime(2024, 5, 9), "10-14": datetime.datetime(2014, 10, 1)}
@@ -154,10 +157,10 @@ def test_dates(text, year, midpoint):
             2,
         ),
         (
-            "geo_id,year,tfr\nМосква,2011,2\n".encode("cp1251"),
+            "geo_id,year,tfr\nЖижиц,2011,2\n".encode("cp1251"),
             'encoding = "cp1251"',
             "SELECT geo_id FROM core.tfr",
-            "Москва",
+            "Жижиц",
         ),
         (
             numbers(lambda _: "1.234").to_csv(index=False),
@@ -230,7 +233,8 @@ def test_an_offices_own_columns_and_rows(project):
     project.write("office.csv", "Code,Kind,Jahr,Ziffer\n1,Kreis,2000,1.4\n1,Stadt,2000,9\n2,Kreis,2000,1.5\n")
     columns = 'columns = { geo_id = "Code", year = "Jahr", tfr = "Ziffer" }'
     project.settings(
-        f'[[source]]\nname = "amt"\npath = "extracts/*.csv"\n{columns}\nkeep = {{ Kind = "kreis" }}\ndrop = {{ Code = 2 }}'
+        f'[[source]]\nname = "amt"\npath = "extracts/*.csv"\n{columns}\nkeep = {{ Kind = "kreis" }}\n'
+        f"drop = {{ Code = 2 }}"
     ).run()
     assert project.sql("SELECT source, geo_id, tfr, row FROM core.tfr").to_numpy().tolist() == [["amt", "1", 1.4, 2]]
 

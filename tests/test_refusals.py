@@ -129,7 +129,7 @@ def test_a_missing_district_is_caught(project):
         ('[[source]]\npath = "nowhere/*.csv"', "No file matches"),
         ('[[source]]\npath = "good.csv"\nkeep = { Level = "x" }', 'keep names the column "Level"'),
         ('[[source]]\npath = "good.csv"\ncolumns = { tfrr = "x" }', '"tfrr"'),
-        ('[[source]]\npath = "good.csv"\ndate = "soon"', "soon"),
+        ('[[source]]\npath = "good.csv"\ndate = "soon"', 'The date "soon" in fertilis.toml'),
         ('[benchmark]\nsource = 5\n[regression]\ncoefficients = "mine"', 'no coefficients "mine"'),
     ],
 )

@@ -54,7 +54,8 @@ def test_appendix_table_2_from_the_workbooks(india):
     rows = paper_rows("ponnapalli_kumar_district_regression.md", "ANDHRA PRADESH", 20)
     published = {row[0].split(" (")[0].replace("&", "AND"): [float(cell) for cell in row[1:]] for row in rows}
     found = india.sql(
-        """SELECT upper(geo_name) AS state, factor, aarg FROM results.aarg WHERE geo_level = 'state' AND subgroup = 'total'
+        """SELECT upper(geo_name) AS state, factor, aarg FROM results.aarg WHERE geo_level = 'state'
+        AND subgroup = 'total'
         AND method = 'reverse_survival' AND year_from = 1997 AND year_to = 2011"""
     ).pivot(index="state", columns="factor", values="aarg")
     errors = found.loc[list(published), ["cm", "cc", "ci", "ca", "tf", "tfr"]].to_numpy() - list(published.values())

@@ -37,7 +37,8 @@ def test_all_fertestr_cases():
 def test_india_from_its_workbooks_equals_fertestr(india):
     _, expected = fertestr_cases()["india_2011_census"]
     found = india.sql(
-        "FROM results.fertility WHERE geo_id = 'IN' AND subgroup = 'total' AND method = 'reverse_survival' ORDER BY year DESC"
+        "FROM results.fertility WHERE geo_id = 'IN' AND subgroup = 'total' AND method = 'reverse_survival'"
+        " ORDER BY year DESC"
     )
     assert found["year"].tolist() == list(range(2011, 1996, -1))
     assert found["tfr"].to_numpy() == pytest.approx(expected["TFR"].to_numpy(), rel=2e-4)

@@ -83,7 +83,7 @@ def test_a_full_disk(built, tmp_path):
     script = f"""mount -t tmpfs -o size={size} tmpfs small && cp -r project/. small && ! {run} --force &&
         cmp small/warehouse.duckdb project/warehouse.duckdb && mount -o remount,size=200m small && {run} --force"""
     done = subprocess.run(["unshare", "-rm", "sh", "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0 and "space" in done.stderr and "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == 0 and "space" in done.stderr and "unexpectedly" not in done.stderr, done.stderr
 
 
 def test_two_runs_at_once(built):
@@ -131,7 +131,10 @@ def test_another_programs_unsaved_changes_are_never_lost(built, monkeypatch):
 
 
 def test_a_log_left_by_a_crashed_program_is_kept(built):
-    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('CREATE TABLE mine AS SELECT 7'); os._exit(0)"
+    script = (
+        "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
+        " c.execute('CREATE TABLE mine AS SELECT 7'); os._exit(0)"
+    )
     subprocess.run([sys.executable, "-c", script, built.warehouse], check=True)
     assert leftovers(built) == {"warehouse.duckdb.wal"}
     assert round_of(built, 4).run().value("FROM mine") == 7 and not leftovers(built)
@@ -207,7 +210,10 @@ def test_the_warehouse_opens_in_duckdb_1(demo):
     old = ROOT / ".venv/duckdb1"
     if not old.exists():
         pytest.skip("needs DuckDB 1.x, which `make test` installs")
-    counts = "SELECT (SELECT count(flags) FROM results.indicators) + (SELECT count(*) FROM meta.lineage) + count(aarg) FROM results.aarg"
+    counts = (
+        "SELECT (SELECT count(flags) FROM results.indicators) + (SELECT count(*) FROM meta.lineage)"
+        " + count(aarg) FROM results.aarg"
+    )
     script = f"""import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=True)
 print(duckdb.__version__[0], connection.sql({counts!r}).fetchone()[0])"""

@@ -79,13 +79,17 @@ def test_aarg_factors_sum_and_intervals_hold_their_estimates(demo):
     )
     assert len(sums) > 1000 and sums["parts"].to_numpy() == pytest.approx(sums["whole"].to_numpy(), abs=1e-12)
     for table, name in (("aarg", "aarg"), ("bongaarts", "cc"), ("childbearing", "vafb")):
-        held = f"SELECT bool_and(coalesce({name} BETWEEN {name}_low AND {name}_high, false)) FROM results.{table} WHERE method = 'benchmarked'"
+        held = (
+            f"SELECT bool_and(coalesce({name} BETWEEN {name}_low AND {name}_high, false))"
+            f" FROM results.{table} WHERE method = 'benchmarked'"
+        )
         assert demo.value(held)
 
 
 def test_simulated_rows_say_so_and_the_papers_rows_do_not(demo):
     tables = demo.sql(
-        "SELECT table_name FROM meta.tables WHERE table_name LIKE 'results.%' AND table_name NOT LIKE '%refit%' AND rows > 0"
+        "SELECT table_name FROM meta.tables WHERE table_name LIKE 'results.%' AND table_name NOT LIKE '%refit%'"
+        " AND rows > 0"
     )
     assert len(tables) > 15
     for table in tables["table_name"]:

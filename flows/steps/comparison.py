@@ -9,6 +9,7 @@ from fertilis.flows.step import Job, Tables, step
 from fertilis.flows.steps.frames import AREA, first_rows, group_numbers, positions, spread, take
 from fertilis.flows.steps.pairs import series_numbers
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
+from fertilis.schemas.flags import has
 from fertilis.schemas.project import METHODS, MODELS
 from fertilis.transforms.arrays import Integers, ratio
 
@@ -33,6 +34,8 @@ def comparison(job: Job) -> Tables:
     ):
         if job.has(measured):
             rows = job.read(table, categorical=True)
+            if "ca" in rows:
+                rows["ca"] = rows["ca"].mask(has(rows["flags"], "abortion_assumed_zero"))  # no measurement to compare
             area = group_numbers(rows, AREA)
             frames.append(_compared(rows[np.bincount(area, rows["model"] != "regression")[area] > 0], indicators))
     return {"results.comparison": pd.concat(frames)}

@@ -133,6 +133,7 @@ class _Matcher:
 
     def _add_coded(self, mention: Mention) -> None:
         geo_id, parent = (self._resolved(mention.source, each) for each in (mention.geo_id, mention.parent_id))
+        parent = None if parent == geo_id else parent  # some tables make the largest area its own parent
         area = self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded=True)
         if parent and area.parent != parent and not india.is_census_id(geo_id):
             message = f"{geo_id} has the parent {parent} here, and {area.parent} elsewhere."

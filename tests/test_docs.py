@@ -1,0 +1,131 @@
+"""The manual's commands, settings, SQL and Python, run as they are written."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+
+from fertilis.flows.cli import parser
+from fertilis.flows.project import open_project
+from fertilis.flows.scaffold import TEMPLATES
+from fertilis.schemas import project as model
+from fertilis.schemas.dictionary import data_dictionary
+from support import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, *names):
+    pages = [page for page in PAGES if not names or page.name in names]
+    found = [
+        block
+        for page in pages
+        for block in re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    ]
+    assert found
+    return found
+
+
+def commands(*names):
+    lines = (shlex.split(line, comments=True) for block in blocks("sh", *names) for line in block.splitlines())
+    return [words[1:] for words in lines if words[0] == "fertilis"]
+
+
+def test_every_command_parses():
+    assert len({parser().parse_args(arguments).function for arguments in commands()}) == 10
+
+
+def test_getting_started_and_the_calculator(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for arguments in commands("getting-started.md"):
+        assert command(*arguments).status == 0, arguments
+        (tmp_path / "mine/extracts/rates.csv").write_text(blocks("csv")[0])
+    assert (tmp_path / "mine/report.html").exists() and (tmp_path / "mine/exports/csv/indicators.csv").exists()
+    assert command(*commands("planning.md")[0]).out.startswith(blocks("text", "planning.md")[0])
+
+
+def test_every_query_finds_rows(india):
+    for query in [*blocks("sql"), *(arguments[-1] for arguments in commands("README.md") if arguments[0] == "sql")]:
+        assert len(command("sql", india.folder, query, "--format", "csv").out.splitlines()) > 1, query
+
+
+def test_every_python_example_runs(project, monkeypatch, capsys):
+    project.write("rates.csv", blocks("csv")[0]).settings('[export]\nformats = ["parquet"]').run()
+    monkeypatch.chdir(project.folder)
+    for example in blocks("python"):
+        exec(example, {})
+    assert "0.50" in capsys.readouterr().out.splitlines()[-1]
+
+
+def test_every_settings_example_is_valid(tmp_path):
+    command("init", tmp_path)
+    assert open_project(tmp_path).settings == model.Settings()
+    uncommented = re.sub("^# ", "", (tmp_path / "fertilis.toml").read_text(), flags=re.MULTILINE)
+    for text in [uncommented, *blocks("toml")]:
+        assert model.Settings.model_validate(tomllib.loads(text)) != model.Settings()
+
+
+def test_every_setting_is_in_the_manual():
+    page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
+    sections = [each for each in vars(model).values() if isinstance(each, type) and issubclass(each, model.Section)]
+    assert [name for each in sections for name in each.model_fields if not re.search(rf"[`\[]{name}\b", page)] == []
+
+
+@pytest.mark.parametrize("name", TEMPLATES)
+def test_a_filled_template_is_taken_for_its_table(project, name):
+    example = {
+        "geo_id": "A",
+        "year": 2000,
+        "date": 2000,
+        "age": 15,
+        "sex": "male",
+        "contraceptive": "pill",
+        "tfr": 3,
+        "tmfr": 4,
+    }
+    example |= dict.fromkeys(("subgroup", "parent_id", "target_cbr"), "") | {"from_id": "A", "to_id": "B"}
+    row = ",".join(str(example.get(column, 0.3)) for column in TEMPLATES[name].split(","))
+    assert command("check", project.write("t.csv", f"{TEMPLATES[name]}\n{row}\n").folder).out.startswith(
+        f"extracts/t.csv: {name},"
+    )
+
+
+def test_the_srs_workbook_with_the_manuals_settings(project):
+    project.copy("india/srs/2-CBR.xlsx").settings(blocks("toml", "inputs.md")[0]).run()
+    india = project.sql("SELECT subgroup, cbr FROM results.fertility WHERE geo_id = 'IN' AND year = 1971")
+    assert dict(india.to_numpy()) == pytest.approx({"total": 36.9, "residence=rural": 38.9, "residence=urban": 30.1})
+    assert (
+        project.value("SELECT cbr FROM results.fertility WHERE geo_id = 'IN-26' AND year = 2016 AND subgroup = 'total'")
+        == 24.5
+    )
+
+
+def test_pakistan_with_the_manuals_settings(project):
+    settings = blocks("toml", "inputs.md")[1]
+    project.copy("pakistan_2017").settings(settings.replace("set_aside_faults = true", ""))
+    assert "082 has 1,488,372 here, but its ages sum to 2,158,613" in project.refused()
+    people = (
+        project.settings(settings)
+        .run()
+        .sql(
+            """SELECT source, geo_name, sum(population) AS people, count(age) AS ages FROM core.population
+        JOIN core.geography USING (geo_id) WHERE subgroup = 'total' GROUP BY ALL"""
+        )
+        .set_index(["source", "geo_name"])
+    )
+    wide, long = people.loc["pakistan_wide"], people.loc["pakistan_long"]
+    assert (len(wide), wide["people"].sum()) == (135, 207_684_626)
+    assert long["people"].sum() + wide.loc[["KOHLU DISTRICT", "FR KOHAT"], "people"].sum() == 207_684_626
+    assert wide.index[wide["ages"] == 0].tolist() == ["SUKKUR DISTRICT"]
+
+
+def test_the_dictionary_is_current():
+    assert (ROOT / "docs/dictionary.md").read_text(encoding="utf-8") == data_dictionary(), "run `make docs`"
+
+
+def test_every_link_leads_somewhere():
+    links = [
+        page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+    ]
+    assert links and [link for link in links if not link.exists()] == []
