@@ -149,7 +149,8 @@ def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
     for menu in page.locator("section select").all():
         menu.select_option(index=1)
     page.fill("#search", "bangla")
-    assert "its target of 31 cannot be met" in shown(page, "Bangladesh")
+    text = shown(page, "Bangladesh")
+    assert "its target of 31 cannot be met" in text and "Simuland" not in text
 
 
 def test_indias_report_is_under_10_mb_and_maps_every_district(india, page):

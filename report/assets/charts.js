@@ -3,7 +3,7 @@
 const THEME = {
   font: "system-ui, Helvetica, Arial, sans-serif",
   view: { stroke: null },
-  axis: { labelColor: "#566672", titleColor: "#566672", titleFontWeight: "normal", labelFontSize: 12, titleFontSize: 12, gridColor: "#eef1f3", domainColor: "#c5ced4", tickColor: "#c5ced4" },
+  axis: { labelColor: "#566672", titleColor: "#566672", titleFontWeight: "normal", labelFontSize: 12, titleFontSize: 12, labelPadding: 5, titlePadding: 8, gridColor: "#eef1f3", domainColor: "#c5ced4", tickColor: "#c5ced4" },
   legend: { orient: "bottom", title: null, labelFontSize: 12, labelLimit: 260, labelColor: "#1c2b36", symbolOpacity: 1 },
 };
 const ACCENT = "#0f7ea3", CHOSEN = "#c2492f";
@@ -100,7 +100,7 @@ function paceSpec(rows) {
     mark: { type: "bar", cursor: "pointer" },
     encoding: {
       y: areaAxis(rows),
-      x: number("fall", "Fall in the TFR, % a year"),
+      x: number("fall", "Fall in the TFR, % a year", { axis: { tickCount: 5 } }),
       color: { condition: { test: "datum.chosen", value: CHOSEN }, value: ACCENT },
       tooltip: [category("name", "Area"), number("fall", "Fall, % a year")],
     },
@@ -115,7 +115,7 @@ function sharesSpec(rows) {
     mark: "bar",
     encoding: {
       y: areaAxis(rows),
-      x: number("share", "Share of the change, %"),
+      x: number("share", "Share of the change, %", { axis: { tickCount: 5 } }),
       color: category("factor", null, { scale: palette(Object.values(FACTORS)), legend: { columns: 2 } }),
       order: { field: "order" },
       tooltip: [category("name", "Area"), category("factor", "Factor"), number("share", "Share, %", { format: ".0f" })],

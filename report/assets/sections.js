@@ -66,7 +66,7 @@ function trends(area, subgroup) {
   const rows = rowsOf("fertility", area, subgroup);
   if (!rows.length) return null;
   const jagged = rows.some((row) => row.method === "reverse_survival") ? " Single census years zigzag because children’s ages are misreported." : "";
-  return section("How fertility has changed", "half", paragraph(`Shading and bars are 95% intervals.${jagged}`), chart("Total fertility rate, by method", trendSpec(rows)));
+  return section("How fertility has changed", "half", rows.some((row) => row.low != null) && paragraph(`Shading and bars are 95% intervals.${jagged}`), chart("Total fertility rate, by method", trendSpec(rows)));
 }
 
 function map(area, subgroup) {
@@ -89,7 +89,10 @@ function map(area, subgroup) {
 function causes(area, subgroup) {
   const all = rowsAcross("change", [...new Set([area, ...neighbours(area)])], subgroup).filter((row) => row.tfr != null);
   const whole = (row) => Object.keys(FACTORS).every((key) => row[key] != null);
-  const groups = byCoverage(all, (row) => [row.method, row.model, row.year_from, row.year_to].join(), (a, b) => whole(b) - whole(a) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model));
+  const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
+  // Neighbours are shown only for periods that the area itself has.
+  const own = new Set(all.filter((row) => row.area === area.number || area.children.length).map(period));
+  const groups = byCoverage(all.filter((row) => own.has(period(row))), period, (a, b) => whole(b) - whole(a) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model));
   if (!groups.length) return null;
   const draw = (members) => () => {
     const sorted = members.map((row) => ({ ...row, fall: -row.tfr, chosen: row.area === area.number })).sort((a, b) => b.fall - a.fall);
