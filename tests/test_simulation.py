@@ -127,3 +127,19 @@ def test_the_order_of_preference_can_be_set(project):
     chosen = "SELECT method FROM results.indicators WHERE year = 2011"
     assert project.value(chosen) == "reported"
     assert project.settings('[indicators]\nmethods = ["child_0_6"]').run().value(chosen) == "child_0_6"
+
+
+def test_an_area_that_cannot_be_benchmarked_is_named(project):
+    project.write("census.csv", census(subgroup="urban")).write(
+        "rates.csv", "geo_id,year,tfr,q5\nA,2010,2,0.05\n"
+    ).run()
+    assert "A cannot be benchmarked" in project.last.out
+
+
+def test_an_age_with_nobody_counts_as_misreporting(project):
+    rows = census()
+    rows.loc[rows["age"] == "3", "population"] = 0
+    project.write("census.csv", rows).write("deaths.csv", "geo_id,year,q5\nA,2008,0.05\n").run()
+    assert project.value(
+        "SELECT bool_and(flags LIKE '%age_misreporting%') FROM results.fertility WHERE method = 'reverse_survival'"
+    )

@@ -39,10 +39,11 @@ class LogVariance(NamedTuple):
 
 def misreporting(estimate: ReverseSurvival) -> Array:
     """How far single years scatter about a straight trend in ln(TFR), beyond what small counts explain."""
-    series = log(estimate.tfr)
+    children = estimate.children + 0.5  # so that an age with nobody counts as scatter
+    series = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
     trend = np.vander(CHILD_AGES, 2)
     scatter = ((series - series @ (trend @ np.linalg.pinv(trend))) ** 2).sum(axis=-1) / (YEARS - 2)
-    return np.sqrt(np.maximum(scatter - ratio(1, estimate.children).mean(axis=-1), 0))
+    return np.sqrt(np.maximum(scatter - (1 / children).mean(axis=-1), 0))
 
 
 def _mortality_variance(survival: Array, mortality_error: Array) -> Array:

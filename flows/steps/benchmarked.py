@@ -35,12 +35,23 @@ def benchmarked(job: Job) -> Tables:
         census = Projection(take(projection.units, rows), estimate, projection.population[rows])
         frames += _one_census(census, series, parents)
     if not frames:
+        _explain_omissions(job, projection.units, series, parents)
         return {}
     # Each year comes from the nearest census, and from its most detailed table.
     rows = pd.concat(frames, ignore_index=True).dropna(subset="tfr")
     if len(frames) > 1:
         rows = rows.sort_values(["distance", "coarseness"], kind="stable").drop_duplicates([*AREA, "year"]).sort_index()
+    _explain_omissions(job, projection.units[~projection.units["geo_id"].isin(rows["geo_id"])], series, parents)
     return {"work.benchmarked": rows}
+
+
+def _explain_omissions(job: Job, units: pd.DataFrame, series: pd.DataFrame, parents: dict[str, str]) -> None:
+    reported = set(series["geo_id"])
+    if lacking := [area for area in units["geo_id"].unique() if reported.intersection(lineage(area, parents))]:
+        job.warn(
+            f"{listed(lacking, 3)} cannot be benchmarked: the census covers only part of the series' population.",
+            "Add the rest of the census, or a TFR series for the part that it covers.",
+        )
 
 
 def _benchmarks(job: Job) -> pd.DataFrame:
