@@ -146,3 +146,10 @@ def test_a_refit_recovers_a_known_equation_and_leaves_out_whole_areas():
 def test_refitted_coefficients_need_enough_rows(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").settings('[regression]\ncoefficients = "refitted"')
     assert "Refitting needs 30" in project.refused()
+
+
+def test_a_tfr_in_two_tables_is_kept_twice_only_if_it_differs(project):
+    project.write("a.csv", "geo_id,year,tfr\nA,2000,3\nB,2000,3\n")
+    project.write("b.csv", "geo_id,year,tfr,cpr\nA,2000,3,0.4\nB,2000,3.5,0.4\n").run()
+    found = project.sql("SELECT geo_id, tfr FROM results.fertility ORDER BY ALL")
+    assert found.to_numpy().tolist() == [["A", 3], ["B", 3], ["B", 3.5]]

@@ -1,19 +1,21 @@
 """Gathering every TFR into results.fertility, and what follows directly from a schedule."""
 
+import numpy as np
 import pandas as pd
 
 from fertilis.flows.step import Job, Tables, step
-from fertilis.flows.steps.frames import AREA, positions
+from fertilis.flows.steps.frames import AREA, positions, values_at
 from fertilis.flows.steps.schedule_rows import FIRST_AGE, LAST_AGE, schedules_in
 from fertilis.transforms.arrays import ratio
 from fertilis.transforms.childbearing import childbearing_from_schedule
 
+_SAME_TFR = 0.02  # rounded rates do not sum exactly to a rounded total
 _SURVEY_Z = 2  # DHS reports give intervals as two standard errors either side
 
 
 @step(needs="core.tfr core.asfr core.determinants", writes="work.given")
 def given_fertility(job: Job) -> Tables:
-    """Published and surveyed rates. A schedule or a determinants row adds a TFR only where none is given outright."""
+    """Published and surveyed rates. A schedule or a determinants row adds its TFR unless that is already there."""
     found = schedules_in(job.read("core.asfr"))
     women = found.women_by_group
     implied = found.units.assign(
@@ -22,7 +24,9 @@ def given_fertility(job: Job) -> Tables:
     rows = job.read("core.tfr")
     key = [*AREA, "year", "method"]
     for more in (job.read("core.determinants").dropna(subset="tfr"), implied):
-        more = more[positions(more, rows.dropna(subset="tfr"), key) < 0]
+        known = rows.dropna(subset="tfr")
+        more = more[~np.isclose(more["tfr"], values_at(known["tfr"], positions(more, known, key)), rtol=_SAME_TFR)]
+        more = more[positions(more, known, ["source", *key]) < 0]
         rows = pd.concat([rows, more[more.columns.intersection(rows.columns)]], ignore_index=True)
     rows = rows.sort_values("tfr", na_position="last", kind="stable").drop_duplicates(["source", *key])
     margin = _SURVEY_Z * rows["tfr_se"]
