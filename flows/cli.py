@@ -125,6 +125,14 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
+def _with_format_last(arguments: list[str]) -> list[str]:
+    """argparse cannot take an option between an optional argument and a required one: `sql DIR --format csv QUERY`."""
+    if arguments[:1] == ["sql"] and "--format" in arguments[:-2]:
+        at = arguments.index("--format")
+        return arguments[:at] + arguments[at + 2 :] + arguments[at : at + 2]
+    return arguments
+
+
 def main() -> int:
     tune_process()
     try:
@@ -141,7 +149,7 @@ def run_command(arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows would otherwise get the local code page
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    options = parser().parse_args(arguments)
+    options = parser().parse_args(_with_format_last(list(arguments)))
     try:
         with plain_errors():
             try:

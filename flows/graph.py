@@ -94,7 +94,7 @@ def run_graph(
         for step in steps:
             inputs = {table: [each.tables[table] for each in outputs if table in each.tables] for table in step.reads}
             if not step.needs or any(inputs[table] for table in step.needs):
-                progress.update(f"Computing {step.name.replace('_', ' ')}")
+                progress.update(f"Running the step {step.name}")
                 outputs.append(executor.call(step.name, run_step, step.name, inputs, project.settings, store, force))
                 yield outputs[-1]
         if errors_in(findings_of(scan, outputs)):

@@ -197,7 +197,7 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     blank = rows[[name for name in table.measures if name in rows]].isna().all(axis=1)
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
-        body.extract.report([Finding("note", f"{message}{listed(rows['row'][blank].unique())}.")])
+        body.extract.report([Finding("warning", f"{message}{listed(rows['row'][blank].unique())}.")])
     return rows[~blank].assign(method="reported")
 
 

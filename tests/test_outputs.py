@@ -96,7 +96,7 @@ def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
 
 def test_sql_prints_a_table_or_json_and_cannot_write(hostile):
     query = "SELECT '[bold]x' AS name, 1.5 AS value, NULL AS nothing, 'nan'::DOUBLE AS odd"
-    assert json.loads(command("sql", hostile.folder, query, "--format", "json").out) == [
+    assert json.loads(command("sql", hostile.folder, "--format", "json", query).out) == [
         {"name": "[bold]x", "value": 1.5, "nothing": None, "odd": None}
     ]
     assert "[bold]x" in command("sql", hostile.folder, query).out
