@@ -41,7 +41,8 @@ def benchmarked(job: Job) -> Tables:
     rows = pd.concat(frames, ignore_index=True).dropna(subset="tfr")
     if len(frames) > 1:
         rows = rows.sort_values(["distance", "coarseness"], kind="stable").drop_duplicates([*AREA, "year"]).sort_index()
-    _explain_omissions(job, projection.units[~projection.units["geo_id"].isin(rows["geo_id"])], series, parents)
+    done = projection.units["geo_id"].isin(rows["geo_id"].unique())  # isin converts its texts one by one
+    _explain_omissions(job, projection.units[~done], series, parents)
     return {"work.benchmarked": rows}
 
 
