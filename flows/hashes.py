@@ -20,4 +20,4 @@ def code_hash() -> str:
     root = Path(__file__).parent.parent
     folders = (root / name for name in ("flows", "readers", "schemas", "transforms", "warehouse"))
     files = sorted(path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".csv"))
-    return digest(*(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
+    return digest(*map(file_digest, files))

@@ -15,7 +15,9 @@ from fertilis.schemas.project import Reading
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}
-_NOT_DATA = {".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".do", ".dct", ".map", ".frq", ".frw", ".sps", ".sas"}
+_DOCUMENTS = {".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".do", ".dct", ".map", ".frq", ".frw", ".sps", ".sas"}
+_MAPS = {".json", ".geojson", ".topojson"}
+_NOT_DATA = _DOCUMENTS | _MAPS | _UNFINISHED
 
 
 class InputFile(NamedTuple):
@@ -132,18 +134,18 @@ def _files_below(folder: Path) -> list[Path]:
 
     for here, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
         real = Path(here).resolve()
-        folders[:] = [] if real in seen else sorted(name for name in folders if not _hidden(name))
-        if real not in seen:
-            paths = (Path(here, name) for name in names if not _hidden(name))
-            found += [path for path in paths if path.is_file() or not path.exists()]
+        if real in seen:
+            folders.clear()
+            continue
         seen.add(real)
+        folders[:] = sorted(name for name in folders if not _hidden(name))
+        paths = (Path(here, name) for name in names if not _hidden(name))
+        found += [path for path in paths if path.is_file() or not path.exists()]
     return found
 
 
 def _not_data(path: Path) -> bool:
     suffix = path.suffix.lower()
-    if suffix in _UNFINISHED or suffix in (".json", ".geojson", ".topojson"):
-        return True
     return suffix in _NOT_DATA or (
         suffix in ("", ".txt") and path.stem.lower() in ("readme", "notes", "license", "licence")
     )

@@ -19,6 +19,7 @@ from fertilis.schemas.findings import Finding, Severity, capped, listed, refusal
 T = TypeVar("T")
 Mask = NDArray[np.bool_]
 _AREA_ROLES = ("geo_id", "geo_name", "District", "State", "from_id")
+_SUBTOTALS = TOTALS - {"all"}  # "ALL" could be an id
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|data source)\b|[*#†]|\(?[a-z1-9]\) ", re.IGNORECASE)
 
 
@@ -226,7 +227,7 @@ class Body:
 
 
 def _is_subtotal(cell: Any) -> bool:
-    return key_of(text_of(cell)) in TOTALS - {"all"}  # "ALL" could be an id
+    return key_of(text_of(cell)) in _SUBTOTALS
 
 
 def _unlike_data(text: str, label: set[str]) -> bool:

@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Any
 
-from fertilis.readers.sheet import text_of
+from fertilis.readers.sheet import text_of, with_plain_dashes
 from fertilis.schemas.dates import When, on_day, over_years
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -14,7 +14,7 @@ _NOT_A_DATE = ("is not a date or a year.", "Write it as 2011-03-01, 2011 or 1993
 
 def parse_when(cell: Any, day_first: bool | None = None) -> When:
     """Raises ValueError with a message and a remedy."""
-    text = re.sub("[\u2010-\u2015−]", "-", text_of(cell).lower().lstrip("'"))
+    text = with_plain_dashes(text_of(cell).lower().lstrip("'"))
     text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$", "", text)
     when = _years(text) or on_day(_day(text, day_first))
     if not 1500 <= when.year <= 2200:

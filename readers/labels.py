@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fertilis.readers.header import key_of
-from fertilis.readers.sheet import text_of
+from fertilis.readers.sheet import text_of, with_plain_dashes
 from fertilis.schemas.defaults import EFFECTIVENESS
 from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES
 
@@ -35,7 +35,7 @@ def parse_age(cell: Any) -> Age:
         return Age(ALL_AGES, OPEN)
     if key_of(text) in _NOT_STATED:
         return Age(AGE_NOT_STATED, OPEN)
-    text = " ".join(_FILLER.sub(" ", re.sub("[\u2010-\u2015−]", "-", text)).split()).lstrip("'")
+    text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
     if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):
         age = Age(int(found[1]), None)
     elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to| ) ?(\d{1,3})", text):

@@ -1,6 +1,7 @@
 """A grid of cells as it was saved, whatever the file's format."""
 
 import datetime
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,10 @@ class Sheet:
     delimiter: str | None = None
     first_row: int = 1  # the number that the user sees on the grid's first row
     remarks: list[Finding] = field(default_factory=list)
+
+
+def with_plain_dashes(text: str) -> str:
+    return re.sub("[\u2010-\u2015−]", "-", text)
 
 
 def text_of(cell: Any) -> str:

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from typing import Any
 
+from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.warehouse.connection import Connection, records
 
 _FIRST_TO_LAST = """(SELECT * FROM results.aarg
     QUALIFY rank() OVER (
         PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
-_FACTORS = ("tfr", "cm", "cc", "ci", "ca", "tf")
+_FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
 
 # Section: its columns, and where they come from. A column in _LABELS is sent as a number in a list of texts.
 _SECTIONS = {
@@ -33,11 +34,9 @@ _SECTIONS = {
         f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
     ),
     "measured": (
-        "source, model, year, round(tfr, 2) AS tfr, round(tfr_predicted, 2) AS predicted, "
+        "source, model, year, "
         + ", ".join(
-            f"round({name}{end}, 3) AS {name}{end}"
-            for name in ("cm", "cc", "ci", "ca")
-            for end in ("", "_low", "_high")
+            f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
         )
         + ", flags",
         "results.bongaarts WHERE model <> 'regression'",

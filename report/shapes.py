@@ -72,11 +72,13 @@ def _finder(areas: list[dict[str, Any]]) -> Any:
     by_name = {key: at for at, area in enumerate(areas) if uses[key := match_key(area["name"])] == 1}
 
     def find(value: Any) -> int | None:
+        if value is None:
+            return None
         text = str(value).removesuffix(".0")
-        if value is None or text in by_id:
-            return None if value is None else by_id[text]
+        if text in by_id:
+            return by_id[text]
         if text.isdecimal():
-            return by_id.get(india.district_id(int(text))) if 0 < len(text) < 4 and int(text) else None
+            return by_id.get(india.district_id(int(text))) if len(text) < 4 and int(text) else None
         return by_name.get(match_key(text))
 
     return find

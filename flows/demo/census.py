@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from fertilis.transforms.arrays import Array
 
 COUNTRY = "XS"
 CENSUS_YEARS = (2005, 2020)  # each on 1 July

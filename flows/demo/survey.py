@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from fertilis.transforms.arrays import Array
 
 # DHS code, share of users and effectiveness: the pill, injectables, condoms, female sterilisation and rhythm.
 METHODS = np.array([(1, 0.3, 0.9), (3, 0.3, 0.98), (5, 0.1, 0.8), (6, 0.2, 1.0), (8, 0.1, 0.7)])

@@ -43,13 +43,13 @@ class CensusTable:
 
         self.lenient = self.series["source"].isin(lenient_sources).to_numpy()
         self.faulty = np.zeros(len(self.series), dtype=bool)
+        self._unit = group_numbers(self.series, AREA_YEAR)
         self._subtotals: list[tuple[Any, Array, Array]] = []
 
     @property
     def set_aside(self) -> Mask:
         """Both sexes of an area and subgroup go together."""
-        unit = group_numbers(self.series, AREA_YEAR)
-        return np.bincount(unit, self.faulty & self.lenient)[unit] > 0
+        return np.bincount(self._unit, self.faulty & self.lenient)[self._unit] > 0
 
     def _report(self, at: Any, describe: Callable[[int], tuple[str, str]], severity: Severity = "error") -> None:
         def finding(position: int) -> Finding:
