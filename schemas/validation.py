@@ -1,8 +1,12 @@
 """pandera schemas, derived from the table declarations."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+from pandera import config
 
 from fertilis.schemas.fields import Field
 from fertilis.schemas.findings import Finding, capped
@@ -51,9 +55,21 @@ def schema(table: Table) -> pa.DataFrameSchema:
     return pa.DataFrameSchema(columns, unique=table.key_columns, strict=True, ordered=True, name=table.name)
 
 
+@contextmanager
+def _every_check_on() -> Iterator[None]:
+    """pandera's switches, in the environment or in a caller's program, are meant for other code."""
+    with ExitStack() as stack:
+        if getattr(config.CONFIG, "use_narwhals_backend", False):  # which does not say in what row a check failed
+            config.set_config(use_narwhals_backend=False)
+            stack.callback(config.set_config, use_narwhals_backend=True)
+        with config.config_context(validation_enabled=True, validation_depth=config.ValidationDepth.SCHEMA_AND_DATA):
+            yield
+
+
 def _failures(checks: pa.DataFrameSchema, frame: pd.DataFrame) -> pd.DataFrame | None:
     try:
-        checks.validate(frame, lazy=True, inplace=True)
+        with _every_check_on():
+            checks.validate(frame, lazy=True, inplace=True)
     except pa.errors.SchemaErrors as failed:
         return failed.failure_cases
     return None
