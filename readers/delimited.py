@@ -5,6 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -33,7 +34,7 @@ _RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 def read_delimited(path: Path, options: Reading) -> Sheet:
     encoding, remarks = _encoding(path, options.encoding)
-    with path.open(encoding=encoding, newline="") as text:
+    with path.open(encoding=encoding, newline="") as text, _long_cells():
         opening = list(islice(text, 100))
         start = "".join(opening).lstrip()
         if not start:
@@ -47,6 +48,16 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
     if _stops_mid_row(path, cells, last_width):
         raise refusal("The file stops in the middle of a row.", "Copy or download it again.", row=len(cells))
     return Sheet(cells, delimiter=delimiter, remarks=remarks)
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module's limit is lower than ours, and is shared with the rest of the process."""
+    before = csv.field_size_limit(limits.LINE_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def _not_text() -> DataError:
@@ -127,8 +138,9 @@ def _grid(reader: Iterator[list[str]]) -> tuple[Cells, int]:
                 limits.check_shape(count, width)
                 flush()
     except csv.Error as error:
+        why = f"a cell is over the limit of {limits.LINE_BYTES // 2**20} MB" if "field limit" in str(error) else error
         raise refusal(
-            f"The row cannot be split into cells ({error}).",
+            f"The row cannot be split into cells ({why}).",
             "Look for a stray or unclosed quotation mark, or copy the file again if it was cut short.",
             row=count + 1,
         ) from None

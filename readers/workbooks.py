@@ -1,21 +1,18 @@
 """Excel and OpenDocument workbooks, and Parquet files, as sheets."""
 
-import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
 from fertilis.readers import limits
+from fertilis.readers.extents import check_rectangle, check_sheets
 from fertilis.readers.sheet import Sheet
 from fertilis.schemas.findings import DataError, refusal
-
-_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,9})(\d{1,12})"')
 
 
 @contextmanager
@@ -40,6 +37,8 @@ def read_workbook(path: Path, zipped: bool) -> Iterator[Sheet]:
     for position, title in enumerate(workbook.sheet_names):
         with _parsing("workbook"):
             sheet = workbook.get_sheet_by_index(position)
+            if not zipped and sheet.end:  # in the old binary format, a cell takes six bytes at least
+                check_rectangle(sheet.end[0] + 1, sheet.end[1] + 1, filled=path.stat().st_size // 6)
             limits.check_shape(sheet.height, sheet.width)
             rows = sheet.to_python()
         if rows and sheet.start:
@@ -50,24 +49,7 @@ def _check_unpacked(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(info.file_size for info in archive.infolist())
         limits.check_size(unpacked, limits.UNPACKED_WORKBOOK_BYTES, "Unpacked, the workbook")
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                with archive.open(name) as xml:
-                    _check_extent(xml)
-
-
-def _check_extent(xml: IO[bytes]) -> None:
-    """The parser allocates the whole rectangle, so one stray cell in a far corner would exhaust memory."""
-    rows = columns = 0
-    carried = b""
-    while block := xml.read(2**20):
-        if addresses := _CELL_ADDRESS.findall(carried + block):
-            letters, numbers = map(set, zip(*addresses, strict=True))
-            widest = max(letters, key=lambda column: (len(column), column))
-            rows = max(rows, *map(int, numbers))
-            columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(widest[::-1])))
-            limits.check_shape(rows, columns)
-        carried = block[-200:]
+        check_sheets(archive)
 
 
 def read_parquet(path: Path) -> Sheet:

@@ -1,7 +1,9 @@
 """Bad input gets a message with its file, row, column and remedy, and the warehouse stays as it was."""
 
+import csv
 import gzip
 import io
+import os
 import resource
 import zipfile
 
@@ -158,10 +160,32 @@ def write_sparse(path):
         file.truncate(40 * limits.TABLE_BYTES)
 
 
-def write_far_cell(path):
+def write_far_cell(path, address="XFD1048576"):
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.active["A1"] = book.active[address] = 1
     book.save(path)
+
+
+def write_ods(path, *rows):
+    """Each row is (empty rows before it, empty cells before its own, its texts)."""
+    empty = '<table:table-cell table:number-columns-repeated="{}"/>'.format
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    body = "".join(
+        (f'<table:table-row table:number-rows-repeated="{above}">{empty(1)}</table:table-row>' if above else "")
+        + f"<table:table-row>{empty(left) if left else ''}{''.join(map(cell, texts))}</table:table-row>"
+        for above, left, texts in rows
+    )
+    spaces = "".join(
+        f' xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content{spaces}><office:body><office:spreadsheet><table:table table:name="One">'
+            f"{body}</table:table></office:spreadsheet></office:body></office:document-content>",
+        )
 
 
 def write_bomb(path, member):
@@ -178,6 +202,9 @@ TOO_LARGE = {
     "rows": lambda path: path.write_bytes(b"geo_id,year,tfr\n" + b"A,2000,3\n" * (limits.ROWS + 1)),
     "line": lambda path: path.write_bytes(b"x" * 2**24),
     "far cell": write_far_cell,
+    "stray cell within the limit of cells": lambda path: write_far_cell(path, "ALL49000"),
+    "far cell in OpenDocument": lambda path: write_ods(path, (0, 0, ["geo_id"]), (89_998, 999, ["x"])),
+    "cell of many lines": lambda path: path.write_text('geo_id,year,tfr\n"' + "line\n" * 300_000 + '",2000,3\n'),
     "zip bomb": lambda path: write_bomb(path, "table.csv"),
     "workbook bomb": lambda path: write_bomb(path, "xl/sharedStrings.xml"),
     "gzip bomb": lambda path: path.write_bytes(gzip.compress(b"1" * 2**24) * 40),
@@ -192,6 +219,40 @@ def test_a_limit_is_enforced_under_a_cap_on_memory(project, kind):
     )
     assert result.status == 1 and "large.dat" in result.err and "the limit of" in result.err
     assert not (project.folder / ".fertilis/scratch").exists()
+
+
+def test_a_stray_cell_is_named_and_empty_ones_do_no_harm(project):
+    table = (0, 0, ["geo_id", "year", "tfr"]), (0, 0, ["A", "2000", "3"])
+    write_ods(project.extracts / "rates.ods", *table, (89_997, 999, ["x"]))
+    assert "row 90,000 and column ALL" in project.refused()
+    write_ods(project.extracts / "rates.ods", *table, (1_048_000, 16_000, []))  # as LibreOffice ends a styled sheet
+    book = openpyxl.Workbook()
+    for row in (["geo_id", "year", "tfr"], ["B", 2000, 4]):
+        book.active.append(row)
+    book.active["XFD1048576"].number_format = "0.0"
+    book.save(project.extracts / "rates.xlsx")
+    assert project.run().value("SELECT sum(tfr) FROM core.tfr") == 7
+
+
+def test_a_cell_may_be_as_long_as_a_line(project):
+    before = csv.field_size_limit()
+    project.write("rates.csv", f'geo_id,year,tfr,note\nA,2000,3,"{"x" * 900_000}"\n')
+    assert project.run().value("SELECT tfr FROM core.tfr") == 3 and csv.field_size_limit() == before
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"PANDERA_VALIDATION_ENABLED": "False"},
+        {"PANDERA_VALIDATION_DEPTH": "SCHEMA_ONLY"},
+        {"PANDERA_USE_NARWHALS_BACKEND": "True"},
+    ],
+    ids=str,
+)
+def test_validation_cannot_be_turned_off_from_outside(project, variables):
+    project.write("rates.csv", "geo_id,year,tfr\nA,2000,-4\n")
+    result = process("run", project.folder, "--direct", env=os.environ | variables)
+    assert result.status == 1 and 'row 2, column "tfr": tfr is -4' in result.err and not project.warehouse.exists()
 
 
 def test_a_zip_of_tables_is_read_in_place(project):
