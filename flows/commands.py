@@ -86,7 +86,7 @@ def status(options: Namespace) -> int:
 
 
 def sql(options: Namespace) -> int:
-    """Query the warehouse, read-only."""
+    """Query the warehouse, which is opened read-only. COPY ... TO writes the file that it names."""
     from fertilis.flows.query import print_query
 
     if 0 < len(options.query) < 200 and Path(options.query).is_dir():

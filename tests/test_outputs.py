@@ -103,6 +103,20 @@ def test_sql_prints_a_table_or_json_and_cannot_write(hostile):
     assert [command("sql", hostile.folder, text).status for text in ("DELETE FROM core.tfr", "SELEC", "")] == [1, 1, 1]
 
 
+def test_sql_shows_every_result_as_valid_json(hostile, tmp_path):
+    def strict(query):
+        return json.loads(command("sql", hostile.folder, query, "--format", "json").out, parse_constant=pytest.fail)
+
+    assert command("sql", hostile.folder, "SELECT 1 AS a; SELECT ';' AS b", "--format", "csv").out == "a\n1\n\nb\n;\n"
+    assert strict("SELECT 1 AS a; SET threads = 1; SELECT 2 AS b; -- done") == [[{"a": 1}], [{"b": 2}]]
+    assert strict("CREATE TEMP TABLE t AS SELECT 3 AS c; FROM t") == [{"c": 3}]
+    assert strict("PIVOT (SELECT 'x' AS k, 1 AS v) ON k USING sum(v)") == [{"x": 1}]
+    nested = "SELECT ['nan'::DOUBLE, 1] AS l, {'x': ['inf'::DOUBLE]} AS s, MAP {DATE '2020-01-01': 1.5} AS m"
+    assert strict(nested) == [{"l": [None, 1], "s": {"x": [None]}, "m": {"2020-01-01": 1.5}}]
+    assert strict(f"COPY (SELECT 7 AS n) TO '{tmp_path / 'n.csv'}'") == [{"Count": 1}]
+    assert (tmp_path / "n.csv").read_text() == "n\n7\n"
+
+
 @pytest.fixture
 def page():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
