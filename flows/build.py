@@ -1,31 +1,28 @@
 """One build: the graph, then publishing what it made."""
 
-import io
-import shutil
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fertilis.flows import history
+from fertilis.flows import history, suggestions
+from fertilis.flows.exporting import staged_export
 from fertilis.flows.graph import Executor, InProcess, findings_of, raise_errors, run_graph
+from fertilis.flows.guards import plain_errors
 from fertilis.flows.hashes import code_hash
 from fertilis.flows.inputs import Scan, fingerprint, scan_inputs
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, scratch_of
+from fertilis.flows.project import Project, clear_scratch, scratch_of
 from fertilis.flows.store import Output, Store
 from fertilis.flows.summary import summarise
 from fertilis.schemas.catalogue import BUILT
-from fertilis.schemas.findings import Finding
+from fertilis.schemas.findings import FertilisError, Finding
 from fertilis.schemas.version import VERSION
 from fertilis.warehouse.arrow_files import read_arrow
-from fertilis.warehouse.atomic import write_text
-from fertilis.warehouse.connection import Connection, reading
+from fertilis.warehouse.connection import reading
 from fertilis.warehouse.ledger import Built, Publication, Run
-from fertilis.warehouse.spreadsheet_text import write_csv
-
-SUGGESTIONS_FILE = "suggested_aliases.csv"
+from fertilis.warehouse.seals import KnownIntact
 
 
 def build(project: Project, scan: Scan, executor: Executor | None, mode: str, force: bool, progress: Progress) -> str:
@@ -33,7 +30,8 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
     started_at, started = history.now(), time.perf_counter()
     executor, store = executor or InProcess(), Store(project.state / "cache", scratch_of(project.folder))
     store.prepare()
-    with Publication(project.warehouse, code_hash(), force) as publication:
+    suggested_before = suggestions.last_written(project)
+    with Publication(project.warehouse, project.ledger_copies, code_hash(), force) as publication:
         outputs = []
         try:
             for output in run_graph(project, scan, store, executor, force, progress):
@@ -42,7 +40,7 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
                     if name in BUILT:
                         publication.add(name, Built(*stored, output.step))
         finally:
-            shutil.rmtree(store.scratch, ignore_errors=True)
+            clear_scratch(project.folder)
         findings = findings_of(scan, outputs)
         raise_errors(findings)
         details = {
@@ -57,11 +55,28 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
         progress.update("Publishing the warehouse")
         run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
-        executor.call("publish", publication.publish, run)
+        exported = executor.call("publish", _publish, project, publication, run, progress)
+    KnownIntact(project.warehouse, project.intact_note).record()
     store.keep_only({output.key for output in outputs})
     with reading(project.warehouse) as connection:
-        _write_suggestions(connection, project.folder / SUGGESTIONS_FILE)
-        return summarise(connection, project, time.perf_counter() - started)
+        remark = suggestions.update(connection, project, suggested_before)
+        summary = summarise(connection, project, time.perf_counter() - started)
+    return "\n\n".join(filter(None, [summary, remark, exported]))
+
+
+def _publish(project: Project, publication: Publication, run: Run, progress: Progress) -> str:
+    """The exports are written first, so that if they cannot be, nothing is published."""
+    connection, wanted = publication.finish(run), project.settings.export
+    if not wanted.formats:
+        publication.publish()
+        return ""
+    with staged_export(connection, project, project.folder / wanted.folder, wanted.formats, progress) as put_in_place:
+        publication.publish()
+        try:
+            with plain_errors():
+                return put_in_place()
+        except FertilisError as error:
+            raise FertilisError(f"The warehouse was published, but its exports were not. {error}") from None
 
 
 def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], list[Finding]]:
@@ -85,16 +100,3 @@ def _files(scan: Scan, outputs: Sequence[Output]) -> list[dict[str, Any]]:
                 "layout": f"{earlier}, {row['layout']}" if earlier else row["layout"]
             }
     return list(files.values())
-
-
-def _write_suggestions(connection: Connection, path: Path) -> None:
-    rows = connection.execute(
-        """SELECT DISTINCT m.given_name, m.parent_id, m.suggestion, g.geo_name
-        FROM core.area_matches m JOIN core.geography g ON g.geo_id = m.suggestion ORDER BY ALL"""
-    ).fetchall()
-    if not rows:
-        path.unlink(missing_ok=True)
-        return
-    text = io.StringIO()
-    write_csv(text, ("alias", "parent_id", "geo_id", "name_of_that_area"), rows)
-    write_text(path, text.getvalue(), encoding="utf-8-sig")

@@ -7,15 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
+from fertilis.flows import history
+from fertilis.flows.exporting import staged_export
 from fertilis.flows.guards import locked
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import open_project, state_of, warehouse_of
+from fertilis.flows.project import Project, open_project, warehouse_of
 from fertilis.flows.runner import run_project
 from fertilis.flows.summary import counted, shown_path
-from fertilis.schemas import version
-from fertilis.schemas.findings import FertilisError, Finding, errors_in
+from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
 from fertilis.schemas.project import ExportFormat
 from fertilis.warehouse.connection import Connection, format_of, reading
+from fertilis.warehouse.migrations import reading_current
 
 
 def print_findings(findings: Sequence[Finding]) -> None:
@@ -26,10 +28,13 @@ def print_findings(findings: Sequence[Finding]) -> None:
 
 
 @contextmanager
-def _published(folder: Path) -> Iterator[Connection]:
-    with reading(warehouse_of(folder)) as connection:
-        if format_of(connection) < version.WAREHOUSE_FORMAT:
-            raise FertilisError("The warehouse is of an older format. `fertilis run` migrates it.")
+def _published(project: Project) -> Iterator[Connection]:
+    with reading_current(project.warehouse) as connection:
+        if edited := history.edits(connection, project):
+            raise FertilisError(
+                f"Somebody has edited {listed(edited)}, so the warehouse is not what the inputs give. "
+                "`fertilis run` restores it."
+            )
         yield connection
 
 
@@ -38,7 +43,8 @@ def demo(options: Namespace) -> int:
     from fertilis.flows.demo import write_demo
 
     Progress().say(f"Writing a simulated country to {options.folder}")
-    write_demo(options.folder)
+    if differing := write_demo(options.folder):
+        print(f"warning: {listed(differing)} differ from the demo's, and were left as they are.", file=sys.stderr)
     print(run_project(options.folder, direct=options.direct).summary, end="\n\n")
     return report(Namespace(folder=options.folder, output=None))
 
@@ -99,18 +105,20 @@ def sql(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """Write the results as Parquet, CSV and Excel, with a datapackage.json."""
-    from fertilis.warehouse.export import export as write_export
-
     project, progress = open_project(options.folder), Progress()
     wanted = project.settings.export
     folder, formats = (
         options.output or project.folder / wanted.folder,
         options.format or wanted.formats or get_args(ExportFormat),
     )
-    with _published(project.folder) as connection, locked(state_of(project.folder) / "lock", progress):
-        write_export(connection, folder, formats, progress.update)
+    with (
+        _published(project) as connection,
+        locked(project.state / "lock", progress),
+        staged_export(connection, project, folder, formats, progress) as put_in_place,
+    ):
+        said = put_in_place()
     progress.clear()
-    print(f"Exported {', '.join(formats)} to {shown_path(folder)}")
+    print(said)
     return 0
 
 
@@ -122,8 +130,10 @@ def report(options: Namespace) -> int:
     path = options.output or project.folder / "report.html"
     if path.suffix.lower() not in (".html", ".htm"):  # or a slip could write over the data
         options.usage_error("--output must end in .html")
-    with _published(project.folder) as connection:
-        write_report(connection, project.settings.report, project.folder, path)
+    with _published(project) as connection:
+        kept = write_report(connection, project.settings.report, project.folder, path)
+    if kept:
+        print(f"warning: The report that was there may have been edited. It is kept as {kept.name}.", file=sys.stderr)
     print(f"Wrote {shown_path(path)}: open it in a browser.")
     return 0
 

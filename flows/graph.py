@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
-from pydantic import TypeAdapter
-
-from fertilis.flows.hashes import code_hash, digest
+from fertilis.flows.hashes import code_hash
 from fertilis.flows.inputs import InputFile, Scan
 from fertilis.flows.progress import Progress
 from fertilis.flows.project import Project
@@ -20,10 +18,10 @@ from fertilis.schemas.findings import DataError, Finding, errors_in
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Bongaarts, Settings
 from fertilis.schemas.validation import check_table
+from fertilis.warehouse.hashes import digest
 
 T = TypeVar("T")
 STEPS = {step.name: step for step in (*CORE_STEPS, *RESULT_STEPS)}
-_AS_JSON = TypeAdapter(dict[str, Any])
 
 
 class Executor(Protocol):
@@ -61,7 +59,7 @@ def run_step(
     started, step = time.perf_counter(), STEPS[name]
     sections = {section: getattr(settings, section) for section in step.settings}
     hashes = {table: [part.sha256 for part in parts] for table, parts in inputs.items()}
-    key = digest(code_hash(), name, hashes, _AS_JSON.dump_json(sections))
+    key = digest(code_hash(), name, hashes, settings.model_dump_json(include=set(sections)))
     if not force and (earlier := store.get(name, key)):
         return earlier
     job = Job(inputs, sections)

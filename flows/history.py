@@ -6,10 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fertilis.flows.project import state_of
+from fertilis.flows.project import Project, state_of
 from fertilis.schemas.findings import DataError, FertilisError, errors_in
 from fertilis.warehouse.atomic import write_text
-from fertilis.warehouse.connection import Connection
+from fertilis.warehouse.connection import Connection, columns_of
+from fertilis.warehouse.seals import KnownIntact, edited_tables
 
 _FAILURES_KEPT = 20
 
@@ -38,5 +39,16 @@ def record_failure(folder: Path, mode: str, error: FertilisError) -> None:
 
 def last_files(connection: Connection) -> dict[str, str]:
     """The hash of each file behind the published warehouse."""
-    query = "SELECT file, sha256 FROM meta.files WHERE run_id = (SELECT max(run_id) FROM meta.runs)"
+    if not columns_of(connection, "meta.files").keys() >= {"run_id", "file", "sha256"}:
+        return {}
+    query = "SELECT file, sha256 FROM meta.files WHERE run_id = (SELECT max(run_id) FROM meta.files)"
     return dict(connection.execute(query).fetchall())
+
+
+def edits(connection: Connection, project: Project, remember: bool = False) -> list[str]:
+    """Our tables that have been edited since the last run."""
+    intact = KnownIntact(project.warehouse, project.intact_note)
+    edited = [] if intact else edited_tables(connection)
+    if remember and not edited and not intact:
+        intact.record()
+    return edited

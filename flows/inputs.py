@@ -2,16 +2,18 @@
 
 import os
 import time
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from fertilis.flows.hashes import code_hash, digest, file_digest
+from fertilis.flows.hashes import code_hash
 from fertilis.flows.project import SETTINGS_FILE, Project
 from fertilis.readers import limits
 from fertilis.readers.signatures import HEAD_BYTES, kind_of
 from fertilis.schemas.findings import DataError, Finding, listed
 from fertilis.schemas.project import Reading
+from fertilis.warehouse.hashes import digest, file_digest
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}
@@ -69,6 +71,21 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
     return Scan(files, findings, unsettled)
 
 
+def check_folders(project: Project, scan: Scan, published: Iterable[str]) -> None:
+    """A share that is not mounted looks like an empty folder, and nobody is watching a scheduled run."""
+    present = [*(file.name for file in scan.files), *scan.unsettled]
+    filled = {folder for name in present for folder in PurePosixPath(name).parents}
+    gone = [name for name in sorted(published) if not is_ignored(project, project.folder / name)]
+    findings = []
+    for folder in sorted({PurePosixPath(name).parent for name in gone} - filled):
+        held = [PurePosixPath(name).name for name in gone if PurePosixPath(name).parent == folder]
+        message = f"The folder is empty or missing, but it held the published {listed(held)}."
+        remedy = "Restore or mount it. If the files are gone for good, do one `fertilis run` by hand."
+        findings.append(Finding("error", message, remedy, f"{folder}/"))
+    if findings:
+        raise DataError(findings)
+
+
 def _name(project: Project, path: Path) -> str:
     name = (path.relative_to(project.folder) if path.is_relative_to(project.folder) else path).as_posix()
     return name.encode(errors="replace").decode()
@@ -87,7 +104,7 @@ def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Read
                 readings.setdefault(path, []).append(options)
     skipped = []
     for path in _files_below(project.folder / "extracts"):
-        if path in readings or _ignored(project, path):
+        if path in readings or is_ignored(project, path):
             continue
         if _not_data(path):
             skipped.append(_name(project, path))
@@ -110,11 +127,11 @@ def _matches(project: Project, pattern: str) -> list[Path]:
         path
         for each in found
         for path in (_files_below(each) if each.is_dir() else [each])
-        if not _ignored(project, path)
+        if not is_ignored(project, path)
     ]
 
 
-def _ignored(project: Project, path: Path) -> bool:
+def is_ignored(project: Project, path: Path) -> bool:
     name = _name(project, path)
     names = (name, name.removeprefix("extracts/"), path.name)
     is_map = project.settings.report.map is not None and path == project.folder / project.settings.report.map

@@ -1,7 +1,9 @@
 """A project folder: its settings, and where its files go."""
 
 import difflib
+import shutil
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,18 +29,34 @@ class Project:
     def state(self) -> Path:
         return state_of(self.folder)
 
+    @property
+    def ledger_copies(self) -> Path:
+        return self.state / "ledger"
+
+    @property
+    def intact_note(self) -> Path:
+        return self.state / "intact.json"
+
 
 def warehouse_of(folder: Path) -> Path:
     return folder / "warehouse.duckdb"
 
 
 def state_of(folder: Path) -> Path:
-    """The cache, locks and logs. Deleting it loses nothing but time."""
+    """The cache, locks, logs and a spare copy of the ledger. Deleting it loses no result."""
     return folder / ".fertilis"
 
 
 def scratch_of(folder: Path) -> Path:
     return state_of(folder) / "scratch"
+
+
+def clear_scratch(folder: Path) -> None:
+    """Only the temporary folders that steps make there."""
+    for path in scratch_of(folder).glob("tmp" + "[a-z0-9_]" * 8):
+        shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        scratch_of(folder).rmdir()
 
 
 def open_project(folder: Path | str) -> Project:

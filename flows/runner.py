@@ -1,22 +1,21 @@
 """Bringing a project's warehouse up to date. The heavy imports wait until something turns out to have changed."""
 
-import shutil
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fertilis.flows import history
+from fertilis.flows.exporting import refresh_export
 from fertilis.flows.guards import locked, plain_errors
-from fertilis.flows.inputs import Scan, fingerprint, scan_inputs
+from fertilis.flows.inputs import Scan, check_folders, fingerprint, scan_inputs
 from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, open_project, scratch_of, state_of
+from fertilis.flows.project import Project, clear_scratch, open_project, state_of
 from fertilis.schemas import version
-from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
-from fertilis.warehouse import export
-from fertilis.warehouse.connection import format_of, reading, tables_in
+from fertilis.warehouse.connection import format_of, reading
 from fertilis.warehouse.publish import clear_leftovers
+from fertilis.warehouse.seals import can_be_checked
 
 if TYPE_CHECKING:
     from fertilis.flows.graph import Executor
@@ -70,13 +69,13 @@ def _needs_no_flow(project: Project) -> bool:
 
 
 def is_current(project: Project, scan: Scan) -> bool:
-    if not project.warehouse.exists():
+    if not project.warehouse.exists() or errors_in(scan.findings):
         return False
     with reading(project.warehouse) as connection:
-        if format_of(connection) < version.WAREHOUSE_FORMAT or not tables_in(connection) >= set(BUILT):
+        if format_of(connection) < version.WAREHOUSE_FORMAT or history.edits(connection, project, remember=True):
             return False
         last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
-    return bool(last == fingerprint(project, scan)) and not errors_in(scan.findings)
+        return bool(last == fingerprint(project, scan)) and can_be_checked(connection)
 
 
 def bring_up_to_date(folder: Path, executor: "Executor | None", mode: str, force: bool, progress: Progress) -> Outcome:
@@ -105,37 +104,26 @@ def _attempt(folder: Path, executor: "Executor | None", mode: str, force: bool, 
             )
         with locked(state_of(folder) / "lock", progress):
             clear_leftovers(project.warehouse)
-            shutil.rmtree(scratch_of(folder), ignore_errors=True)
+            clear_scratch(folder)
             scan = scan_inputs(project, settle=mode == "scheduled")
+            published_files = _published_files(project) if mode == "scheduled" else set()
+            check_folders(project, scan, published_files)
             waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}.\n" * bool(
                 scan.unsettled
             )
-            if scan.unsettled and (not scan.files or _published_files(project) & set(scan.unsettled)):
+            if scan.unsettled and (not scan.files or published_files & set(scan.unsettled)):
                 return Outcome(project.warehouse, False, waiting.strip())
-            published = not is_current(project, scan) or force
-            if published:
+            if force or not is_current(project, scan):
                 from fertilis.flows.build import build
 
-                summary = build(project, scan, executor, mode, force, progress)
-            else:
-                summary = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
-            return Outcome(project.warehouse, published, waiting + summary + _export(project, progress))
+                return Outcome(project.warehouse, True, waiting + build(project, scan, executor, mode, force, progress))
+            summary = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
+            exported = refresh_export(project, progress)
+            return Outcome(project.warehouse, False, waiting + "\n\n".join(filter(None, [summary, exported])))
 
 
 def _published_files(project: Project) -> set[str]:
     if not project.warehouse.exists():
         return set()
     with reading(project.warehouse) as connection:
-        return set(history.last_files(connection)) if format_of(connection) else set()
-
-
-def _export(project: Project, progress: Progress) -> str:
-    wanted = project.settings.export
-    if not wanted.formats:
-        return ""
-    folder = project.folder / wanted.folder
-    with reading(project.warehouse) as connection:
-        if export.is_current(connection, folder, wanted.formats):
-            return ""
-        export.export(connection, folder, wanted.formats, progress.update)
-    return f"\n\nExported {', '.join(wanted.formats)} to {folder}"
+        return set(history.last_files(connection))

@@ -1,5 +1,6 @@
 """`fertilis init`: the files of a new project."""
 
+import os
 from pathlib import Path
 
 from fertilis.flows.project import SETTINGS_FILE
@@ -25,7 +26,7 @@ def write_scaffold(folder: Path) -> int:
         (folder / name).mkdir(parents=True, exist_ok=True)
     files = {folder / "templates" / f"{name}.csv": f"{header}\n" for name, header in TEMPLATES.items()}
     files[folder / SETTINGS_FILE] = (Path(__file__).parent / "commented.toml").read_text(encoding="utf-8")
-    new = {path: text for path, text in files.items() if not path.exists()}
+    new = {path: text for path, text in files.items() if not os.path.lexists(path)}
     for path, text in new.items():
         path.write_text(text, encoding="utf-8")
     return len(new)

@@ -1,11 +1,13 @@
 """`fertilis status`: the last runs, the sources, what is stale, and what was revised."""
 
 from fertilis.flows import history
+from fertilis.flows.exporting import export_is_stale
 from fertilis.flows.hashes import code_hash
 from fertilis.flows.inputs import scan_inputs
 from fertilis.flows.project import Project
 from fertilis.flows.summary import counted, section, shown_path, source_lines, wrapped
 from fertilis.schemas.findings import errors_in
+from fertilis.schemas.version import WAREHOUSE_FORMAT
 from fertilis.warehouse.connection import Connection, format_of, reading, records
 
 _RUNS_SHOWN, _FIGURES_SHOWN = 5, 8
@@ -20,6 +22,10 @@ def status(project: Project) -> str:
     with reading(project.warehouse) as connection:
         if not (version := format_of(connection)):
             return "warehouse.duckdb has not been built by fertilis yet. `fertilis run` adds its tables beside yours."
+        edited = history.edits(connection, project) if version == WAREHOUSE_FORMAT else []
+        edits = [f"{name} has been edited; the next run restores it" for name in edited]
+        if any(name.startswith("meta.") for name in edited):  # the rest would be read from there
+            return section("Stale", edits)
         runs = records(
             connection,
             f"""SELECT r.*, count(*) FILTER (NOT reused) AS ran, count(*) AS steps
@@ -36,7 +42,7 @@ def status(project: Project) -> str:
             f"{shown_path(project.warehouse)}: format {version}, built by fertilis {runs[0]['package_version']}",
             _runs(published + failures),
             section("Sources", source_lines(connection)),
-            section("Stale", _stale(connection, project, runs[0]["settings"], runs[0]["code_hash"]), 20)
+            section("Stale", edits + _stale(connection, project, runs[0]["settings"], runs[0]["code_hash"]), 20)
             or "Everything is up to date.",
             section(f"Revised by run {runs[0]['run_id']}", _revisions(connection))
             or "The last run revised no published figure.",
@@ -58,6 +64,8 @@ def _stale(connection: Connection, project: Project, settings: str, code: str) -
     lines += [f"{name} was removed" for name in before if name not in current]
     lines += ["the settings have changed"] * (settings != project.settings.model_dump_json())
     lines += ["fertilis itself has changed"] * (code != code_hash())
+    if export_is_stale(connection, project):
+        lines.append(f"{project.settings.export.folder} does not hold the last run's exports")
     return lines + [wrapped(str(finding)) for finding in errors_in(scan.findings)]
 
 
@@ -73,7 +81,7 @@ def _revisions(connection: Connection) -> list[str]:
     figures = records(
         connection,
         f"""SELECT *, 100 * (new_value / old_value - 1) AS change FROM meta.revised_figures
-        WHERE old_value > 0 AND new_value IS NOT NULL
+        WHERE indicator <> 'aarg' AND old_value > 0 AND new_value IS NOT NULL
         ORDER BY indicator <> 'tfr', abs(change) DESC, geo_id, row_key LIMIT {_FIGURES_SHOWN}""",
     )
     if figures:

@@ -1,8 +1,10 @@
 """The cache of each step's output, keyed by the hash of its inputs, settings and code."""
 
 import json
+import re
 import shutil
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import mkdtemp
@@ -10,10 +12,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fertilis.flows.hashes import file_digest
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import Finding
 from fertilis.warehouse.arrow_files import write_frames
+from fertilis.warehouse.hashes import file_digest
+
+_RECORD = "output.json"
+_ENTRY_NAME = re.compile("[0-9a-f]{64}")
+_STORED_NAME = re.compile(r"output\.json|(raw|work|core|results)\.[a-z_]+")
 
 
 class Stored(NamedTuple):
@@ -50,7 +56,7 @@ class Store:
         """None unless the entry is there and whole."""
         place = self._place(key)
         try:
-            record = json.loads((place / "output.json").read_text(encoding="utf-8"))
+            record = json.loads((place / _RECORD).read_text(encoding="utf-8"))
             tables = {name: Stored(place / name, *details) for name, details in record["tables"].items()}
             if any(file_digest(table.path) != table.sha256 for table in tables.values()):
                 return None
@@ -66,13 +72,26 @@ class Store:
                 write_frames(BY_NAME[name], frames, aside / name)
                 details[name] = file_digest(aside / name), rows
         record = {"tables": details, "findings": [asdict(finding) for finding in findings]}
-        (aside / "output.json").write_text(json.dumps(record), encoding="utf-8")
+        (aside / _RECORD).write_text(json.dumps(record), encoding="utf-8")
         shutil.copymode(self.scratch, aside)  # a temporary folder is private, but workers may be other users
-        shutil.rmtree(place, ignore_errors=True)
-        aside.rename(place)
+        _remove_entry(place)
+        if place.exists():  # somebody has put a file there
+            for path in sorted(aside.iterdir(), key=lambda path: path.name == _RECORD):
+                path.replace(place / path.name)
+            aside.rmdir()
+        else:
+            aside.rename(place)
         return Output(step, key, {name: Stored(place / name, *each) for name, each in details.items()}, findings)
 
     def keep_only(self, keys: Collection[str]) -> None:
         for place in self.cache.iterdir():
-            if place.name not in keys:
-                shutil.rmtree(place, ignore_errors=True)
+            if _ENTRY_NAME.fullmatch(place.name) and place.name not in keys:
+                _remove_entry(place)
+
+
+def _remove_entry(place: Path) -> None:
+    with suppress(OSError):
+        for path in place.iterdir():
+            if _STORED_NAME.fullmatch(path.name):
+                path.unlink()
+        place.rmdir()

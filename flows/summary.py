@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fertilis.flows.project import Project
-from fertilis.schemas.findings import Finding
+from fertilis.schemas.findings import Finding, listed
 from fertilis.warehouse.connection import Connection, records
 
 _MOST_LINES = 6
@@ -20,8 +20,9 @@ _FASTEST_FALLS = (
 
 def section(title: str, lines: Iterable[str], most: int = 1000, rest: str = "") -> str:
     """A heading and its indented lines; empty if there are none."""
-    listed = list(lines)
-    shown = listed[:most] + [f"and {len(listed) - most:,} more{rest}"] * (len(listed) > most)
+    shown = list(lines)
+    if len(shown) > most:
+        shown[most:] = [f"and {len(shown) - most:,} more{rest}"]
     return "\n".join([title, *(f"  {line}" for line in shown)]) if shown else ""
 
 
@@ -63,6 +64,34 @@ def _built(connection: Connection) -> list[str]:
     return [wrapped(f"{title}: {', '.join(items)}").replace("\xa0", " ") for title, items in lines.items() if items]
 
 
+def _gone(connection: Connection) -> list[str]:
+    """The files that the run before had read, and the figures that nothing has replaced."""
+    files = connection.execute(
+        """SELECT file FROM meta.files GROUP BY file
+        HAVING max(run_id) = (SELECT max(run_id) - 1 FROM meta.runs) ORDER BY file"""
+    ).fetchall()
+    sources = records(
+        connection,
+        """SELECT source, count(*) AS figures, count(*) FILTER (indicator = 'tfr') AS tfrs,
+            list(DISTINCT geo_id ORDER BY geo_id) AS areas
+        FROM meta.revised_figures WHERE new_value IS NULL GROUP BY source ORDER BY figures DESC, source""",
+    )
+    ((revised,),) = connection.execute("SELECT count(new_value) FROM meta.revised_figures").fetchall()
+    lines = [f"{counted(len(files), 'file')}: {listed((name for (name,) in files), 50)}"] if files else []
+    lines += [
+        f"{counted(row['figures'], 'figure')} of {row['source']}, with {counted(row['tfrs'], 'TFR')}, "
+        f"for {listed(row['areas'])}"
+        for row in sources[: 2 * _MOST_LINES]
+    ]
+    if len(sources) > 2 * _MOST_LINES:
+        lines.append(f"and figures of {counted(len(sources) - 2 * _MOST_LINES, 'more source')}")
+    if lines and revised:
+        lines.append(f"{counted(revised, 'other figure')} changed")
+    if lines and (sources or revised):
+        lines.append("meta.revised_figures lists them, and meta.history keeps them.")
+    return [wrapped(line) for line in lines]
+
+
 def _cautions(connection: Connection) -> list[str]:
     warnings = [str(Finding(**row)) for row in records(connection, "FROM meta.findings WHERE severity = 'warning'")]
     more = [f"and {len(warnings) - _MOST_LINES:,} more warnings: see meta.findings"] * (len(warnings) > _MOST_LINES)
@@ -95,6 +124,7 @@ def summarise(connection: Connection, project: Project, seconds: float) -> str:
     sections = (
         section("Read", source_lines(connection), 2 * _MOST_LINES, ": see `fertilis status`"),
         section(f"Built {shown_path(project.warehouse)} in {seconds:.1f} s", _built(connection)),
+        section("Gone since the last run", _gone(connection)),
         section("Caution", _cautions(connection)),
         section("Try next", [f"fertilis report{place}", f'fertilis sql{place} "{query}"']),
     )

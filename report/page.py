@@ -9,11 +9,15 @@ import vl_convert
 
 from fertilis.report.data import report_data
 from fertilis.report.shapes import read_map
+from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import Report
-from fertilis.warehouse.atomic import write_text
+from fertilis.warehouse.atomic import first_unused, write_text
 from fertilis.warehouse.connection import Connection
+from fertilis.warehouse.hashes import digest
 
 _EXPOSE = "window.vegaEmbed = vegaEmbed;"
+_SEAL = "<!-- Written by fertilis, with the SHA-256 "
+_MARKS = ("vegaEmbed", '<footer id="credits">', '<script id="data" type="application/json">')  # in every release's
 _ASSETS = Path(__file__).parent / "assets"
 
 
@@ -21,7 +25,8 @@ def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 
-def write_report(connection: Connection, settings: Report, folder: Path, path: Path) -> None:
+def write_report(connection: Connection, settings: Report, folder: Path, path: Path) -> Path | None:
+    """Returns where an earlier report was moved to, if it cannot be shown to be as fertilis wrote it."""
     data = report_data(connection)
     data["map"] = read_map(folder / settings.map, settings.map_property, data["areas"]) if settings.map else None
     parts = {
@@ -32,5 +37,24 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
         "library": vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script"),
         "script": "\n".join(_asset(name) for name in ("data.js", "charts.js", "sections.js", "page.js")),
     }
+    page = re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _asset("report.html"))
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_text(path, re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _asset("report.html")))
+    kept = _make_way(path)
+    write_text(path, _sealed(page))
+    return kept
+
+
+def _sealed(page: str) -> str:
+    return f"{page}{_SEAL}{digest(page)} -->\n"
+
+
+def _make_way(path: Path) -> Path | None:
+    if not path.exists():
+        return None
+    there = path.read_bytes().decode(errors="replace")
+    if there == _sealed(there.rpartition(_SEAL)[0]):
+        return None
+    if not all(mark in there for mark in _MARKS):
+        raise FertilisError(f"{path} is not a report by fertilis, so it was left as it is. Name another with --output.")
+    path = path.resolve()
+    return path.rename(first_unused(path.parent, f"{path.stem}.kept", path.suffix))

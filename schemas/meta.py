@@ -22,7 +22,7 @@ REVISIONS = Table(
 )
 REVISED_FIGURES = Table(
     "meta.revised_figures",
-    "The headline figures that the last run revised.",
+    "The headline figures that the last run revised or withdrew.",
     "table_name row_key indicator",
     "source geo_id subgroup old_value new_value",
     {"indicator": "The column"},
@@ -35,7 +35,23 @@ PREFERENCES = Table(
     "rank",
     {"rank": "1 for the most preferred"},
 )
-STORED = (FORMAT, RUNS, FILES, STEPS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, FLAGS, PREFERENCES)
+HISTORY = Table(
+    "meta.history",
+    "Every headline figure that any run published, and the runs in which it stood.",
+    "table_name indicator source geo_id subgroup year method model scenario sex year_from first_run",
+    "last_run value",
+    {
+        "indicator": "The column",
+        "year": "The figure's year; for a change, the later year",
+        "sex": "For age quality, whose ages",
+        "year_from": "For a change, the earlier year",
+    },
+)
+SEALS = Table(
+    "meta.seals", "Checksums of what the last run published, by which edits are noticed.", "table_name", "seal"
+)
+LEDGER = (RUNS, FILES, STEPS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, HISTORY, FLAGS, PREFERENCES)
+STORED = (FORMAT, *LEDGER, SEALS)
 
 LINEAGE = Table(
     "meta.lineage",

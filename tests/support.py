@@ -60,6 +60,7 @@ class Project:
     def write(self, name, content):
         if isinstance(content, pd.DataFrame):
             content = content.to_csv(index=False)
+        (self.extracts / name).parent.mkdir(parents=True, exist_ok=True)
         (self.extracts / name).write_bytes(content if isinstance(content, bytes) else content.encode())
         return self
 
@@ -91,13 +92,25 @@ class Project:
             connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
             return connection.sql(query).df()
 
+    def execute(self, sql):
+        with duckdb.connect(self.warehouse) as connection:
+            connection.execute(sql)
+        return self
+
+    def fresh_content(self, folder):
+        """What a build from nothing gives, in this new folder."""
+        shutil.copytree(self.extracts, folder / "extracts")
+        if (self.folder / "fertilis.toml").exists():
+            shutil.copy(self.folder / "fertilis.toml", folder)
+        return Project(folder).run().content()
+
     def value(self, query):
         ((value,),) = self.sql(query).to_numpy()
         return value
 
     def content(self):
         """Every core and results row, to compare two warehouses exactly."""
-        names = self.sql("SELECT table_name FROM meta.tables")["table_name"]
+        names = [*self.sql("SELECT table_name FROM meta.tables")["table_name"], "results.indicators"]
         each = (f"SELECT '{name}', count(*), sum(hash(t))::VARCHAR FROM {name} t" for name in names)
         return self.sql(" UNION ALL ".join(each) + " ORDER BY 1").fillna("").to_numpy().tolist()
 

@@ -42,8 +42,7 @@ def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
             else:
                 project.write(name, content)
         project.settings(f"[bongaarts]\nsterility = {chance.choice([1.08, 1.1])}")
-        shutil.copytree(project.folder, tmp_path / f"{turn}", ignore=shutil.ignore_patterns(".fertilis", "*.duckdb"))
-        assert project.run().content() == Project(tmp_path / f"{turn}").run().content()
+        assert project.run().content() == project.fresh_content(tmp_path / f"{turn}")
 
 
 @pytest.fixture

@@ -74,17 +74,13 @@ def test_the_data_package_is_valid(project):
     assert report.valid and len(report.tasks) > 10, report.flatten(["type", "note"])
 
 
-def test_exports_follow_every_run_and_replace_only_their_own_folder(project):
+def test_exports_follow_every_run(project):
     project.settings('[export]\nformats = ["parquet"]').write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").run()
     project.write("tfr.csv", "geo_id,year,tfr\nA,2010,3\n").run()
     folder = project.folder / "exports"
     assert [path.name for path in (folder / "parquet/fertility").iterdir()] == ["year=2010"]
     shutil.rmtree(folder)
     assert "Exported" in project.run().last.out and "Exported" not in project.run().last.out
-    (folder / "mine.txt").write_text("keep")
-    for target in (folder, project.extracts):
-        assert command("export", project.folder, "--output", target).status == 1
-    assert (folder / "mine.txt").exists() and (project.extracts / "tfr.csv").exists()
 
 
 def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):

@@ -1,7 +1,6 @@
 """Real Prefect: its temporary server, a schedule on a real server, and Dask. All on the loopback address."""
 
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -16,7 +15,7 @@ from distributed import Client
 from fertilis.flows import runner
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.flows.progress import Progress
-from support import FERTILIS, Project, census, process
+from support import FERTILIS, census, process
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -41,16 +40,11 @@ def eventually(condition, seconds=240):
     return found
 
 
-def direct_twin(project, folder):
-    shutil.copytree(project.extracts, folder / "extracts")
-    return Project(folder).run()
-
-
 def test_the_flow_equals_the_direct_run_and_fails_without_a_traceback(project, tmp_path, environment):
     project.write("{census}.csv", census()).write("rates.csv", "geo_id,year,tfr,q5,cpr\nA,2010,3,0.05,0.3\n")
     assert process("run", project.folder, env=environment).status == 0
     assert project.value("SELECT mode FROM meta.runs") == "prefect"
-    assert project.content() == direct_twin(project, tmp_path / "twin").content()
+    assert project.content() == project.fresh_content(tmp_path / "twin")
     failed = process("run", project.write("bad.csv", "").folder, env=environment)
     assert failed.status == 1 and "bad.csv: The file is empty" in failed.err
 
@@ -168,4 +162,4 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, 
             member.kill()
             member.wait()
     assert project.value("SELECT count(DISTINCT year) FROM results.fertility") == 10
-    assert project.content() == direct_twin(project, tmp_path / "twin").content()
+    assert project.content() == project.fresh_content(tmp_path / "twin")

@@ -4,15 +4,16 @@ import resource
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from subprocess import PIPE
 
 import duckdb
 import pandas as pd
 import pytest
 
 from fertilis.flows import runner
-from fertilis.schemas import version
-from fertilis.warehouse import migrations
+from fertilis.schemas.findings import TransientError
+from fertilis.warehouse.publish import building
 from support import FERTILIS, ROOT, census, command, process
 
 TFR = "SELECT DISTINCT tfr FROM results.bongaarts WHERE method = 'reported'"
@@ -32,11 +33,6 @@ def leftovers(project):
     return {path.name for path in project.folder.iterdir()} - {"extracts", ".fertilis", "warehouse.duckdb"} or list(
         project.folder.glob(".fertilis/scratch/*")
     )
-
-
-def execute(project, sql):
-    with duckdb.connect(project.warehouse) as connection:
-        connection.execute(sql)
 
 
 def test_kill_9_at_any_moment(built):
@@ -114,12 +110,43 @@ print(connection.execute({TFR!r}).fetchone()[0])"""
         assert holder.communicate("\n")[0] == "3.0\n"
 
 
-@pytest.mark.parametrize("read_only", [True, False])
-def test_a_dashboard_that_holds_the_file_blocks_nothing(built, read_only):
-    with dashboard(built, read_only):
-        assert command("sql", built.folder, TFR, "--format", "csv").out == "tfr\n3.0\n"
+def test_a_dashboard_that_reads_the_file_blocks_nothing(built):
+    with dashboard(built, True):
         assert round_of(built, 4).run().value(TFR) == 4
     assert built.value(TFR) == 4
+
+
+def test_a_writer_that_stays_open_across_a_run_cannot_damage_the_file(built, monkeypatch):
+    monkeypatch.setattr(runner, "_RETRY_DELAYS", ())
+    script = """import duckdb, os, sys
+connection = duckdb.connect(sys.argv[1])
+print(flush=True)
+input()
+connection.execute("CREATE TABLE big AS SELECT range * 7 % 1001 AS n FROM range(500000)")
+os._exit(0)"""
+    with subprocess.Popen([sys.executable, "-c", script, built.warehouse], stdin=PIPE, stdout=PIPE) as writer:
+        writer.stdout.readline()
+        assert command("sql", built.folder, TFR, "--format", "csv").out == "tfr\n3.0\n"
+        assert "open for writing" in round_of(built, 4).refused()
+        writer.communicate(b"\n")
+    total = sum(number * 7 % 1001 for number in range(500_000))
+    assert (built.value(TFR), built.value("SELECT sum(n) FROM big")) == (3, total)
+    assert (built.run().value(TFR), built.value("SELECT sum(n) FROM big")) == (4, total)
+
+
+def test_a_writer_that_opens_the_file_during_a_run_is_noticed(built):
+    """It is in this process, as a notebook's would be."""
+    before = built.warehouse.stat().st_ino
+    with pytest.raises(TransientError, match="open for writing"), ExitStack() as stack, building(built.warehouse):
+        stack.enter_context(duckdb.connect(built.warehouse))
+    assert built.warehouse.stat().st_ino == before and not leftovers(built)
+
+
+def test_the_log_of_a_warehouse_that_was_moved_away_is_kept(built):
+    built.warehouse.unlink()
+    (built.folder / "warehouse.duckdb.wal").write_text("unsaved")
+    assert "renamed warehouse.duckdb.wal.kept-1" in built.run().last.out and built.value(TFR) == 3
+    assert (built.folder / "warehouse.duckdb.wal.kept-1").read_text() == "unsaved"
 
 
 def test_another_programs_unsaved_changes_are_never_lost(built, monkeypatch):
@@ -145,8 +172,7 @@ def test_bad_data_is_not_retried(built):
 
 
 def test_the_users_own_tables_and_views_survive(built):
-    execute(
-        built,
+    built.execute(
         f"""CREATE SCHEMA mine; CREATE TABLE mine."a ""b" (id INTEGER PRIMARY KEY); INSERT INTO mine."a ""b" VALUES (7);
         CREATE TABLE results.notes AS SELECT 'kept' AS note; COMMENT ON TABLE results.notes IS 'mine';
         CREATE VIEW latest AS {TFR}; CREATE MACRO twice(x) AS 2 * x""",
@@ -163,7 +189,7 @@ def test_the_users_own_tables_and_views_survive(built):
 @pytest.mark.parametrize("damage", ["newer", "not a database"])
 def test_a_warehouse_that_cannot_be_understood_is_not_overwritten(built, damage):
     if damage == "newer":
-        execute(built, "UPDATE meta.format SET format_version = 99")
+        built.execute("UPDATE meta.format SET format_version = 99")
     else:
         built.warehouse.write_text("my only copy of something")
     before = built.warehouse.read_bytes()
@@ -171,29 +197,6 @@ def test_a_warehouse_that_cannot_be_understood_is_not_overwritten(built, damage)
         result = command(arguments[0], built.folder, *arguments[1:])
         assert result.status == 1 and "left as it is" in result.err
     assert built.warehouse.read_bytes() == before
-
-
-def test_an_older_warehouse_is_migrated_aside(built, monkeypatch):
-    execute(built, "CREATE TABLE mine AS SELECT 7")
-    current, before = version.WAREHOUSE_FORMAT, built.warehouse.read_bytes()
-    monkeypatch.setattr(version, "WAREHOUSE_FORMAT", current + 1)
-    monkeypatch.setitem(
-        migrations.MIGRATIONS, current, lambda connection: connection.execute("DROP TABLE mine; FROM absent")
-    )
-    with pytest.raises(duckdb.CatalogException):
-        built.run()
-    assert built.warehouse.read_bytes() == before
-    monkeypatch.setitem(
-        migrations.MIGRATIONS, current, lambda connection: connection.execute("ALTER TABLE meta.runs ADD note TEXT")
-    )
-    built.run()
-    assert built.sql("SELECT format_version, count(*), count(note) FROM meta.format, meta.runs, mine GROUP BY 1").iloc[
-        0
-    ].tolist() == [current + 1, 2, 0]
-
-
-def test_every_older_format_has_a_migration():
-    assert set(migrations.MIGRATIONS) == set(range(version.WAREHOUSE_FORMAT))
 
 
 def test_everything_has_a_comment(demo):

@@ -2,38 +2,45 @@
 
 import ctypes
 import os
+import secrets
 import shutil
 import sys
+from itertools import count
 from pathlib import Path
 
 _CURRENT_FOLDER, _EXCHANGE = -100, 2
 
 
+def building_name(path: Path) -> str:
+    """A hidden name that no other file has."""
+    return f".{path.name[:100]}.{secrets.token_hex(6)}.building"
+
+
+def first_unused(folder: Path, before: str, after: str = "") -> Path:
+    """Such as kept-1, or else kept-2."""
+    numbered = (folder / f"{before}-{number}{after}" for number in count(1))
+    return next(path for path in numbered if not os.path.lexists(path))
+
+
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    aside = path.with_name(f".{path.name}.building")
+    """The caller must know that a file which is there is ours."""
+    path = path.resolve()
+    aside = path.with_name(building_name(path))
     try:
         aside.write_text(text, encoding=encoding, newline="")
+        if path.exists():
+            shutil.copymode(path, aside)
         aside.replace(path)
     finally:
         aside.unlink(missing_ok=True)
 
 
-def _exchange(first: Path, second: Path) -> bool:
+def swap_folders(first: Path, second: Path) -> None:
+    """Linux swaps the two at once. Elsewhere the second is absent for an instant, but never half written."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return bool(
-        rename and rename(_CURRENT_FOLDER, os.fsencode(first), _CURRENT_FOLDER, os.fsencode(second), _EXCHANGE) == 0
-    )
-
-
-def replace_folder(new: Path, target: Path) -> None:
-    """Linux swaps the two at once. Elsewhere the target is absent for an instant, but never half written."""
-    if not target.exists():
-        new.rename(target)
-    elif _exchange(new, target):
-        shutil.rmtree(new)
-    else:
-        old = new.with_name(f"{new.name}.old")
-        shutil.rmtree(old, ignore_errors=True)
-        target.rename(old)
-        new.rename(target)
-        shutil.rmtree(old)
+    if rename and rename(_CURRENT_FOLDER, os.fsencode(first), _CURRENT_FOLDER, os.fsencode(second), _EXCHANGE) == 0:
+        return
+    between = second.with_name(building_name(second))
+    second.rename(between)
+    first.rename(second)
+    between.rename(first)

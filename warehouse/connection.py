@@ -73,11 +73,21 @@ def unreadable(path: Path, error: duckdb.Error) -> FertilisError:
     )
 
 
-def tables_in(connection: Connection) -> set[str]:
+def tables_in(connection: Connection) -> dict[str, str]:
+    """Whether each name, with its schema and in lower case, is a TABLE or a VIEW."""
     found = connection.execute(
-        "SELECT schema_name || '.' || table_name FROM duckdb_tables() WHERE database_name = 'warehouse'"
+        """SELECT lower(table_schema || '.' || table_name), if(table_type = 'VIEW', 'VIEW', 'TABLE')
+        FROM information_schema.tables WHERE table_catalog = 'warehouse'"""
     )
-    return {name for (name,) in found.fetchall()}
+    return dict(found.fetchall())
+
+
+def columns_of(connection: Connection, name: str) -> dict[str, str]:
+    """Each column's type. Empty if there is no such table, or it is a view that no longer works."""
+    try:
+        return {column: kind for column, kind, *_ in connection.execute(f"DESCRIBE {name}").fetchall()}
+    except (duckdb.CatalogException, duckdb.BinderException):
+        return {}
 
 
 def format_of(connection: Connection) -> int:

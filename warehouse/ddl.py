@@ -20,6 +20,10 @@ def comments(table: Table, kind: str = "TABLE") -> str:
     return "".join(statements)
 
 
+def create_schemas() -> str:
+    return "".join(f"CREATE SCHEMA IF NOT EXISTS {name};" for name in ("core", "results", "meta"))
+
+
 def create_table(table: Table) -> str:
     columns = ", ".join(f"{quoted(name)} {SQL_TYPES[field.kind]}" for name, field in table.published_fields.items())
     return f"CREATE OR REPLACE TABLE {table.name} ({columns}); {comments(table)}"

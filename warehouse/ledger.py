@@ -3,24 +3,25 @@
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
-from fertilis.schemas import meta
+from fertilis.schemas import meta, results
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.core import GEOGRAPHY
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.flags import MEANINGS
 from fertilis.schemas.project import METHODS, MODELS, Indicators
 from fertilis.schemas.table import Table
-from fertilis.warehouse.connection import Connection, records, tables_in
+from fertilis.warehouse import history, repair, seals
+from fertilis.warehouse.connection import Connection, format_of, records, tables_in
 from fertilis.warehouse.ddl import create_table
 from fertilis.warehouse.load import load_table
-from fertilis.warehouse.migrations import migrate
-from fertilis.warehouse.publish import building
+from fertilis.warehouse.migrations import migrate, start_ledger
+from fertilis.warehouse.publish import building, make_ready
 from fertilis.warehouse.views import create_views
 
 Record = Mapping[str, Any]
@@ -62,7 +63,8 @@ class Publication:
     `publish`, and leaving the `with` block without it discards the lot.
     """
 
-    def __init__(self, path: Path, code_hash: str, reload_all: bool) -> None:
+    def __init__(self, path: Path, ledger_copies: Path, code_hash: str, reload_all: bool) -> None:
+        self._findings, self._copies = make_ready(path), ledger_copies
         self._stack, self._workers = ExitStack(), ThreadPoolExecutor(_LOADERS)
         self._opened = self._workers.submit(self._open, path, code_hash, reload_all)
         self._loads: dict[str, Future[Record]] = {}
@@ -82,25 +84,46 @@ class Publication:
             self._areas = built
         self._loads[name] = self._workers.submit(self._load, name, built)
 
-    def publish(self, run: Run) -> None:
+    def finish(self, run: Run) -> Connection:
+        """Returns the warehouse as it will be published."""
         for name in BUILT.keys() - self._loads.keys():
             self.add(name, Built())
         entries = [self._loads[name].result() for name in BUILT]
-        _replace(self._connection, meta.TABLES, entries)
-        _record(self._connection, run, self._run_id)
+        connection = self._connection
+        _replace(connection, meta.TABLES, entries)
+        _record(connection, replace(run, findings=[*self._findings, *run.findings]), self._run_id)
+        self._note_history(connection, results.INDICATORS.name, changed=True)
+        history.list_revised_figures(connection, self._run_id)
+        unsealed = [name for name in seals.SEALED if name not in BUILT or name not in self._seals]
+        self._seals |= {name: seals.seal_of(connection, name) for name in unsealed}
+        _replace(connection, meta.SEALS, ({"table_name": name, "seal": self._seals[name]} for name in seals.SEALED))
+        repair.copy_ledger(connection, self._seals, self._copies)
+        return connection
+
+    def publish(self) -> None:
         self._stack.close()
+        repair.drop_older_copies(self._seals, self._copies)
 
     def _open(self, path: Path, code_hash: str, reload_all: bool) -> None:
         self._connection = connection = self._stack.enter_context(building(path))
-        migrate(connection)
-        ((self._run_id, last_code),) = connection.execute(
-            "SELECT coalesce(max(run_id), 0) + 1, arg_max(code_hash, run_id) FROM meta.runs"
-        ).fetchall()
-        self._reload_all = reload_all or last_code != code_hash  # columns and comments may have changed with the code
-        self._new = BUILT.keys() - tables_in(connection)
+        if format_of(connection):
+            self._findings += migrate(connection)
+            self._findings += repair.undo_edits(connection, self._copies)
+        else:
+            start_ledger(connection)
+        self._seals = seals.stored_seals(connection)
         self._earlier = {row["table_name"]: row for row in records(connection, "FROM meta.tables")}
+        self._findings += repair.make_way(connection, sorted(BUILT.keys() - self._earlier.keys() - self._seals.keys()))
+        ((self._run_id, last_code),) = connection.execute(
+            """SELECT greatest(max(run_id), (SELECT max(last_run) FROM meta.history), 0) + 1, arg_max(code_hash, run_id)
+            FROM meta.runs"""
+        ).fetchall()
+        # Columns and comments may have changed with the code; and a table that cannot be checked may have been edited.
+        checked = self._seals.keys() >= BUILT.keys() and seals.can_be_checked(connection)
+        self._reload_all = reload_all or last_code != code_hash or not checked
+        self._new = BUILT.keys() - tables_in(connection).keys()
         definitions = "".join(create_table(table) for name, table in BUILT.items() if name in self._new)
-        connection.execute(f"BEGIN; DELETE FROM meta.revised_figures; {definitions} COMMIT")
+        connection.execute(f"BEGIN; {definitions} COMMIT")
 
     def _changed(self, name: str, built: Built) -> bool:
         return (
@@ -114,14 +137,27 @@ class Publication:
         self._opened.result()
         changed, is_new, is_result = self._changed(name, built), name in self._new, name.startswith("results.")
         renamed = is_result and built.rows and self._changed(GEOGRAPHY.name, self._areas)
-        if (changed or renamed) and (built.rows or not is_new):
-            revising = self._run_id if changed and is_result and not is_new else None
-            with self._connection.cursor() as cursor:
-                load_table(cursor.execute("USE warehouse"), BUILT[name], built.path, self._areas.path, revising, is_new)
+        with self._connection.cursor() as cursor:
+            cursor.execute("USE warehouse")
+            if (changed or renamed) and (built.rows or not is_new):
+                revising = self._run_id if changed and is_result and not is_new else None
+                load_table(cursor, BUILT[name], built.path, self._areas.path, revising, is_new)
+            if changed or renamed:
+                self._seals[name] = seals.seal_of(cursor, name)
+            if name in history.HEADLINES:
+                self._note_history(cursor, name, changed)
         return built._asdict() | {
             "table_name": name,
             "run_id": self._run_id if changed else self._earlier[name]["run_id"],
         }
+
+    def _note_history(self, connection: Connection, name: str, changed: bool) -> None:
+        if self._run_id == 1:
+            history.start_history(connection, name, 1, 1)
+        elif changed:
+            history.update_history(connection, name, self._run_id)
+        else:
+            history.carry_history(connection, name, self._run_id)
 
 
 def _record(connection: Connection, run: Run, run_id: int) -> None:

@@ -1,30 +1,72 @@
-"""Bringing an older warehouse to the current format. This runs on the copy that is being built, never in place."""
+"""Bringing an older warehouse to the current format. This runs on a copy, never in place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from fertilis.schemas import meta, version
 from fertilis.schemas.catalogue import PUBLISHED
-from fertilis.schemas.findings import FertilisError, listed
-from fertilis.warehouse.connection import Connection, format_of, tables_in
-from fertilis.warehouse.ddl import create_table
+from fertilis.schemas.findings import FertilisError, Finding, listed
+from fertilis.warehouse.connection import Connection, attach, copy_whole, format_of, reading, tables_in
+from fertilis.warehouse.ddl import create_schemas, create_table
+from fertilis.warehouse.history import HEADLINES, start_history
+from fertilis.warehouse.repair import make_way
+from fertilis.warehouse.seals import SEALED, seal_of
 
 
-def _start_ledger(connection: Connection) -> None:
-    """From an empty file, or a database that holds only the user's own tables."""
-    if taken := sorted(tables_in(connection) & set(PUBLISHED)):
+def start_ledger(connection: Connection) -> None:
+    """In an empty file, or a database that holds only the user's own tables."""
+    if taken := sorted(tables_in(connection).keys() & PUBLISHED.keys()):
         raise FertilisError(
             f"warehouse.duckdb was not made by fertilis, and already has {listed(taken)}. Move it away."
         )
-    connection.execute("".join(f"CREATE SCHEMA IF NOT EXISTS {name};" for name in ("core", "results", "meta")))
-    connection.execute("".join(create_table(table) for table in meta.STORED))
+    connection.execute(create_schemas() + "".join(create_table(table) for table in meta.STORED))
+    _set_format(connection, version.WAREHOUSE_FORMAT)
 
 
-# Each takes a warehouse from its key's format to the next. Core and results tables need none: a new release changes
-# the code hash, so the run that migrates also rebuilds them.
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _start_ledger}
+def _add_history_and_seals(connection: Connection) -> list[Finding]:
+    """Each figure is known to have stood since the run that last changed its table. Earlier ones were not kept."""
+    findings = make_way(connection, [meta.HISTORY.name, meta.SEALS.name])
+    connection.execute(create_table(meta.HISTORY) + create_table(meta.SEALS))
+    ((last_run,),) = connection.execute("SELECT coalesce(max(run_id), 0) FROM meta.runs").fetchall()
+    changed_in = dict(connection.execute("SELECT table_name, run_id FROM meta.tables").fetchall())
+    for name in HEADLINES:
+        if name in changed_in or name == "results.indicators":
+            start_history(connection, name, changed_in.get(name, last_run), last_run)
+    ours = [name for name in SEALED if name in changed_in or name.startswith(("meta.", "results.indicators"))]
+    connection.executemany("INSERT INTO meta.seals VALUES (?, ?)", [(name, seal_of(connection, name)) for name in ours])
+    return findings
 
 
-def migrate(connection: Connection) -> None:
+# Each takes a warehouse from its key's format to the next, and leaves its seals true. Core and results tables need
+# none: a new release changes the code hash, so the run that migrates also rebuilds them.
+MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {1: _add_history_and_seals}
+
+
+def _set_format(connection: Connection, number: int) -> None:
+    connection.execute(f"DELETE FROM meta.format; INSERT INTO meta.format VALUES ({number})")
+
+
+def migrate(connection: Connection) -> list[Finding]:
+    findings = []
     for older in range(format_of(connection), version.WAREHOUSE_FORMAT):
-        MIGRATIONS[older](connection)
-        connection.execute(f"DELETE FROM meta.format; INSERT INTO meta.format VALUES ({older + 1})")
+        findings += MIGRATIONS[older](connection)
+        _set_format(connection, older + 1)
+    return findings
+
+
+@contextmanager
+def reading_current(path: Path) -> Iterator[Connection]:
+    """For reading. Of a warehouse in an older format, a temporary copy is migrated and read."""
+    with reading(path) as connection:
+        if not (found := format_of(connection)):
+            raise FertilisError(f"{path} has not been built by fertilis yet. `fertilis run` adds its tables.")
+        if found == version.WAREHOUSE_FORMAT:
+            yield connection
+            return
+    with TemporaryDirectory() as folder:
+        copy_whole(path, copy := Path(folder, path.name))
+        with closing(attach(copy, "READ_WRITE")) as connection:
+            migrate(connection)
+            yield connection

@@ -2,13 +2,15 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 
-from fertilis.schemas.findings import TransientError
+from fertilis.schemas.findings import Finding, TransientError
+from fertilis.warehouse.atomic import first_unused
 from fertilis.warehouse.connection import (
     Connection,
     attach,
@@ -30,18 +32,32 @@ def clear_leftovers(path: Path) -> None:
         file.unlink(missing_ok=True)
 
 
-def _settle_log(target: Path) -> None:
-    """Folds a log left by another program into the old file, since beside the new one it would do harm."""
+def _claimed(target: Path, option: str) -> Connection:
+    """A writer of the old file would go on with its log, which DuckDB would replay into the new file."""
     try:
-        with closing(attach(target, "READ_WRITE")) as connection:
-            connection.execute("CHECKPOINT")
+        return attach(target, option)
     except duckdb.Error as error:
         if not is_lock_conflict(error):
             raise unreadable(target, error) from None
         raise TransientError(
-            f"Another program has changes to {target} that it has not yet saved, and they would be lost. "
-            "Close it, or run CHECKPOINT in it, and run again."
+            f"Another program has {target} open for writing, or has changes to it that are not yet saved. "
+            "Replacing it now could lose those and damage the new file. "
+            "Close that program, or have it open the file read-only, and run again."
         ) from None
+
+
+def make_ready(path: Path) -> list[Finding]:
+    """Refuses a file that cannot be replaced, and deals with a log that another program left beside it."""
+    target, log = path.resolve(), write_ahead_log(path.resolve())
+    if target.exists():
+        with closing(_claimed(target, "READ_WRITE" if log.exists() else "READ_ONLY")) as connection:
+            if log.exists():
+                connection.execute("CHECKPOINT")
+    if not log.exists():
+        return []
+    kept = log.rename(first_unused(log.parent, f"{log.name}.kept"))
+    message = f"{log.name} is the log of a warehouse that is no longer here, and was renamed {kept.name}."
+    return [Finding("warning", message, "If you moved that warehouse, put the log beside it, under its name and .wal.")]
 
 
 def _flush(path: Path, mode: int) -> None:
@@ -53,15 +69,21 @@ def _flush(path: Path, mode: int) -> None:
 
 
 @contextmanager
+def _writers_kept_out(target: Path) -> Iterator[None]:
+    if not target.exists() or sys.platform == "win32":  # Windows itself refuses to replace an open file
+        yield
+        return
+    with closing(_claimed(target, "READ_ONLY")):
+        yield
+
+
+@contextmanager
 def building(path: Path) -> Iterator[Connection]:
     """A copy, which keeps the user's own tables and views. It is published if the block succeeds."""
     target = path.resolve()
     aside = _aside(target)
     clear_leftovers(target)
     try:
-        if write_ahead_log(target).exists() and target.exists():
-            _settle_log(target)
-        write_ahead_log(target).unlink(missing_ok=True)
         before = identity(target)
         if target.exists():
             copy_whole(target, aside)
@@ -76,12 +98,15 @@ def building(path: Path) -> Iterator[Connection]:
             yield connection
             connection.execute("CHECKPOINT")
         _flush(aside, os.O_RDWR)
-        if identity(target) != before:
-            raise TransientError(f"Another program wrote to {target} during the run. Run again when it has finished.")
-        try:
-            aside.replace(target)
-        except PermissionError:  # Windows cannot replace an open file
-            raise TransientError(f"{target} cannot be replaced. Close the program that has it open.") from None
+        with _writers_kept_out(target):
+            if identity(target) != before or write_ahead_log(target).exists():
+                raise TransientError(
+                    f"Another program wrote to {target} during the run. Run again when it has finished."
+                )
+            try:
+                aside.replace(target)
+            except PermissionError:
+                raise TransientError(f"{target} cannot be replaced. Close the program that has it open.") from None
         with suppress(OSError):  # not every system can flush a folder
             _flush(target.parent, os.O_RDONLY)
     finally:

@@ -1,7 +1,11 @@
 """The example project: a simulated country whose true fertility is known, and the papers' own figures."""
 
+import filecmp
 import json
+import os
+import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -16,14 +20,25 @@ _WOMEN = 12_000
 _MARK = "truth/simulated_true_tfr.csv"
 
 
-def write_demo(folder: Path) -> None:
-    """Over an earlier demo, the data are written again and the user's edits to the settings are kept."""
-    if (
-        folder.exists()
-        and not (folder / _MARK).exists()
-        and any(not path.name.startswith(".") for path in folder.iterdir())
-    ):
+def write_demo(folder: Path) -> list[str]:
+    """Over an earlier demo, only missing files are written. Returns the data files that differ from the demo's."""
+    in_use = folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir())
+    if in_use and not (folder / _MARK).exists():
         raise FertilisError(f"{folder} is not empty, and is not a demo. Name a new folder: `fertilis demo DIR`.")
+    differing = []
+    with TemporaryDirectory() as new:
+        _write_files(Path(new))
+        names = [path.relative_to(new).as_posix() for path in sorted(Path(new).rglob("*")) if path.is_file()]
+        for name in sorted(names, key=lambda name: name != _MARK):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if not os.path.lexists(folder / name):
+                shutil.copyfile(Path(new, name), folder / name)
+            elif name != SETTINGS_FILE and not filecmp.cmp(Path(new, name), folder / name, shallow=False):
+                differing.append(name)
+    return differing
+
+
+def _write_files(folder: Path) -> None:
     for name in ("truth", "extracts/simulated", "extracts/papers"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     country = simulate_country()
@@ -53,8 +68,7 @@ def write_demo(folder: Path) -> None:
     for name, table in paper_tables().items():
         _write(table, folder / "extracts" / "papers" / f"{name}.csv")
     (folder / "simulated_districts.geojson").write_text(json.dumps(_map(country)), encoding="utf-8")
-    if not (folder / SETTINGS_FILE).exists():
-        (folder / SETTINGS_FILE).write_bytes((Path(__file__).parent / "demo.toml").read_bytes())
+    shutil.copyfile(Path(__file__).parent / "demo.toml", folder / SETTINGS_FILE)
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

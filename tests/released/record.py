@@ -1,0 +1,42 @@
+"""Has a released commit write a small simulated project, for the tests of migration: record.py COMMIT NAME"""
+
+import io
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from support import FERTILIS, ROOT, Project, census
+
+SETTINGS = """[export]
+formats = ["csv", "parquet", "xlsx"]
+[[source]]
+path = "extracts"
+simulated = true
+[[scenario]]
+name = "two"
+target = [{ year = 2030, tfr = 2 }]
+"""
+THE_USERS_OWN = """CREATE TABLE notes AS SELECT 'A' AS geo_id, 'visited' AS note;
+CREATE VIEW results.noted AS SELECT year, tfr, note FROM results.indicators JOIN notes USING (geo_id)"""
+
+
+def record(commit, name, scratch):
+    code = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(code)) as archive:
+        archive.extractall(scratch / "fertilis", filter="data")
+    (scratch / "fertilis/__init__.py").touch()
+    project = Project(scratch / "project").settings(SETTINGS).write("census.csv", census(grouped=True))
+    for tfr in (3.5, 3):
+        project.write("rates.csv", f"geo_id,year,tfr,cpr,q5\nA,2005,4,0.2,0.08\nA,2015,{tfr},0.4,0.05\n")
+        subprocess.run([*FERTILIS, "run", "project", "--direct"], cwd=scratch, check=True)
+    project.execute(THE_USERS_OWN)
+    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz"), "w:xz") as archive:
+        archive.add(project.folder, ".", filter=lambda entry: None if ".fertilis" in entry.name else entry)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        record(*sys.argv[1:], Path(folder))
