@@ -3,9 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := flows readers report schemas transforms warehouse
 # uv is twenty times faster than pip, but does not read pip's settings for a private index.
-INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) || $(BIN)/pip install --quiet $(1)
+INSTALL_IN = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)/bin/python $(2) || $(1)/bin/pip install --quiet $(2)
+INSTALL = $(call INSTALL_IN,.venv,$(1))
 
-.PHONY: demo test lint benchmarks docs lock
+.PHONY: demo test lint lowest benchmarks docs lock
 
 demo: .venv/installed
 	$(BIN)/fertilis demo fertilis-demo
@@ -19,6 +20,15 @@ lint: .venv/installed-dev
 	@# mypy does not follow the mapping of folders to fertilis.*, so it gets links under that name.
 	mkdir -p .mypy/fertilis && for name in $(PACKAGES); do ln -sfn ../../$$name .mypy/fertilis/$$name; done
 	cd .mypy && ../$(BIN)/mypy --config-file ../pyproject.toml -p fertilis
+
+# The demo, on the oldest libraries that pyproject.toml allows. Anything on standard error but progress fails it.
+lowest: | $(BIN)/uv
+	rm -rf .venv/lowest && $(PYTHON) -m venv .venv/lowest
+	$(PYTHON) .ci/lowest.py > .venv/lowest/constraints.txt
+	$(call INSTALL_IN,.venv/lowest,--constraint .venv/lowest/constraints.txt --editable ".[dask]")
+	cd .venv/lowest && bin/python -c "import prefect_dask" && bin/fertilis demo 2> errors || { cat errors; exit 1; }
+	cd .venv/lowest && bin/fertilis export fertilis-demo 2>> errors && bin/fertilis sql fertilis-demo "FROM meta.format"
+	! grep -iE "warning|error|leak|traceback" .venv/lowest/errors
 
 benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q $(PACKAGES)

@@ -1,6 +1,5 @@
 """Process-wide settings that make a run faster. Only the command applies them: a notebook's process is not ours."""
 
-import atexit
 import ctypes
 import gc
 import os
@@ -12,7 +11,6 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 def tune_process() -> None:
     # The libraries make a million long-lived objects as they load, which the collector would keep rescanning.
     gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # Otherwise each temporary array goes back to the system, and the next is faulted in page by page.
