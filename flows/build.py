@@ -6,15 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fertilis.flows import history, suggestions
+from fertilis.flows import earlier_runs, suggestions
+from fertilis.flows.engine.graph import Executor, InProcess, findings_of, raise_errors, run_graph
+from fertilis.flows.engine.guards import plain_errors
+from fertilis.flows.engine.hashes import code_hash
+from fertilis.flows.engine.inputs import Scan, fingerprint, scan_inputs
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project, clear_scratch, scratch_of
+from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.exporting import staged_export
-from fertilis.flows.graph import Executor, InProcess, findings_of, raise_errors, run_graph
-from fertilis.flows.guards import plain_errors
-from fertilis.flows.hashes import code_hash
-from fertilis.flows.inputs import Scan, fingerprint, scan_inputs
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, clear_scratch, scratch_of
-from fertilis.flows.store import Output, Store
 from fertilis.flows.summary import summarise
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, Finding
@@ -27,7 +27,7 @@ from fertilis.warehouse.seals import KnownIntact
 
 def build(project: Project, scan: Scan, executor: Executor | None, mode: str, force: bool, progress: Progress) -> str:
     """Returns the summary."""
-    started_at, started = history.now(), time.perf_counter()
+    started_at, started = earlier_runs.now(), time.perf_counter()
     executor, store = executor or InProcess(), Store(project.state / "cache", scratch_of(project.folder))
     store.prepare()
     suggested_before = suggestions.last_written(project)

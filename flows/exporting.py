@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from fertilis.flows.inputs import is_ignored
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project
+from fertilis.flows.engine.inputs import is_ignored
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project
 from fertilis.flows.summary import shown_path
 from fertilis.schemas.findings import FertilisError
 from fertilis.warehouse.connection import Connection, reading

@@ -18,9 +18,9 @@ from prefect.settings import PREFECT_API_URL
 from prefect.states import Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project
 from fertilis.flows.prefect_server import real_server
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project
 from fertilis.flows.runner import Outcome, bring_up_to_date
 from fertilis.schemas.findings import FertilisError
 

@@ -13,8 +13,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import FertilisError
 
 _LOOPBACK = "127.0.0.1"

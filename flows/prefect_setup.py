@@ -7,9 +7,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from fertilis.flows.guards import locked
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project
+from fertilis.flows.engine.guards import locked
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project
 from fertilis.flows.runner import Outcome
 from fertilis.schemas.findings import FertilisError
 

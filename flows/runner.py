@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fertilis.flows import history
+from fertilis.flows import earlier_runs
+from fertilis.flows.engine.guards import locked, plain_errors
+from fertilis.flows.engine.inputs import Scan, check_folders, fingerprint, scan_inputs
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project, clear_scratch, open_project, state_of
 from fertilis.flows.exporting import refresh_export
-from fertilis.flows.guards import locked, plain_errors
-from fertilis.flows.inputs import Scan, check_folders, fingerprint, scan_inputs
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project, clear_scratch, open_project, state_of
 from fertilis.schemas import version
 from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
 from fertilis.warehouse.connection import format_of, reading
@@ -18,7 +18,7 @@ from fertilis.warehouse.publish import clear_leftovers
 from fertilis.warehouse.seals import can_be_checked
 
 if TYPE_CHECKING:
-    from fertilis.flows.graph import Executor
+    from fertilis.flows.engine.graph import Executor
 
 _RETRY_DELAYS = (1, 4)
 
@@ -72,7 +72,7 @@ def is_current(project: Project, scan: Scan) -> bool:
     if not project.warehouse.exists() or errors_in(scan.findings):
         return False
     with reading(project.warehouse) as connection:
-        if format_of(connection) < version.WAREHOUSE_FORMAT or history.edits(connection, project, remember=True):
+        if format_of(connection) < version.WAREHOUSE_FORMAT or earlier_runs.edits(connection, project, remember=True):
             return False
         last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
         return bool(last == fingerprint(project, scan)) and can_be_checked(connection)
@@ -89,7 +89,7 @@ def bring_up_to_date(folder: Path, executor: "Executor | None", mode: str, force
                 time.sleep(delay)
         return _attempt(folder, executor, mode, force, progress)
     except FertilisError as error:
-        history.record_failure(folder, mode, error)
+        earlier_runs.record_failure(folder, mode, error)
         raise
 
 
@@ -126,4 +126,4 @@ def _published_files(project: Project) -> set[str]:
     if not project.warehouse.exists():
         return set()
     with reading(project.warehouse) as connection:
-        return set(history.last_files(connection))
+        return set(earlier_runs.last_files(connection))

@@ -9,10 +9,10 @@ from filelock import FileLock, Timeout
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project
 from fertilis.flows.prefect_flow import fertilis_flow, reaching_server
 from fertilis.flows.prefect_server import real_server
-from fertilis.flows.progress import Progress
-from fertilis.flows.project import Project
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.names import slug
 from fertilis.warehouse.hashes import digest

@@ -5,7 +5,7 @@ import os
 
 import duckdb
 
-from fertilis.flows.project import Project
+from fertilis.flows.engine.project import Project
 from fertilis.warehouse.atomic import write_text
 from fertilis.warehouse.connection import Connection, reading
 from fertilis.warehouse.spreadsheet_text import write_csv

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from fertilis.flows.project import Project
+from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import Finding, listed
 from fertilis.warehouse.connection import Connection, records
 

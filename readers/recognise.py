@@ -4,15 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from fertilis.readers import census_india, dhs_api, lookups, nfhs
-from fertilis.readers.body import Body
-from fertilis.readers.dates import parse_when
 from fertilis.readers.extract import Extract
-from fertilis.readers.header import Header, candidate_headers, key_of
-from fertilis.readers.sheet import Sheet
-from fertilis.readers.tidy import read_tidy
-from fertilis.readers.tidy_header import TidyHeader, interpret
-from fertilis.readers.tidy_tables import DIMENSIONS, MEASURES, TIDY_TABLES
+from fertilis.readers.formats.sheet import Sheet
+from fertilis.readers.publishers import census_india, dhs_api, nfhs
+from fertilis.readers.tables import lookups
+from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.dates import parse_when
+from fertilis.readers.tables.header import Header, candidate_headers, key_of
+from fertilis.readers.tables.tidy import read_tidy
+from fertilis.readers.tables.tidy_header import TidyHeader, interpret
+from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES, TIDY_TABLES
 from fertilis.schemas.findings import listed, refusal
 from fertilis.schemas.project import Reading
 

@@ -1,6 +1,7 @@
+import pandas as pd
 import pytest
 
-from support import Project, command
+from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")
 
@@ -60,3 +61,23 @@ def dhs(tmp_path_factory):
         for window in (36, 60)
     )
     return built.settings("".join(sources)).run()
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    """A project whose names try to be something other than text."""
+    rows = pd.DataFrame(
+        {
+            "geo_id": [f"../{at}" for at in range(len(HOSTILE_NAMES))],
+            "geo_name": HOSTILE_NAMES,
+            "parent_id": "</script>",
+            "geo_level": "../level",
+        }
+    )
+    project = Project(tmp_path / "it's [a] folder").write(
+        "{odd}.csv", pd.concat([rows.assign(year=2000, tfr=4), rows.assign(year=2010, tfr=3)])
+    )
+    return project.settings(
+        '[report]\ntitle = "</title><script>window.hit = 1</script>"\n[[source]]\nname = "<b>\'"\n'
+        'path = "extracts/*.csv"'
+    ).run()

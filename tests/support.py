@@ -140,3 +140,16 @@ def paper_rows(paper, after, count, separator="\t"):
     lines = shared(f"papers/{paper}").read_text(encoding="utf-8").splitlines()
     start = next(at for at, line in enumerate(lines) if line.startswith(after))
     return [line.split(separator) for line in lines[start : start + count]]
+
+
+HOSTILE_NAMES = [
+    "=1+1",
+    "+SUM(A1)",
+    "-2",
+    "@cmd",
+    "<script>window.hit = 1</script>",
+    "<script>",
+    "x'); DROP TABLE meta.runs; --",
+    "../up",
+    "{{data}}",
+]

@@ -6,9 +6,9 @@ import tomllib
 
 import pytest
 
-from fertilis.flows.cli import parser
-from fertilis.flows.project import open_project
-from fertilis.flows.scaffold import TEMPLATES
+from fertilis.flows.cli.arguments import parser
+from fertilis.flows.cli.scaffold import TEMPLATES
+from fertilis.flows.engine.project import open_project
 from fertilis.schemas import project as model
 from fertilis.schemas.dictionary import data_dictionary
 from support import ROOT, command

@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from fertilis import flows, transforms
-from fertilis.flows.graph import STEPS
+from fertilis.flows.engine.graph import STEPS
 from fertilis.schemas.catalogue import BUILT
 from support import ROOT
 

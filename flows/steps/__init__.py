@@ -1,22 +1,14 @@
 """The steps that follow the reading of files, in an order in which each finds its inputs made."""
 
-from fertilis.flows.steps import (
-    back_projection,
-    benchmarked,
-    census,
-    changes,
-    comparison,
-    core_tables,
-    fertility,
-    geography,
-    kullback,
-    measures,
-    models,
-    planning,
-    population,
-    refit,
-    regression,
-)
+from fertilis.flows.steps.areas import geography
+from fertilis.flows.steps.census import back_projection, benchmarked
+from fertilis.flows.steps.census import reverse_survival as census
+from fertilis.flows.steps.change import changes, comparison, kullback
+from fertilis.flows.steps.core import core_tables, population
+from fertilis.flows.steps.fertility import rates as fertility
+from fertilis.flows.steps.fertility import refit, regression
+from fertilis.flows.steps.planning import plans as planning
+from fertilis.flows.steps.surveys import measures, models
 
 CORE_STEPS = (geography.geography, population.population, *core_tables.STEPS)
 RESULT_STEPS = (

@@ -1,0 +1,160 @@
+"""What each command does. Each imports only what it needs, so that the quick ones stay quick."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import get_args
+
+from fertilis.flows import earlier_runs
+from fertilis.flows.engine.guards import locked
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project, open_project, warehouse_of
+from fertilis.flows.exporting import staged_export
+from fertilis.flows.runner import run_project
+from fertilis.flows.summary import counted, shown_path
+from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
+from fertilis.schemas.project import ExportFormat
+from fertilis.warehouse.connection import Connection, format_of, reading
+from fertilis.warehouse.migrations import reading_current
+
+
+def print_findings(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        print(f"{finding.severity}: {finding}", file=sys.stderr)
+    if errors := errors_in(findings):
+        print(f"\nStopped by {counted(len(errors), 'error')}. Nothing was changed.", file=sys.stderr)
+
+
+@contextmanager
+def _published(project: Project) -> Iterator[Connection]:
+    with reading_current(project.warehouse) as connection:
+        if edited := earlier_runs.edits(connection, project):
+            raise FertilisError(
+                f"Somebody has edited {listed(edited)}, so the warehouse is not what the inputs give. "
+                "`fertilis run` restores it."
+            )
+        yield connection
+
+
+def demo(options: Namespace) -> int:
+    """Write an example project with a simulated country, run it, and write its report."""
+    from fertilis.flows.demo import write_demo
+
+    Progress().say(f"Writing a simulated country to {options.folder}")
+    if differing := write_demo(options.folder):
+        print(f"warning: {listed(differing)} differ from the demo's, and were left as they are.", file=sys.stderr)
+    print(run_project(options.folder, direct=options.direct).summary, end="\n\n")
+    return report(Namespace(folder=options.folder, output=None))
+
+
+def init(options: Namespace) -> int:
+    """Start a project: a commented fertilis.toml, extracts/, and blank templates of the tidy tables."""
+    from fertilis.flows.cli.scaffold import write_scaffold
+
+    written = write_scaffold(options.folder)
+    print(f"Wrote {counted(written, 'file')} in {options.folder}; any that existed were kept.")
+    print(f"Put census and survey files in {options.folder / 'extracts'}, or fill in a template and move it there.")
+    print(f"Then: fertilis run {options.folder}")
+    return 0
+
+
+def run(options: Namespace) -> int:
+    """Bring the warehouse up to date."""
+    print(run_project(options.folder, direct=options.direct, force=options.force, scheduler=options.scheduler).summary)
+    return 0
+
+
+def check(options: Namespace) -> int:
+    """Read and validate, and say what each file was taken for. Writes nothing."""
+    project, progress = open_project(options.folder), Progress()
+    from fertilis.flows import build
+
+    files, findings = build.check(project, progress)
+    progress.clear()
+    for file in files:
+        print(f"{file['file']}: {file['layout']}, in the source {file['source']}")
+    sys.stdout.flush()
+    print_findings(findings)
+    if errors_in(findings):
+        return 1
+    print("No errors.")
+    return 0
+
+
+def status(options: Namespace) -> int:
+    """Show the last runs, the sources, what is stale and what the last run revised."""
+    from fertilis.flows.cli.status import status as describe
+
+    print(describe(open_project(options.folder)))
+    return 0
+
+
+def sql(options: Namespace) -> int:
+    """Query the warehouse, which is opened read-only. COPY ... TO writes the file that it names."""
+    from fertilis.flows.cli.query import print_query
+
+    if 0 < len(options.query) < 200 and Path(options.query).is_dir():
+        options.usage_error("give the folder first, then the query")
+    with reading(warehouse_of(options.folder)) as connection:
+        format_of(connection)
+        print_query(connection, sys.stdin.read() if options.query == "-" else options.query, options.format)
+    return 0
+
+
+def export(options: Namespace) -> int:
+    """Write the results as Parquet, CSV and Excel, with a datapackage.json."""
+    project, progress = open_project(options.folder), Progress()
+    wanted = project.settings.export
+    folder, formats = (
+        options.output or project.folder / wanted.folder,
+        options.format or wanted.formats or get_args(ExportFormat),
+    )
+    with (
+        _published(project) as connection,
+        locked(project.state / "lock", progress),
+        staged_export(connection, project, folder, formats, progress) as put_in_place,
+    ):
+        said = put_in_place()
+    progress.clear()
+    print(said)
+    return 0
+
+
+def report(options: Namespace) -> int:
+    """Write one HTML file that shows the results and works offline."""
+    from fertilis.report.page import write_report
+
+    project = open_project(options.folder)
+    path = options.output or project.folder / "report.html"
+    if path.suffix.lower() not in (".html", ".htm"):  # or a slip could write over the data
+        options.usage_error("--output must end in .html")
+    with _published(project) as connection:
+        kept = write_report(connection, project.settings.report, project.folder, path)
+    if kept:
+        print(f"warning: The report that was there may have been edited. It is kept as {kept.name}.", file=sys.stderr)
+    print(f"Wrote {shown_path(path)}: open it in a browser.")
+    return 0
+
+
+def plan(options: Namespace) -> int:
+    """Find the prevalence that a target TFR needs, or the reverse. Needs no project."""
+    from fertilis.flows.cli.calculator import calculate
+
+    print(calculate(options))
+    return 0
+
+
+def serve(options: Namespace) -> int:
+    """Run the project on a schedule, as a Prefect deployment."""
+    from fertilis.flows.prefect_setup import prepare_environment
+
+    project = open_project(options.folder)
+    prepare_environment(project)
+    from fertilis.flows import serve as serving
+
+    if options.cron is not None and not serving.valid_cron(options.cron):
+        options.usage_error('--cron needs five fields, such as "0 2 * * *" for 02:00 every day')
+    serving.serve(project, options.cron, options.every, options.port)
+    return 0

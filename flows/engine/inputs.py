@@ -1,0 +1,174 @@
+"""Finding a project's input files and taking their fingerprint. Light, so that a rerun starts fast."""
+
+import os
+import time
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from fertilis.flows.engine.hashes import code_hash
+from fertilis.flows.engine.project import SETTINGS_FILE, Project
+from fertilis.readers.formats import limits
+from fertilis.readers.formats.signatures import HEAD_BYTES, kind_of
+from fertilis.schemas.findings import DataError, Finding, listed
+from fertilis.schemas.project import Reading
+from fertilis.warehouse.hashes import digest, file_digest
+
+_SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
+_UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}
+_DOCUMENTS = {".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".do", ".dct", ".map", ".frq", ".frw", ".sps", ".sas"}
+_MAPS = {".json", ".geojson", ".topojson"}
+_NOT_DATA = _DOCUMENTS | _MAPS | _UNFINISHED
+
+
+class InputFile(NamedTuple):
+    """A file, and one way of reading it. A file that two sources name is read twice."""
+
+    path: Path
+    name: str
+    sha256: str
+    size: int
+    modified: int
+    options: Reading
+
+
+class Scan(NamedTuple):
+    files: list[InputFile]
+    findings: list[Finding]
+    unsettled: list[str]
+
+
+def fingerprint(project: Project, scan: Scan) -> str:
+    files = ((file.name, file.sha256) for file in scan.files)
+    return digest(code_hash(), project.settings.model_dump_json(), *files, *scan.findings)
+
+
+def scan_inputs(project: Project, settle: bool = False) -> Scan:
+    """With `settle`, a file that was written in the last few seconds is left for a later run."""
+    findings: list[Finding] = []
+    readings = _readings(project, findings)
+    files, unsettled = [], []
+    for path, options in sorted(readings.items()):
+        name = _name(project, path)
+        try:
+            status = path.stat()
+            ages = (time.time() - status.st_mtime, time.time() - status.st_ctime)  # a copy may keep the old mtime
+            if settle and any(0 <= age < project.settings.schedule.settle_seconds for age in ages):
+                unsettled.append(name)
+                continue
+            _check_size(path, status.st_size)
+            sha256 = file_digest(path)
+        except OSError as error:
+            findings.append(Finding("error", f"It cannot be read: {error.strerror}.", "Restore or remove it.", name))
+        except DataError as error:
+            findings += [Finding("error", each.message, each.remedy, name) for each in error.findings]
+        else:
+            files += [InputFile(path, name, sha256, status.st_size, status.st_mtime_ns, each) for each in options]
+    if not readings:
+        remedy = "Put census or survey files there. To start, try `fertilis init DIR` or `fertilis demo`."
+        findings.append(Finding("error", f"There are no data files in {project.folder / 'extracts'}.", remedy))
+    return Scan(files, findings, unsettled)
+
+
+def check_folders(project: Project, scan: Scan, published: Iterable[str]) -> None:
+    """A share that is not mounted looks like an empty folder, and nobody is watching a scheduled run."""
+    present = [*(file.name for file in scan.files), *scan.unsettled]
+    filled = {folder for name in present for folder in PurePosixPath(name).parents}
+    gone = [name for name in sorted(published) if not is_ignored(project, project.folder / name)]
+    findings = []
+    for folder in sorted({PurePosixPath(name).parent for name in gone} - filled):
+        held = [PurePosixPath(name).name for name in gone if PurePosixPath(name).parent == folder]
+        message = f"The folder is empty or missing, but it held the published {listed(held)}."
+        remedy = "Restore or mount it. If the files are gone for good, do one `fertilis run` by hand."
+        findings.append(Finding("error", message, remedy, f"{folder}/"))
+    if findings:
+        raise DataError(findings)
+
+
+def _name(project: Project, path: Path) -> str:
+    name = (path.relative_to(project.folder) if path.is_relative_to(project.folder) else path).as_posix()
+    return name.encode(errors="replace").decode()
+
+
+def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Reading]]:
+    readings: dict[Path, list[Reading]] = {}
+    for source in project.settings.source:
+        options = Reading(**source.model_dump(exclude={"path"}))
+        for pattern in source.path:
+            paths = _matches(project, pattern) or _matches(project, f"extracts/{pattern}")
+            if not paths:
+                remedy = "Correct it; a relative path starts from the project folder."
+                findings.append(Finding("error", f'No file matches path = "{pattern}".', remedy, SETTINGS_FILE))
+            for path in paths:
+                readings.setdefault(path, []).append(options)
+    skipped = []
+    for path in _files_below(project.folder / "extracts"):
+        if path in readings or is_ignored(project, path):
+            continue
+        if _not_data(path):
+            skipped.append(_name(project, path))
+        else:
+            readings[path] = [Reading()]
+    if skipped:
+        message = f"Not read, being documents, maps or unfinished downloads: {listed(sorted(skipped))}."
+        findings.append(Finding("warning", message, f"List them in ignore in {SETTINGS_FILE} to silence this."))
+    return readings
+
+
+def _matches(project: Project, pattern: str) -> list[Path]:
+    whole = Path(os.path.normpath(project.folder / Path(pattern).expanduser()))
+    if whole.exists():
+        found = [whole]
+    else:  # only the pattern is a glob: the folder's own name may hold brackets
+        base = project.folder if whole.is_relative_to(project.folder) else Path(whole.anchor)
+        found = [path for path in base.glob(str(whole.relative_to(base))) if not _hidden(path.name)]
+    return [
+        path
+        for each in found
+        for path in (_files_below(each) if each.is_dir() else [each])
+        if not is_ignored(project, path)
+    ]
+
+
+def is_ignored(project: Project, path: Path) -> bool:
+    name = _name(project, path)
+    names = (name, name.removeprefix("extracts/"), path.name)
+    is_map = project.settings.report.map is not None and path == project.folder / project.settings.report.map
+    return is_map or any(fnmatchcase(each, pattern) for each in names for pattern in project.settings.ignore)
+
+
+def _hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower() in _SYSTEM_FILES
+
+
+def _files_below(folder: Path) -> list[Path]:
+    found, seen = [], set()
+
+    def unreadable(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            raise error
+
+    for here, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
+        real = Path(here).resolve()
+        if real in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not _hidden(name))
+        paths = (Path(here, name) for name in names if not _hidden(name))
+        found += [path for path in paths if path.is_file() or not path.exists()]
+    return found
+
+
+def _not_data(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in _NOT_DATA or (
+        suffix in ("", ".txt") and path.stem.lower() in ("readme", "notes", "license", "licence")
+    )
+
+
+def _check_size(path: Path, size: int) -> None:
+    with path.open("rb") as file:
+        may_be_survey = kind_of(file.read(HEAD_BYTES)) in ("stata", "spss", "gzip", "zip")
+    limits.check_size(size, limits.SURVEY_BYTES if may_be_survey else limits.TABLE_BYTES)

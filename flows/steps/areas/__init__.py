@@ -1,0 +1,1 @@
+"""Bringing every source's areas together."""

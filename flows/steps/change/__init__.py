@@ -1,0 +1,1 @@
+"""Change over time, and estimates side by side."""

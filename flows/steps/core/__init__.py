@@ -1,0 +1,1 @@
+"""From raw rows to the checked core tables, and those as arrays."""

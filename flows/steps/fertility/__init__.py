@@ -1,0 +1,1 @@
+"""Every TFR together, and the indices that follow from any."""

@@ -1,0 +1,1 @@
+"""Cells to tidy tables: headers, labels, numbers and units."""

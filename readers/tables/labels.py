@@ -1,0 +1,146 @@
+"""Ages, sexes, subgroups and methods as people write them. Each parser raises ValueError with a message and remedy."""
+
+import calendar
+import datetime
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from fertilis.readers.formats.sheet import text_of, with_plain_dashes
+from fertilis.readers.tables.header import key_of
+from fertilis.schemas.defaults import EFFECTIVENESS
+from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES
+
+OPEN = 999
+TOTALS = {"total", "totals", "all", "subtotal", "grandtotal", "overall"}
+
+
+class Age(NamedTuple):
+    start: int
+    end: int | None  # exclusive; OPEN for the last group; None for a bare number, whose width depends on the others
+
+
+_ALL_AGES = TOTALS | {"allages", "allage", "totalallages"}
+_NOT_STATED = {"agenotstated", "notstated", "ans", "ns", "unknown", "ageunknown", "unspecified", "notknown", "dk"}
+_FILLER = re.compile(r"\b(ages?|aged|groups?|years?|yrs?|y|old)\b|(?<=\d)(years?|yrs?|y)\b|^age(?=\d)")
+_UPWARD = r"\+|plus|(?:and|&|or) ?(?:over|above|up|older|more)"
+_GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
+_MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
+
+
+@lru_cache(maxsize=1024, typed=True)
+def parse_age(cell: Any) -> Age:
+    text = text_of(cell).lower().replace("_", " ")
+    if key_of(text) in _ALL_AGES:
+        return Age(ALL_AGES, OPEN)
+    if key_of(text) in _NOT_STATED:
+        return Age(AGE_NOT_STATED, OPEN)
+    text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
+    if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):
+        age = Age(int(found[1]), None)
+    elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to| ) ?(\d{1,3})", text):
+        age = Age(int(found[1]), int(found[2]) + 1)
+    elif found := re.fullmatch(r"(?:<|under|below|less than) ?(\d{1,3})", text):
+        age = Age(0, int(found[1]))
+    elif found := re.fullmatch(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})", text):
+        age = Age(int(found[1] or found[2]), OPEN)
+    else:
+        age = _group_from_date(text)
+    if age.start > 130 or (age.end is not None and (age.end <= age.start or 131 < age.end < OPEN)):
+        raise ValueError(
+            "is not a possible age or age group.", "Correct it, or translate it with recode in a [[source]]."
+        )
+    return age
+
+
+def _group_from_date(text: str) -> Age:
+    """Spreadsheets turn 1-4, 5-9 and 10-14 into dates. The two numbers survive, in some order."""
+    pairs: list[set[int]] = []
+    if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(?: 00:00:00)?", text):
+        year, month, day = map(int, found.groups())
+        pairs = [{month, day}, {month, year % 100} if day == 1 else set()]
+    elif found := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](\d{4})", text):
+        first, second, year = map(int, found.groups())
+        pairs = [{first, second}, {first * second, year % 100} if 1 in (first, second) else set()]
+    elif (found := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3,9})\.?|([a-z]{3,9})[-. ]+(\d\d?)", text)) and (
+        month := _MONTHS.get((found[2] or found[3])[:3], 0)
+    ):
+        pairs = [{month, int(found[1] or found[4])}]
+    for first, last in _GROUPS_THAT_LOOK_LIKE_DATES:
+        if {first, last} in pairs:
+            return Age(first, last + 1)
+    raise ValueError("is not an age.", "Write ages as 7, 0-4, <1, 80+, All ages or Not stated.")
+
+
+SEX_WORDS = {
+    **dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male"),
+    **dict.fromkeys(("female", "females", "f", "woman", "girls"), "female"),
+    **dict.fromkeys(("other", "others", "transgender", "thirdgender", "third", "nonbinary", "intersex"), "other"),
+    **dict.fromkeys(("both", "bothsexes", "allsexes", "persons", "person"), "both"),
+}
+_SEX_CELLS = {
+    **SEX_WORDS,
+    **dict.fromkeys(TOTALS | {"p", "b"}, "both"),
+    **dict.fromkeys(("3", "o", "x", "tg", "unknown", "notstated"), "other"),
+    **{"1": "male", "2": "female", "women": "female", "w": "female"},
+}
+
+
+def parse_sex(cell: Any) -> str:
+    # "T" is refused: it stands for total in some tables and for transgender in others.
+    if sex := _SEX_CELLS.get(key_of(text_of(cell))):
+        return sex
+    raise ValueError(
+        "is not a sex that can be read in only one way.",
+        'Use male, female, other or both (or 1, 2, 3), or add recode = { sex = { "0" = "female" } } to a [[source]].',
+    )
+
+
+def parse_subgroup(cell: Any) -> str:
+    text = text_of(cell).lower()
+    if not text or key_of(text) in TOTALS:
+        return "total"
+    if text in ("rural", "urban"):
+        return f"residence={text}"
+    variable, _, level = (part.strip() for part in text.partition("="))
+    if not (variable and level):
+        raise ValueError(
+            "is not a subgroup.", "Write total, rural, urban, or variable=level such as education=primary."
+        )
+    return f"{variable}={level}"
+
+
+_CONTRACEPTIVES = {key_of(name): name for name in EFFECTIVENESS} | {
+    "tubectomy": "female_sterilisation",
+    "vasectomy": "male_sterilisation",
+    "oralpill": "pill",
+    "injection": "injectable",
+    "norplant": "implant",
+    "malecondom": "condom",
+    "foam": "foam_jelly",
+    "periodicabstinence": "rhythm",
+    "safeperiod": "rhythm",
+}
+
+
+def known_contraceptive(text: str) -> str | None:
+    key = key_of(text).replace("sterilization", "sterilisation")
+    return _CONTRACEPTIVES.get(key) or _CONTRACEPTIVES.get(key.removesuffix("s"))
+
+
+def parse_contraceptive(cell: Any) -> str:
+    """A known method's name, "total" for a subtotal, or else the text, which then needs its own effectiveness."""
+    text = required_text(cell)
+    if key_of(text) in TOTALS | {"any", "anymethod", "allmethods", "anymodern", "anymodernmethod"}:
+        return "total"
+    return known_contraceptive(text) or text.lower()
+
+
+def required_text(cell: Any) -> str:
+    if isinstance(cell, datetime.date):
+        raise ValueError("is a date, which a spreadsheet may have made of an id.", "Format the column as text.")
+    if text := text_of(cell):
+        return text
+    raise ValueError(
+        "is empty.", "Fill it in, or name the column in fill_down in a [[source]] if it repeats the row above."
+    )

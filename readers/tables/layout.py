@@ -1,0 +1,31 @@
+"""A table with fixed columns, recognised by its header."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.header import key_of
+from fertilis.schemas.project import TidyTable
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each column is a role, and a pattern for its label in lower case without spaces or punctuation."""
+
+    description: str
+    required: dict[str, str]
+    read: Callable[[Body], None]
+    optional: dict[str, str] = field(default_factory=dict)
+    tidy_name: TidyTable | None = None
+
+    def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:
+        """The position of each column that is present. `renamed` gives the user's own label for a role."""
+        patterns = self.required | self.optional
+        patterns |= {role: re.escape(key_of(label)) for role, label in renamed.items() if role in patterns}
+        found = {}
+        lines = "\n".join(keys)
+        for role, pattern in patterns.items():
+            if match := re.search(f"^(?:{pattern})$", lines, re.MULTILINE):
+                found[role] = lines.count("\n", 0, match.start())
+        return found

@@ -1,0 +1,59 @@
+"""One cell as a number, under each of the two conventions for the decimal mark."""
+
+import re
+from decimal import Decimal
+from math import isfinite, nan
+from typing import Any, NamedTuple
+
+from fertilis.readers.formats.sheet import text_of
+
+_DASHES = {"-", "--", "–", "—", "−"}
+_MISSING = {"", "*", "**", ".", "..", "...", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
+
+
+def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:
+    # Groups of two digits are India's lakhs and crores.
+    grouped = rf"(?!0)\d{{1,3}}(?:[{thousands}]\d{{3}})+|(?!0)\d{{1,2}}(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(rf"([+-]?)({grouped}|\d*)(?:[{decimal}](\d*))?(e[+-]?\d{{1,3}})?")
+
+
+_WITH_POINT, _WITH_COMMA = _pattern(", '’", "."), _pattern(". '’", ",")
+# Most cells are like this. Three decimals after a digit other than 0 could also be thousands.
+_PLAIN_FRACTION = re.compile(r"0\.\d+|\d{1,20}\.(?:\d\d?|\d{4,})")
+
+
+class Numeral(NamedTuple):
+    """A reading is NaN where the cell cannot be read that way."""
+
+    with_point: float = nan
+    with_comma: float = nan
+    missing: bool = False
+    dash: bool = False
+    bracketed: bool = False
+    percent: bool = False
+
+
+def read_numeral(cell: Any) -> Numeral:
+    if isinstance(cell, str) and cell.isdecimal() and len(cell) < 20:
+        return Numeral(float(cell), float(cell))
+    if isinstance(cell, str) and _PLAIN_FRACTION.fullmatch(cell):
+        return Numeral(with_point=float(cell))
+    if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
+        return Numeral(float(cell), float(cell)) if isfinite(cell) else Numeral()
+    text = text_of(cell).lower().lstrip("'")
+    if text in _MISSING:
+        return Numeral(missing=True, dash=text in _DASHES)
+    bracketed = text[0] + text[-1] in ("()", "[]")
+    text = (text[1:-1] if bracketed else text).replace("−", "-").strip()
+    percent = text.endswith("%")
+    text = text.removesuffix("%").strip()
+    return Numeral(_value(_WITH_POINT, text), _value(_WITH_COMMA, text), bracketed=bracketed, percent=percent)
+
+
+def _value(pattern: re.Pattern[str], text: str) -> float:
+    found = pattern.fullmatch(text)
+    if not found or not (found[2] or found[3]):
+        return nan
+    whole = re.sub(r"\D", "", found[2])
+    value = float(f"{found[1]}{whole or 0}.{found[3] or 0}{found[4] or ''}")
+    return value if isfinite(value) else nan

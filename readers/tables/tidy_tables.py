@@ -1,0 +1,65 @@
+"""The tidy tables that serve any country, and the labels by which their columns are known."""
+
+from typing import NamedTuple
+
+from fertilis.readers.tables.header import key_of
+
+
+class Tidy(NamedTuple):
+    """A table needs an area, a year, its `dimensions`, and at least one of `telling`."""
+
+    name: str
+    dimensions: tuple[str, ...]
+    telling: tuple[str, ...]
+    others: tuple[str, ...] = ()
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return self.telling + self.others
+
+
+_TOTALS = ("population", "women", "married_women")
+TIDY_TABLES = (
+    Tidy("population", ("sex", "age"), ("population",)),
+    Tidy("mortality", (), ("q5", "imr", "q45_15")),
+    Tidy("tfr", (), ("tfr", "gfr", "cbr"), ("tfr_se",)),
+    Tidy("asfr", ("age",), ("asfr",), ("women",)),
+    Tidy(
+        "determinants",
+        (),
+        ("cpr", "tmfr", "effectiveness", "ppi_months", "abortion_rate", "cm", "cc", "ci", "ca"),
+        ("tfr", "cbr", *_TOTALS),
+    ),
+    Tidy("method_mix", ("contraceptive",), ("prevalence", "share"), ("effectiveness",)),
+    Tidy("married", ("age",), ("married", "cpr"), ("effectiveness", "ca", "women")),
+    Tidy(
+        "targets",
+        ("scenario",),
+        ("target_tfr", "target_cpr"),
+        ("target_cbr", "effectiveness", "cm", "ci", "ca", "abortion_rate", *_TOTALS),
+    ),
+)
+COUNTS = set(_TOTALS)
+
+AREA_ROLES = ("geo_id", "geo_name", "parent_id", "parent_name", "geo_level")
+DIMENSIONS = (*AREA_ROLES, "date", "year", "subgroup", "sex", "age", "contraceptive", "scenario")
+MEASURES = tuple(dict.fromkeys(measure for table in TIDY_TABLES for measure in table.measures))
+
+_SYNONYMS = {
+    "geo_id": ("area id", "area code", "geo code", "country code"),
+    "geo_name": ("area name", "name"),
+    "date": ("census date",),
+    "year": ("period", "survey year", "census year"),
+    "subgroup": ("residence",),
+    "sex": ("gender",),
+    "age": ("age group",),
+    "contraceptive": ("method",),
+    "population": ("pop",),
+    "q5": ("u5mr", "5q0"),
+    "imr": ("infant mortality rate",),
+    "q45_15": ("45q15",),
+    "tfr": ("total fertility rate",),
+    "cbr": ("crude birth rate",),
+    "married": ("proportion married",),
+}
+ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}

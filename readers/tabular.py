@@ -1,0 +1,61 @@
+"""Reading every sheet of a tabular file."""
+
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from fertilis.readers.extract import Extract
+from fertilis.readers.formats import limits
+from fertilis.readers.formats.containers import Item
+from fertilis.readers.formats.delimited import read_delimited
+from fertilis.readers.formats.sheet import Sheet
+from fertilis.readers.formats.workbooks import read_parquet, read_workbook
+from fertilis.readers.recognise import Unrecognised, read_sheet
+from fertilis.readers.tables.header import key_of
+from fertilis.schemas.findings import Finding, Severity, listed, refusal
+
+_BINARY_SUFFIXES = {".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".zip", ".gz"}
+
+
+def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
+    if item.kind in ("document", "gzip"):
+        raise refusal("This is a PDF, a picture or a nested archive, not a table.", "Remove it, or list it in ignore.")
+    with item.on_disk(limits.TABLE_BYTES, scratch) as path:
+        if item.kind == "text":
+            sheets = [read_delimited(path, extract.options)]
+        elif item.kind == "parquet":
+            sheets = [read_parquet(path)]
+        else:
+            sheets = list(read_workbook(path, zipped=item.kind == "zip"))
+
+    unread: dict[str, Unrecognised] = {}
+    chosen = list(_chosen(sheets, extract.options.sheet))
+    for sheet in chosen:
+        extract.place = f"{item.name} [{sheet.title}]" if len(sheets) > 1 else item.name
+        extract.report(sheet.remarks)
+        if why := read_sheet(sheet, extract):
+            unread[extract.place] = why
+    extract.place = item.name
+    if not chosen:
+        raise refusal("The workbook is empty.", "Fill it in, or remove it.")
+    if len(unread) < len(chosen) and not extract.options.sheet:
+        for place, why in unread.items():
+            severity: Severity = "warning" if 0.5 <= why.likeness < 1 else "note"
+            extract.report([Finding(severity, f"This sheet is not read. {why.message}", file=place)])
+    elif unread:
+        place, why = max(unread.items(), key=lambda pair: pair[1].likeness)
+        suffix = PurePosixPath(item.name).suffix.lower()
+        mislabelled = (
+            "Despite its name, the file is plain text. " if item.kind == "text" and suffix in _BINARY_SUFFIXES else ""
+        )
+        extract.report([Finding("error", mislabelled + why.message, why.remedy, file=place)])
+
+
+def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
+    if not titles or not any(sheet.title for sheet in sheets):
+        return sheets
+    by_title = {key_of(sheet.title): sheet for sheet in sheets}
+    if absent := [title for title in titles if key_of(title) not in by_title]:
+        raise refusal(
+            f'There is no sheet "{absent[0]}".', f"Set sheet to one of {listed((each.title for each in sheets), 12)}."
+        )
+    return [by_title[key_of(title)] for title in titles]

@@ -1,0 +1,79 @@
+"""The report, in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from support import HOSTILE_NAMES as NAMES
+from support import command
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the path")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        opened = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(offline=True)
+        faults = []
+        opened.on("pageerror", lambda error: faults.append(error))
+        opened.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        opened.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
+        yield opened
+        assert not faults
+
+
+def shown(page, heading):
+    page.wait_for_function(
+        "name => document.querySelector('h1')?.textContent === name && document.body.dataset.ready === 'yes'",
+        arg=heading,
+    )
+    return page.inner_text("main")
+
+
+def test_an_area_named_script_is_text(hostile, page):
+    assert command("report", hostile.folder).status == 0
+    page.goto((hostile.folder / "report.html").as_uri())
+    shown(page, "</script>")
+    for at, name in enumerate(NAMES):
+        page.select_option("#area", f"../{at}")
+        assert "3.00" in shown(page, name)
+    page.locator("svg .mark-rect path").first.hover()
+    assert page.evaluate("window.hit") is None and page.title().startswith("</title>")
+
+
+def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
+    page.goto((demo.folder / "report.html").as_uri())
+    text = shown(page, "Simuland (simulated)")
+    assert page.locator("section").count() == 8 and page.locator(".chart svg").count() == 10
+    assert "describe no real population" in text and "Ca = 1 is assumed" in text
+    for button, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
+        with page.expect_download() as saved:
+            page.get_by_role("button", name=button).first.click()
+        assert saved.value.path().read_bytes().startswith(start)
+    for menu in page.locator("section select").all():
+        menu.select_option(index=1)
+    page.fill("#search", "bangla")
+    text = shown(page, "Bangladesh")
+    assert "its target of 31 cannot be met" in text and "Simuland" not in text
+
+
+def test_indias_report_is_under_10_mb_and_maps_every_district(india, page):
+    assert command("report", india.folder).status == 0
+    assert (india.folder / "report.html").stat().st_size < 10_000_000
+    page.goto((india.folder / "report.html").as_uri())
+    shown(page, "India")
+    assert page.locator(".mark-shape").first.locator("path").count() == 641
+    page.fill("#search", "saharanpur")
+    assert "across Uttar Pradesh" in shown(page, "Saharanpur")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("{", "not a GeoJSON"), ('{"type": "x", "features": [{"properties": {"n": "?"}, "geometry": null}]}', "No shape")],
+)
+def test_a_map_that_cannot_be_used_says_why(project, content, message):
+    (project.folder / "map.json").write_text(content)
+    project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").settings('[report]\nmap = "map.json"').run()
+    assert message in command("report", project.folder).err

@@ -1,0 +1,57 @@
+"""What the exports hold."""
+
+import shutil
+
+import frictionless
+import openpyxl
+import pandas as pd
+
+from fertilis.warehouse import workbook
+from support import HOSTILE_NAMES as NAMES
+from support import command
+
+
+def test_exports_hold_the_results_and_text_stays_text(hostile):
+    assert command("export", hostile.folder).status == 0
+    exports = hostile.folder / "exports"
+    assert (exports / "parquet/fertility/year=2010/geo_level=level").is_dir()
+    parquet = pd.read_parquet(exports / "parquet/fertility")
+    assert (sorted(parquet["geo_name"]), parquet["tfr"].sum()) == (sorted(NAMES * 2), 7 * len(NAMES))
+    guarded = {f"'{name}" if name[0] in "=+-@" else name for name in NAMES}
+    assert set(pd.read_csv(exports / "csv/fertility.csv")["geo_name"]) == guarded
+    assert pd.read_csv(exports / "csv/aarg.csv")["aarg"].min() < 0  # a negative number is not text
+
+    book = openpyxl.load_workbook(exports / "fertilis.xlsx")
+    assert {(cell.value, cell.data_type) for cell in book["fertility"]["C"][1:]} == {(name, "s") for name in NAMES}
+    assert ("fertility", "tfr", "The total fertility rate, in births per woman") in book["dictionary"].values
+    assert (
+        set(
+            command(
+                "sql", hostile.folder, "SELECT geo_name FROM results.fertility", "--format", "csv"
+            ).out.splitlines()[1:]
+        )
+        == guarded
+    )
+
+
+def test_the_data_package_is_valid(project):
+    project.write("rates.csv", "geo_id,year,tfr,cpr\nA,2000,4,0.2\nA,2010,3,0.4\n").run()
+    command("export", project.folder)
+    report = frictionless.Package("datapackage.json", basepath=str(project.folder / "exports")).validate()
+    assert report.valid and len(report.tasks) > 10, report.flatten(["type", "note"])
+
+
+def test_exports_follow_every_run(project):
+    project.settings('[export]\nformats = ["parquet"]').write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").run()
+    project.write("tfr.csv", "geo_id,year,tfr\nA,2010,3\n").run()
+    folder = project.folder / "exports"
+    assert [path.name for path in (folder / "parquet/fertility").iterdir()] == ["year=2010"]
+    shutil.rmtree(folder)
+    assert "Exported" in project.run().last.out and "Exported" not in project.run().last.out
+
+
+def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
+    monkeypatch.setattr(workbook, "ROWS_A_SHEET", 10)
+    command("export", hostile.folder, "--format", "xlsx")
+    book = openpyxl.load_workbook(hostile.folder / "exports/fertilis.xlsx")
+    assert (book["fertility"].max_row, book["fertility_2"].max_row) == (11, 9)

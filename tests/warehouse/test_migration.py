@@ -1,0 +1,83 @@
+"""Projects that released versions really wrote, each with a table and a view of the user's own."""
+
+import tarfile
+
+import duckdb
+import pytest
+
+from fertilis.flows.engine.project import open_project
+from fertilis.schemas import version
+from fertilis.warehouse import migrations
+from support import ROOT, Project, command
+
+OLDER_FORMATS = range(1, version.WAREHOUSE_FORMAT)
+
+
+@pytest.fixture(params=OLDER_FORMATS, ids="format-{}".format)
+def released(request, tmp_path):
+    """tests/released/record.py makes the archive for a new format."""
+    with tarfile.open(ROOT / f"tests/released/format-{request.param}.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    project = Project(tmp_path / "released")
+    assert project.value("FROM meta.format") == request.param
+    return project
+
+
+def test_every_older_format_has_a_migration():
+    assert list(migrations.MIGRATIONS) == list(OLDER_FORMATS)
+
+
+def test_a_run_migrates_it_whole(released, tmp_path):
+    ledger = {name: released.sql(f"FROM meta.{name} ORDER BY ALL") for name in ("runs", "files", "steps", "revisions")}
+    columns = "SELECT table_schema, table_name, column_name, data_type FROM information_schema.columns"
+    promised = set(released.sql(columns).itertuples(index=False))
+    released.write("rates.csv", "geo_id,year,tfr,cpr,q5\nA,2005,4,0.2,0.08\nA,2015,2.5,0.4,0.05\n").run()
+
+    assert "warning" not in released.last.out and "edited" not in released.last.out
+    assert released.value("FROM meta.format") == version.WAREHOUSE_FORMAT
+    assert released.content() == released.fresh_content(tmp_path / "fresh")
+    assert set(released.sql(columns).itertuples(index=False)) >= promised
+    assert released.sql("FROM results.noted WHERE year = 2015").iloc[0].tolist() == [2015, 2.5, "visited"]
+    for name, before in ledger.items():
+        assert released.sql(f"FROM meta.{name} WHERE run_id < 3 ORDER BY ALL")[before.columns].equals(before)
+    history = """SELECT value, first_run, last_run FROM meta.history WHERE table_name = 'results.fertility'
+        AND method = 'reported' AND year = 2015 AND last_run > 1 ORDER BY first_run"""
+    assert released.sql(history).to_numpy().tolist() == [[3, 2, 2], [2.5, 3, 3]]
+    assert "Nothing new" in released.run().last.out
+
+
+def test_it_can_be_read_without_its_inputs_and_is_not_changed(released, tmp_path):
+    for path in released.extracts.iterdir():
+        path.unlink()
+    before = released.warehouse.read_bytes()
+    for name, *options in (["status"], ["report"], ["export", "-o", tmp_path / "out"], ["sql", "FROM results.noted"]):
+        assert command(name, released.folder, *options).status == 0
+    assert released.warehouse.read_bytes() == before and (tmp_path / "out/csv/fertility.csv").exists()
+    assert open_project(released.folder).settings.scenario[0].name == "two"
+
+
+def test_its_exports_are_known_from_the_users_files(released):
+    exports = released.folder / "exports"
+    mine = {"csv/my_notes.csv": "a", ".htaccess": "b", "parquet/fertility/year=2015/geo_level=area/mine.txt": "c"}
+    for name, text in (mine | {"csv/plan.csv": "edited"}).items():
+        (exports / name).write_text(text)
+    released.write("rates.csv", "geo_id,year,tfr,cpr,q5\nA,2005,4,0.2,0.08\n").run()
+    assert {name: (exports / name).read_text() for name in mine} == mine
+    assert not list(exports.glob("parquet/*/year=2015/*/*.parquet"))
+    assert [(path.name, path.read_text()) for path in exports.glob("kept-*/**/*.*")] == [("plan.csv", "edited")]
+
+
+@pytest.mark.parametrize("released", [1], indirect=True)
+def test_a_table_of_the_users_with_a_name_that_is_new_is_kept(released):
+    released.execute("CREATE TABLE meta.History AS SELECT 7")
+    assert "your own is now meta.history_kept_1" in released.run().last.out
+    assert released.value("FROM meta.history_kept_1") == 7
+
+
+def test_a_migration_that_fails_changes_nothing(released, monkeypatch):
+    before = released.warehouse.read_bytes()
+    last = version.WAREHOUSE_FORMAT - 1
+    monkeypatch.setitem(migrations.MIGRATIONS, last, lambda connection: connection.execute("DROP TABLE notes; FROM x"))
+    with pytest.raises(duckdb.CatalogException):
+        released.run()
+    assert released.warehouse.read_bytes() == before
