@@ -17,8 +17,9 @@ test: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@# mypy does not follow the mapping of folders to fertilis.*, so it gets links under that name.
-	mkdir -p .mypy/fertilis && for name in $(PACKAGES); do ln -sfn ../../$$name .mypy/fertilis/$$name; done
+	@# mypy and import-linter do not follow the mapping of folders to fertilis.*, so they get a copy under that name.
+	rm -rf .mypy/fertilis && mkdir -p .mypy/fertilis && cp -Rp $(PACKAGES) .mypy/fertilis && touch .mypy/fertilis/__init__.py
+	cd .mypy && ../$(BIN)/lint-imports ../pyproject.toml --no-cache
 	cd .mypy && ../$(BIN)/mypy --config-file ../pyproject.toml -p fertilis
 
 # The demo, on the oldest libraries that pyproject.toml allows. Anything on standard error but progress fails it.

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from fertilis.flows import earlier_runs, suggestions
-from fertilis.flows.engine.graph import Executor, InProcess, findings_of, raise_errors, run_graph
+from fertilis.flows.engine.graph import Executor, findings_of, raise_errors
 from fertilis.flows.engine.guards import plain_errors
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import Scan, fingerprint, scan_inputs
@@ -15,6 +16,7 @@ from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, clear_scratch, scratch_of
 from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.exporting import staged_export
+from fertilis.flows.pipeline import graph_of
 from fertilis.flows.summary import summarise
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, Finding
@@ -28,13 +30,14 @@ from fertilis.warehouse.seals import KnownIntact
 def build(project: Project, scan: Scan, executor: Executor | None, mode: str, force: bool, progress: Progress) -> str:
     """Returns the summary."""
     started_at, started = earlier_runs.now(), time.perf_counter()
-    executor, store = executor or InProcess(), Store(project.state / "cache", scratch_of(project.folder))
+    executor, store = executor or Executor(), Store(project.state / "cache", scratch_of(project.folder))
     store.prepare()
     suggested_before = suggestions.last_written(project)
-    with Publication(project.warehouse, project.ledger_copies, code_hash(), force) as publication:
+    intact = project.warehouse.exists() and bool(KnownIntact(project.warehouse, project.intact_note))
+    with Publication(project.warehouse, project.ledger_copies, code_hash(), intact) as publication:
         outputs = []
         try:
-            for output in run_graph(project, scan, store, executor, force, progress):
+            for output in graph_of(scan, project.settings, store, force).run(scan, executor, progress):
                 outputs.append(output)
                 for name, stored in output.tables.items():
                     if name in BUILT:
@@ -55,7 +58,7 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
         progress.update("Publishing the warehouse")
         run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
-        exported = executor.call("publish", _publish, project, publication, run, progress)
+        exported = executor.publish(partial(_publish, project, publication, run, progress), outputs)
     KnownIntact(project.warehouse, project.intact_note).record()
     store.keep_only({output.key for output in outputs})
     with reading(project.warehouse) as connection:
@@ -85,7 +88,7 @@ def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], l
     with TemporaryDirectory() as folder:
         store = Store(Path(folder, "cache"), Path(folder, "scratch"))
         store.prepare()
-        outputs = list(run_graph(project, scan, store, InProcess(), True, progress))
+        outputs = list(graph_of(scan, project.settings, store, force=True).run(scan, Executor(), progress))
         return _files(scan, outputs), findings_of(scan, outputs)
 
 

@@ -1,61 +1,30 @@
-"""The Prefect flow: the step graph with one task per step, and a summary artifact."""
+"""The Prefect flow."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
-from fertilis.flows.prefect_setup import apply_defaults
+from fertilis.flows.prefect_server import DEFAULTS
 
-apply_defaults()  # a work pool imports this module directly
+if "prefect" not in sys.modules:  # a program may start here, and Prefect reads its settings as it is imported
+    os.environ.update(DEFAULTS | dict(os.environ))
 
 import httpx
-from prefect import flow, task
+from prefect import flow, get_client
 from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import FlowRun, FlowRunPolicy
 from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL
 from prefect.states import Failed
-from prefect.task_runners import ThreadPoolTaskRunner
 
+from fertilis.flows import update
 from fertilis.flows.engine.progress import Progress
-from fertilis.flows.engine.project import Project
-from fertilis.flows.prefect_server import real_server
-from fertilis.flows.runner import Outcome, bring_up_to_date
-from fertilis.schemas.findings import FertilisError
-
-T = TypeVar("T")
-
-
-class _Call:
-    """Prefect searches a task's arguments for futures and rebuilds them. It leaves a plain object alone."""
-
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
-
-
-@task(cache_policy=NO_CACHE, persist_result=False)
-def _step(call: _Call) -> Any:
-    return call.function(*call.arguments)
-
-
-def _named(name: str) -> Any:
-    # Prefect reads braces in a run's name as a template, and a file's name may have any.
-    label = name.replace("{", "(").replace("}", ")")
-    return _step.with_options(name=name.partition(" ")[0], task_run_name=label)
-
-
-class _Tasks:
-    def call(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
-        return _named(name)(_Call(function, arguments))
-
-    def spread(self, function: Callable[..., T], calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Iterator[T]:
-        context = FlowRunContext.get()
-        if context is None or isinstance(context.task_runner, ThreadPoolTaskRunner):
-            # On one machine, threads would gain little and hold several surveys in memory at once.
-            return (self.call(name, function, *arguments) for name, arguments in calls)
-        futures = [_named(name).submit(_Call(function, arguments)) for name, arguments in calls]
-        return (future.result() for future in futures)
+from fertilis.flows.prefect_tasks import PrefectExecutor
+from fertilis.flows.update import Outcome
+from fertilis.schemas.findings import FertilisError, TransientError
 
 
 def _leave_artifact(title: str, text: str) -> None:
@@ -65,16 +34,26 @@ def _leave_artifact(title: str, text: str) -> None:
 
 @flow(name="fertilis", persist_result=False)
 def fertilis_flow(folder: str, force: bool = False, scheduled: bool = True, show_progress: bool = False) -> Any:
-    """Brings the warehouse in `folder` up to date. A scheduled run leaves files that are still being written."""
+    """Brings the warehouse in `folder` up to date. With `scheduled`, it takes the care of a run that nobody watches."""
+    run = cast(FlowRun, cast(FlowRunContext, FlowRunContext.get()).flow_run)
+    request = update.Request(Path(folder).resolve(), "scheduled" if scheduled else "prefect", force, run.auto_scheduled)
+    is_last = run.run_count > update.RETRIES
     try:
-        outcome = bring_up_to_date(
-            Path(folder).resolve(), _Tasks(), "scheduled" if scheduled else "prefect", force, Progress(show_progress)
-        )
+        with Progress(show_progress) as progress:
+            outcome = update.attempt(request, PrefectExecutor(request.folder), progress, is_last)
     except FertilisError as error:
+        _set_retries(run, update.RETRIES if isinstance(error, TransientError) else 0)
         _leave_artifact("Failed", str(error))
         return Failed(message=str(error), data=error)  # raising would log a traceback
     _leave_artifact("Published" if outcome.published else "Nothing published", outcome.summary)
     return outcome
+
+
+def _set_retries(run: FlowRun, retries: int) -> None:
+    """A flow cannot declare which failures to retry, and bad data would only fail again."""
+    with get_client(sync_client=True) as client:
+        policy = FlowRunPolicy(retries=retries, retry_delay=update.RETRY_SECONDS)
+        client.update_flow_run(run.id, empirical_policy=policy)
 
 
 @contextmanager
@@ -92,10 +71,10 @@ def reaching_server() -> Iterator[None]:
         ) from None
 
 
-def run_once(project: Project, force: bool, scheduler: str | None, show_progress: bool) -> Outcome:
+def run_once(folder: str, force: bool, scheduler: str | None, show_progress: bool) -> Outcome:
     chosen = fertilis_flow if scheduler is None else fertilis_flow.with_options(task_runner=_dask_runner(scheduler))
-    with reaching_server(), real_server(project) if scheduler else nullcontext():
-        return chosen(str(project.folder), force, scheduled=False, show_progress=show_progress)
+    with reaching_server():
+        return chosen(folder, force, scheduled=False, show_progress=show_progress)
 
 
 def _dask_runner(address: str) -> Any:

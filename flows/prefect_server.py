@@ -1,73 +1,117 @@
-"""A real Prefect server. The temporary one has no scheduler, and each Dask worker would start another."""
+"""Prefect's settings, and a server of our own for when the user has none. Importing this does not import Prefect."""
 
 import os
-import socket
 import subprocess
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
-import httpx
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, temporary_settings
-
-from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import FertilisError
 
-_LOOPBACK = "127.0.0.1"
-_STARTUP_SECONDS = 180
+# No telemetry, unless the user has turned it on.
+DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+}
+_SECONDS_TO_STOP = 6
+_SECONDS_TO_START = 180
+
+
+def prefect_environment(project: Project) -> dict[str, str]:
+    """The user's environment and Prefect profiles, with Prefect's home in the project unless they have named one."""
+    environment = DEFAULTS | dict(os.environ)
+    if not environment.get("PREFECT_HOME"):
+        environment["PREFECT_HOME"] = str(project.state / "prefect")
+        if (profiles := Path.home() / ".prefect" / "profiles.toml").exists():
+            environment.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+    with suppress(OSError):  # Prefect says so itself
+        Path(environment["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
+    unproxied = environment.get("no_proxy") or environment.get("NO_PROXY")
+    return environment | dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, [unproxied, "127.0.0.1"])))
 
 
 @contextmanager
-def real_server(project: Project, port: int | None = None) -> Iterator[str]:
-    """The address of the user's server; or else of one on the loopback address, which stops with the block."""
-    if PREFECT_API_URL.value():
-        yield PREFECT_API_URL.value()
-        return
-    with _own_server(project, port) as url, temporary_settings({PREFECT_API_URL: url}):
-        try:
-            yield url
-        finally:  # or they would go on trying to reach it for a minute after it has stopped
-            APILogWorker.drain_all(timeout=30)
-            EventsWorker.drain_all(timeout=30)
+def helper_process(
+    arguments: Sequence[str], environment: Mapping[str, str], errors: IO[bytes] | None = None
+) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+    """A Python process that ends when its standard input is closed: by this block's end, or by our own.
 
-
-def _free_port(wanted: int | None) -> int:
-    """The wanted port; or else Prefect's usual one, if it is free, or any."""
-    for port in (wanted,) if wanted else (4200, 0):
-        with suppress(OSError), socket.create_server((_LOOPBACK, port)) as probe:
-            return int(probe.getsockname()[1])
-    raise FertilisError(f"Port {wanted} is in use. Choose another with --port.")
-
-
-@contextmanager
-def _own_server(project: Project, wanted_port: int | None) -> Iterator[str]:
-    port, log = _free_port(wanted_port), project.state / "server.log"
-    url = f"http://{_LOOPBACK}:{port}/api"
-    Progress().say("Starting a Prefect server")
-    settings = {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10", **os.environ, "PREFECT_API_URL": url}
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", _LOOPBACK, "--port", str(port)]
-    with log.open("wb") as output:
-        # In a session of its own, Ctrl-C does not stop it before the schedule has been paused.
-        server = subprocess.Popen(
-            command, env=settings, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
-        )
+    It has a session of its own, so that Ctrl-C reaches only us, and we can stop the helpers in turn.
+    """
+    same_modules = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    process = subprocess.Popen(
+        [sys.executable, "-P", *arguments],
+        env={**environment, **same_modules},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=errors,
+        start_new_session=True,
+    )
+    pipes: Any = process.stdin, process.stdout
     try:
-        deadline = time.monotonic() + _STARTUP_SECONDS
-        while True:
-            with suppress(httpx.HTTPError):
-                if httpx.get(f"{url}/health", trust_env=False).is_success:
-                    break
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise FertilisError(f"The Prefect server did not start. Its output is in {log}.")
-            time.sleep(0.3)
-        yield url
+        yield pipes
     finally:
-        server.terminate()
         try:
-            server.wait(30)
-        except subprocess.TimeoutExpired:
-            server.kill()
+            with suppress(OSError):
+                pipes[0].close()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_SECONDS_TO_STOP)
+        finally:
+            process.kill()
+            process.wait()
+            pipes[1].close()
+
+
+class Server(NamedTuple):
+    url: str
+    log: Path
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Points Prefect at this server, which listens from the start, and answers when it is ready."""
+        import httpx
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        try:
+            httpx.get(f"{self.url}/health", timeout=_SECONDS_TO_START, trust_env=False).raise_for_status()
+        except httpx.HTTPError:
+            raise FertilisError(
+                f"The Prefect server did not start: {self.log} says why. `fertilis run --direct` needs none."
+            ) from None
+        with temporary_settings({PREFECT_API_URL: self.url}):
+            try:
+                yield
+            finally:  # or Prefect would go on trying to reach the server for a minute after it has stopped
+                send_logs_and_events()
+
+
+def send_logs_and_events() -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=_SECONDS_TO_STOP)
+    EventsWorker.drain_all(timeout=_SECONDS_TO_STOP)
+
+
+@contextmanager
+def own_server(project: Project, environment: Mapping[str, str], port: int | None, lasting: bool) -> Iterator[Server]:
+    """Starts at once, so that it loads while the caller does. It ends by itself if Prefect's settings name a server.
+
+    A `lasting` one also has the UI and the scheduler, and takes Prefect's usual port if that is free.
+    """
+    project.state.mkdir(exist_ok=True)
+    log = project.state / ("server.log" if lasting else "temporary_server.log")
+    ports = [port] if port else [4200, 0] if lasting else [0]
+    script = [str(Path(__file__).with_name("server_process.py")), "lasting" if lasting else "brief", *map(str, ports)]
+    with log.open("wb") as errors, helper_process(script, environment, errors) as (_, said):
+        if not (taken := said.readline().strip()):
+            raise FertilisError(f"Port {port} is in use. Choose another with --port." if port else log.read_text())
+        yield Server(f"http://127.0.0.1:{int(taken)}/api", log)

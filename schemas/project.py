@@ -7,6 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from fertilis.schemas import defaults
 
+SETTINGS_FILE = "fertilis.toml"
+
 Method = Literal["birth_history", "reported", "benchmarked", "reverse_survival_pooled", "child_0_6", "reverse_survival"]
 Model = Literal["revised", "age_specific", "original", "regression"]
 ExportFormat = Literal["parquet", "csv", "xlsx"]

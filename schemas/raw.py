@@ -1,22 +1,27 @@
 """What readers produce: the core tables before matching and checks. These are never published."""
 
+from dataclasses import replace
+
 from fertilis.schemas import core
-from fertilis.schemas.table import Table
+from fertilis.schemas.table import Table, tables_among
 
 # Stand-ins for `age` in raw.population.
 ALL_AGES = -1
 AGE_NOT_STATED = -2
 
 
-def name_of(table: Table) -> str:
-    return table.name.replace("core.", "raw.")
-
-
-TABLES = (
-    Table(
-        "raw.areas", "The areas that a file mentions.", "source geo_id", "geo_name parent_id geo_level named file row"
-    ),
-    Table("raw.crosswalk", "Crosswalk rows.", "from_id to_id", "applies_to year share weight flags file row"),
-    *(Table(name_of(table), "", table.key, table.values) for table in (core.SOURCES, core.ALIASES, core.COEFFICIENTS)),
-    *(Table(name_of(table), "", table.key, f"{table.values} column") for table in core.MEASURED),
+AREAS = Table(
+    "raw.areas", "The areas that a file mentions.", "source geo_id", "geo_name parent_id geo_level named file row"
 )
+CROSSWALK = Table("raw.crosswalk", "Crosswalk rows.", "from_id to_id", "applies_to year share weight flags file row")
+SOURCES = replace(core.SOURCES, name="raw.sources")
+ALIASES = replace(core.ALIASES, name="raw.aliases")
+COEFFICIENTS = replace(core.COEFFICIENTS, name="raw.coefficients")
+# The rows of each core table that describes areas, which also know their column in the file.
+OF = {table: replace(table, name=f"raw.{table.short_name}", values=f"{table.values} column") for table in core.MEASURED}
+
+TABLES = (*tables_among(globals()), *OF.values())
+
+
+def name_of(table: Table) -> str:
+    return OF[table].name

@@ -1,12 +1,13 @@
 """How a table is declared. Its SQL, pandera schema, comments and dictionary all derive from this."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from fertilis.schemas.fields import FIELDS, Field
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """`key` and `values` are field names, separated by spaces. `meanings` rewords a field for this table."""
 
@@ -40,3 +41,8 @@ class Table:
     def _field(self, name: str) -> Field:
         declared = FIELDS[name]
         return replace(declared, description=self.meanings[name]) if name in self.meanings else declared
+
+
+def tables_among(names: Mapping[str, object]) -> tuple[Table, ...]:
+    """The tables that a module has declared so far, so that it need not list them again."""
+    return tuple(value for value in names.values() if isinstance(value, Table))

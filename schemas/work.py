@@ -3,23 +3,34 @@
 from dataclasses import replace
 
 from fertilis.schemas import core, results
-from fertilis.schemas.table import Table
+from fertilis.schemas.table import Table, tables_among
 
-_RESULTS = {table.name: table for table in results.TABLES}
-MEASURED_MODELS = ("original", "age_specific", "revised")
-
-TABLES = (
-    Table(
-        "work.back_projection",
-        "Each census area's children and mothers, for each of the 15 years before the census.",
-        "source geo_id subgroup age",
-        "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
-        "mortality_error mortality_from flags",
-    ),
-    *(replace(_RESULTS["results.fertility"], name=f"work.{name}") for name in ("census", "given", "benchmarked")),
-    replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted"),
-    replace(core.MARRIED, name="work.measures_by_age", values=f"{core.MARRIED.values} asfr"),
-    *(replace(_RESULTS["results.bongaarts"], name=f"work.{name}") for name in (*MEASURED_MODELS, "regression")),
-    *(replace(_RESULTS["results.bongaarts_by_age"], name=f"work.{name}_by_age") for name in MEASURED_MODELS[1:]),
-    replace(_RESULTS["results.childbearing"], name="work.schedule_childbearing"),
+BACK_PROJECTION = Table(
+    "work.back_projection",
+    "Each census area's children and mothers, for each of the 15 years before the census.",
+    "source geo_id subgroup age",
+    "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
+    "mortality_error mortality_from flags",
 )
+CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its latest census.", "geo_id", "women")
+
+# Parts of results.fertility.
+CENSUS = replace(results.FERTILITY, name="work.census")
+GIVEN = replace(results.FERTILITY, name="work.given")
+BENCHMARKED = replace(results.FERTILITY, name="work.benchmarked")
+
+# Each area's determinants, with the gaps filled from other tables.
+MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted")
+MEASURES_BY_AGE = replace(core.MARRIED, name="work.measures_by_age", values=f"{core.MARRIED.values} asfr")
+
+# Parts of results.bongaarts, results.bongaarts_by_age and results.childbearing.
+ORIGINAL = replace(results.BONGAARTS, name="work.original")
+AGE_SPECIFIC = replace(results.BONGAARTS, name="work.age_specific")
+REVISED = replace(results.BONGAARTS, name="work.revised")
+REGRESSION = replace(results.BONGAARTS, name="work.regression")
+AGE_SPECIFIC_BY_AGE = replace(results.BONGAARTS_BY_AGE, name="work.age_specific_by_age")
+REVISED_BY_AGE = replace(results.BONGAARTS_BY_AGE, name="work.revised_by_age")
+SCHEDULE_CHILDBEARING = replace(results.CHILDBEARING, name="work.schedule_childbearing")
+
+MEASURED_MODELS = (ORIGINAL, AGE_SPECIFIC, REVISED)
+TABLES = tables_among(globals())

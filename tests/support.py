@@ -14,7 +14,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fertilis.flows import update
 from fertilis.flows.cli import run_command
+from fertilis.flows.engine.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("FERTILIS_SHARED", ROOT.parent / "shared"))
@@ -79,6 +81,10 @@ class Project:
         self.last = command("run", self.folder, "--direct", *options)
         assert self.last.status == 0, self.last.err
         return self
+
+    def scheduled(self, a_later_run=True):
+        """What a run on a schedule does, without Prefect."""
+        return update.run_directly(update.Request(self.folder, "scheduled", False, a_later_run), Progress(shown=False))
 
     def refused(self):
         """The message of a run that must fail."""

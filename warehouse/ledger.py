@@ -63,10 +63,10 @@ class Publication:
     `publish`, and leaving the `with` block without it discards the lot.
     """
 
-    def __init__(self, path: Path, ledger_copies: Path, code_hash: str, reload_all: bool) -> None:
+    def __init__(self, path: Path, ledger_copies: Path, code_hash: str, known_intact: bool) -> None:
         self._findings, self._copies = make_ready(path), ledger_copies
         self._stack, self._workers = ExitStack(), ThreadPoolExecutor(_LOADERS)
-        self._opened = self._workers.submit(self._open, path, code_hash, reload_all)
+        self._opened = self._workers.submit(self._open, path, code_hash, known_intact)
         self._loads: dict[str, Future[Record]] = {}
         self._areas = Built()
 
@@ -104,11 +104,11 @@ class Publication:
         self._stack.close()
         repair.drop_older_copies(self._seals, self._copies)
 
-    def _open(self, path: Path, code_hash: str, reload_all: bool) -> None:
+    def _open(self, path: Path, code_hash: str, known_intact: bool) -> None:
         self._connection = connection = self._stack.enter_context(building(path))
         if format_of(connection):
             self._findings += migrate(connection)
-            self._findings += repair.undo_edits(connection, self._copies)
+            self._findings += [] if known_intact else repair.undo_edits(connection, self._copies)
         else:
             start_ledger(connection)
         self._seals = seals.stored_seals(connection)
@@ -120,7 +120,7 @@ class Publication:
         ).fetchall()
         # Columns and comments may have changed with the code; and a table that cannot be checked may have been edited.
         checked = self._seals.keys() >= BUILT.keys() and seals.can_be_checked(connection)
-        self._reload_all = reload_all or last_code != code_hash or not checked
+        self._reload_all = last_code != code_hash or not checked
         self._new = BUILT.keys() - tables_in(connection).keys()
         definitions = "".join(create_table(table) for name, table in BUILT.items() if name in self._new)
         connection.execute(f"BEGIN; {definitions} COMMIT")

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 
@@ -78,6 +79,28 @@ def _writers_kept_out(target: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _writable_at(aside: Path) -> Iterator[Path]:
+    """DuckDB cannot write to a path with a question mark, which it takes for a URL's."""
+    if "?" not in str(aside):
+        yield aside
+        return
+    with TemporaryDirectory() as folder:
+        yield Path(folder, "warehouse.duckdb")
+        shutil.move(Path(folder, "warehouse.duckdb"), aside)
+
+
+def _open_copy(target: Path, copy: Path) -> Connection:
+    if target.exists():
+        copy_whole(target, copy)
+    try:
+        connection = attach(copy, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
+    except duckdb.Error as error:
+        raise (unreadable(target, error) if target.exists() else error) from None
+    # Trying these three on every column costs more time than the few megabytes that they save.
+    return connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
+
+
+@contextmanager
 def building(path: Path) -> Iterator[Connection]:
     """A copy, which keeps the user's own tables and views. It is published if the block succeeds."""
     target = path.resolve()
@@ -85,18 +108,11 @@ def building(path: Path) -> Iterator[Connection]:
     clear_leftovers(target)
     try:
         before = identity(target)
-        if target.exists():
-            copy_whole(target, aside)
-            shutil.copymode(target, aside)
-        try:
-            connection = attach(aside, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
-        except duckdb.Error as error:
-            raise (unreadable(target, error) if target.exists() else error) from None
-        with closing(connection):
-            # Trying these three on every column costs more time than the few megabytes that they save.
-            connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
+        with _writable_at(aside) as copy, closing(_open_copy(target, copy)) as connection:
             yield connection
             connection.execute("CHECKPOINT")
+        if target.exists():
+            shutil.copymode(target, aside)
         _flush(aside, os.O_RDWR)
         with _writers_kept_out(target):
             if identity(target) != before or write_ahead_log(target).exists():

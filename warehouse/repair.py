@@ -4,6 +4,7 @@ Core and results tables follow from the inputs, and are simply loaded again. The
 copy of its tables outside the warehouse, named by their seals.
 """
 
+import glob
 import re
 from collections.abc import Iterable, Mapping
 from itertools import count
@@ -62,7 +63,9 @@ def undo_edits(connection: Connection, copies: Path) -> list[Finding]:
         if PUBLISHED[name] in meta.STORED:
             connection.execute(create_table(PUBLISHED[name]))
         if name in _CUMULATIVE and name not in lost:
-            connection.execute(f"COPY {name} FROM {literal(copy)} (FORMAT parquet)")
+            connection.execute(
+                f"INSERT INTO {name} FROM read_parquet({literal(glob.escape(str(copy)))}, hive_partitioning = false)"
+            )
     if restored := [name for name in edited if name not in lost]:
         message = f"{listed(restored, 10)} had been edited. That is undone: our tables are what the inputs give."
         findings.append(Finding("warning", message, "Correct the input file, or keep changes in a table of your own."))

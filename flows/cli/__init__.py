@@ -2,8 +2,10 @@
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from fertilis.flows.cli import commands
 from fertilis.flows.cli.arguments import parse
@@ -14,14 +16,34 @@ from fertilis.schemas.findings import DataError, FertilisError
 
 def main() -> int:
     tune_process()
+    received = _interrupt_on_signals()
     try:
         return run_command(sys.argv[1:])
-    except Exception as error:
+    except (KeyboardInterrupt, Exception) as error:
+        if received:  # DuckDB, for one, turns an interruption into an error of its own
+            with suppress(OSError):  # the terminal may be gone
+                print("Interrupted.", file=sys.stderr)
+            return 128 + received[0]
         if os.environ.get("FERTILIS_DEBUG"):
             raise
         print(f"error: fertilis failed unexpectedly ({error!r}). Please report this as a bug.", file=sys.stderr)
         print("A warehouse is only ever replaced whole. FERTILIS_DEBUG=1 shows where it failed.", file=sys.stderr)
         return 1
+
+
+def _interrupt_on_signals() -> list[int]:
+    """Being terminated, or losing the terminal, then tidies up as Ctrl-C does. Returns a list of those that came."""
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, interrupt)
+    return received
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -42,7 +64,4 @@ def run_command(arguments: Sequence[str]) -> int:
         commands.print_findings(error.findings)
     except FertilisError as error:
         print(f"error: {error}", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
     return 1

@@ -68,11 +68,11 @@ def run(options: Namespace) -> int:
 
 def check(options: Namespace) -> int:
     """Read and validate, and say what each file was taken for. Writes nothing."""
-    project, progress = open_project(options.folder), Progress()
+    project = open_project(options.folder)
     from fertilis.flows import build
 
-    files, findings = build.check(project, progress)
-    progress.clear()
+    with Progress() as progress:
+        files, findings = build.check(project, progress)
     for file in files:
         print(f"{file['file']}: {file['layout']}, in the source {file['source']}")
     sys.stdout.flush()
@@ -105,19 +105,19 @@ def sql(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """Write the results as Parquet, CSV and Excel, with a datapackage.json."""
-    project, progress = open_project(options.folder), Progress()
+    project = open_project(options.folder)
     wanted = project.settings.export
     folder, formats = (
         options.output or project.folder / wanted.folder,
         options.format or wanted.formats or get_args(ExportFormat),
     )
     with (
+        Progress() as progress,
         _published(project) as connection,
         locked(project.state / "lock", progress),
         staged_export(connection, project, folder, formats, progress) as put_in_place,
     ):
         said = put_in_place()
-    progress.clear()
     print(said)
     return 0
 
@@ -148,13 +148,11 @@ def plan(options: Namespace) -> int:
 
 def serve(options: Namespace) -> int:
     """Run the project on a schedule, as a Prefect deployment."""
-    from fertilis.flows.prefect_setup import prepare_environment
+    from fertilis.flows.serve import BadCron
+    from fertilis.flows.serve import serve as serve_project
 
-    project = open_project(options.folder)
-    prepare_environment(project)
-    from fertilis.flows import serve as serving
-
-    if options.cron is not None and not serving.valid_cron(options.cron):
+    try:
+        serve_project(open_project(options.folder), options.cron, options.every, options.port)
+    except BadCron:
         options.usage_error('--cron needs five fields, such as "0 2 * * *" for 02:00 every day')
-    serving.serve(project, options.cron, options.every, options.port)
     return 0

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from fertilis.flows.engine.project import SETTINGS_FILE
+from fertilis.schemas.project import SETTINGS_FILE
 
 TEMPLATES = {
     "population": "geo_id,geo_name,parent_id,subgroup,date,sex,age,population",

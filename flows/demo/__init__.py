@@ -13,8 +13,8 @@ import pandas as pd
 from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country, true_asfr
 from fertilis.flows.demo.papers import paper_tables
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
-from fertilis.flows.engine.project import SETTINGS_FILE
 from fertilis.schemas.findings import FertilisError
+from fertilis.schemas.project import SETTINGS_FILE
 
 _WOMEN = 12_000
 _MARK = "truth/simulated_true_tfr.csv"

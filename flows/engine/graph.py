@@ -1,102 +1,97 @@
-"""The one step graph, and how each node runs or is reused. Prefect and `--direct` differ only in the executor."""
+"""Running the graph, and reusing what is unchanged. Prefect and `--direct` differ only in the executor."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 from fertilis.flows.engine.hashes import code_hash
-from fertilis.flows.engine.inputs import InputFile, Scan
+from fertilis.flows.engine.inputs import Scan
 from fertilis.flows.engine.progress import Progress
-from fertilis.flows.engine.project import Project
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.step import Log, Step
 from fertilis.flows.engine.store import Output, Store, Stored
-from fertilis.flows.steps import CORE_STEPS, RESULT_STEPS
-from fertilis.flows.steps.read_file import read_file
-from fertilis.schemas.catalogue import BUILT, BY_NAME
+from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import DataError, Finding, errors_in
 from fertilis.schemas.frames import conform
-from fertilis.schemas.project import Bongaarts, Settings
+from fertilis.schemas.project import Settings
 from fertilis.schemas.validation import check_table
 from fertilis.warehouse.hashes import digest
 
-T = TypeVar("T")
-STEPS = {step.name: step for step in (*CORE_STEPS, *RESULT_STEPS)}
+
+class Task(NamedTuple):
+    name: str
+    work: Callable[[], Output]
+    after: Sequence[Output] = ()  # those whose tables it reads
 
 
-class Executor(Protocol):
-    def call(self, name: str, function: Callable[..., T], *arguments: Any) -> T: ...
+class Executor:
+    """Runs each task at once, in this process."""
 
-    def spread(self, function: Callable[..., T], calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Iterator[T]:
-        """Named calls that do not depend on each other. Results come in order."""
+    def run(self, task: Task) -> Output:
+        return task.work()
 
+    def run_each(self, tasks: Sequence[Task]) -> Iterator[Output]:
+        """Tasks that do not depend on each other. Their outputs come in order."""
+        return map(self.run, tasks)
 
-class InProcess:
-    def call(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
-        return function(*arguments)
-
-    def spread(self, function: Callable[..., T], calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Iterator[T]:
-        return (function(*arguments) for _, arguments in calls)
-
-
-def run_file(file: InputFile, settings: Bongaarts, store: Store, force: bool) -> Output:
-    started, name = time.perf_counter(), f"read {file.name}"
-    key = digest(code_hash(), file.name, file.sha256, file.options.model_dump_json())
-    # Only a survey depends on the model settings, through the jackknife errors of its indices.
-    survey_key = digest(key, settings.model_dump_json(exclude={"total_fecundity", "default_effectiveness"}))
-    if not force and (earlier := store.get(name, key) or store.get(name, survey_key)):
-        return earlier
-    extract = read_file(file, settings, store.scratch)
-    output = store.put(
-        name, survey_key if "raw.index_errors" in extract.tables else key, extract.tables, extract.findings
-    )
-    return replace(output, seconds=time.perf_counter() - started)
+    def publish(self, work: Callable[[], str], after: Sequence[Output]) -> str:
+        return work()
 
 
-def run_step(
-    name: str, inputs: Mapping[str, Sequence[Stored]], settings: Settings, store: Store, force: bool
-) -> Output:
-    started, step = time.perf_counter(), STEPS[name]
-    sections = {section: getattr(settings, section) for section in step.settings}
-    hashes = {table: [part.sha256 for part in parts] for table, parts in inputs.items()}
-    key = digest(code_hash(), name, hashes, settings.model_dump_json(include=set(sections)))
-    if not force and (earlier := store.get(name, key)):
-        return earlier
-    job = Job(inputs, sections)
-    produced = step.function(job)
-    frames = {table: conform(BY_NAME[table], produced[table]) for table in step.writes if table in produced}
-    for table, frame in frames.items():
-        if table in BUILT and len(frame) and not job.failed:
-            job.report(check_table(BUILT[table], frame))
-    output = store.put(name, key, {table: [frame] for table, frame in frames.items()}, job.findings)
-    return replace(output, seconds=time.perf_counter() - started)
+@dataclass(frozen=True)
+class Graph:
+    """`readings` has a task for each file."""
+
+    readings: Sequence[Task]
+    steps: Sequence[Step]
+    settings: Settings
+    store: Store
+    force: bool
+
+    def run(self, scan: Scan, executor: Executor, progress: Progress) -> Iterator[Output]:
+        """Every file is read and every core table checked even after an error, so that all are reported together."""
+        outputs = []
+        read = executor.run_each(self.readings)
+        for number, file in enumerate(scan.files, 1):
+            progress.update(f"Reading file {number} of {len(scan.files)}: {file.name}")
+            outputs.append(next(read))
+            yield outputs[-1]
+        for checking in (True, False):
+            for step in (step for step in self.steps if step.checks_inputs == checking):
+                if task := self._task(step, outputs):
+                    progress.update(f"Running the step {step.name}")
+                    outputs.append(executor.run(task))
+                    yield outputs[-1]
+            if errors_in(findings_of(scan, outputs)):
+                return
+
+    def _task(self, step: Step, outputs: Sequence[Output]) -> Task | None:
+        names = [table.name for table in step.reads]
+        inputs = {name: [each.tables[name] for each in outputs if name in each.tables] for name in names}
+        if step.needs and not any(inputs[table.name] for table in step.needs):
+            return None
+        after = [each for each in outputs if not each.tables.keys().isdisjoint(names)]
+        return Task(step.name, partial(self._run_step, step, inputs), after)
+
+    def _run_step(self, step: Step, inputs: Mapping[str, Sequence[Stored]]) -> Output:
+        started, log = time.perf_counter(), Log()
+        hashes = {name: [part.sha256 for part in parts] for name, parts in inputs.items()}
+        key = digest(code_hash(), step.name, hashes, self.settings.model_dump_json(include={*step.settings.values()}))
+        if not self.force and (earlier := self.store.get(step.name, key)):
+            return earlier
+        made = step.run({name: [part.path for part in parts] for name, parts in inputs.items()}, self.settings, log)
+        frames = {table.name: conform(table, made[table]) for table in step.writes if table in made}
+        for name, frame in frames.items():
+            if name in BUILT and len(frame) and not log.failed:
+                log.report(check_table(BUILT[name], frame))
+        output = self.store.put(step.name, key, {name: [frame] for name, frame in frames.items()}, log.findings)
+        return replace(output, seconds=time.perf_counter() - started)
 
 
 def findings_of(scan: Scan, outputs: Sequence[Output]) -> list[Finding]:
     found = dict.fromkeys([*scan.findings, *(finding for output in outputs for finding in output.findings)])
     return sorted(found, key=lambda finding: (finding.file or "", finding.row or 0))
-
-
-def run_graph(
-    project: Project, scan: Scan, store: Store, executor: Executor, force: bool, progress: Progress
-) -> Iterator[Output]:
-    """Every file is read and every core table checked even after an error, so that all are reported together."""
-    calls = [(f"read {file.name}", (file, project.settings.bongaarts, store, force)) for file in scan.files]
-    outputs = []
-    results = executor.spread(run_file, calls)
-    for done, file in enumerate(scan.files):
-        progress.update(f"Reading file {done + 1} of {len(calls)}: {file.name}")
-        outputs.append(next(results))
-        yield outputs[-1]
-    for steps in (CORE_STEPS, RESULT_STEPS):
-        for step in steps:
-            inputs = {table: [each.tables[table] for each in outputs if table in each.tables] for table in step.reads}
-            if not step.needs or any(inputs[table] for table in step.needs):
-                progress.update(f"Running the step {step.name}")
-                outputs.append(executor.call(step.name, run_step, step.name, inputs, project.settings, store, force))
-                yield outputs[-1]
-        if errors_in(findings_of(scan, outputs)):
-            return
 
 
 def raise_errors(findings: list[Finding]) -> None:

@@ -3,16 +3,17 @@
 import os
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from fertilis.flows.engine.hashes import code_hash
-from fertilis.flows.engine.project import SETTINGS_FILE, Project
+from fertilis.flows.engine.project import Project
 from fertilis.readers.formats import limits
 from fertilis.readers.formats.signatures import HEAD_BYTES, kind_of
 from fertilis.schemas.findings import DataError, Finding, listed
-from fertilis.schemas.project import Reading
+from fertilis.schemas.project import SETTINGS_FILE, Reading
 from fertilis.warehouse.hashes import digest, file_digest
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
@@ -53,8 +54,7 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
         name = _name(project, path)
         try:
             status = path.stat()
-            ages = (time.time() - status.st_mtime, time.time() - status.st_ctime)  # a copy may keep the old mtime
-            if settle and any(0 <= age < project.settings.schedule.settle_seconds for age in ages):
+            if settle and _time_left(project, status):
                 unsettled.append(name)
                 continue
             _check_size(path, status.st_size)
@@ -69,6 +69,20 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
         remedy = "Put census or survey files there. To start, try `fertilis init DIR` or `fertilis demo`."
         findings.append(Finding("error", f"There are no data files in {project.folder / 'extracts'}.", remedy))
     return Scan(files, findings, unsettled)
+
+
+def _time_left(project: Project, status: os.stat_result) -> float:
+    ages = (time.time() - status.st_mtime, time.time() - status.st_ctime)  # a copy may keep the old mtime
+    return max([0, *(project.settings.schedule.settle_seconds - age for age in ages if age >= 0)])
+
+
+def seconds_to_settle(project: Project) -> dict[str, float]:
+    """For each file that was written in the last few seconds."""
+    left = {}
+    for path in _readings(project, []):
+        with suppress(OSError):  # the scan reports it
+            left[_name(project, path)] = _time_left(project, path.stat())
+    return {name: seconds for name, seconds in left.items() if seconds}
 
 
 def check_folders(project: Project, scan: Scan, published: Iterable[str]) -> None:

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from fertilis.schemas import project as model
 from fertilis.schemas.findings import DataError, FertilisError, Finding
-from fertilis.schemas.project import Settings
-
-SETTINGS_FILE = "fertilis.toml"
+from fertilis.schemas.names import slug
+from fertilis.schemas.project import SETTINGS_FILE, Settings
+from fertilis.warehouse.hashes import digest
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ def warehouse_of(folder: Path) -> Path:
 def state_of(folder: Path) -> Path:
     """The cache, locks, logs and a spare copy of the ledger. Deleting it loses no result."""
     return folder / ".fertilis"
+
+
+def label_of(folder: Path) -> str:
+    """A name that tells the project from others on one Prefect server."""
+    return f"{slug(folder.name)}-{digest(folder)[:6]}"
 
 
 def scratch_of(folder: Path) -> Path:

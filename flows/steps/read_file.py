@@ -1,8 +1,12 @@
 """The per-file step: one input file to raw tables."""
 
+import time
+from dataclasses import replace
 from pathlib import Path
 
+from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import InputFile
+from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.steps.surveys.tabulate_survey import tabulate_survey
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.containers import DAMAGED, Item, items_in
@@ -11,6 +15,20 @@ from fertilis.readers.surveys.dhs import NotWomensFile, read_survey
 from fertilis.readers.tabular import read_tables
 from fertilis.schemas.findings import DataError, Finding, TransientError
 from fertilis.schemas.project import Bongaarts
+from fertilis.warehouse.hashes import digest
+
+
+def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: bool) -> Output:
+    started, name = time.perf_counter(), f"read {file.name}"
+    key = digest(code_hash(), file.name, file.sha256, file.options.model_dump_json())
+    # Only a survey depends on the model settings, through the jackknife errors of its indices.
+    survey_key = digest(key, settings.model_dump_json(exclude={"total_fecundity", "default_effectiveness"}))
+    if not force and (earlier := store.get(name, key) or store.get(name, survey_key)):
+        return earlier
+    extract = read_file(file, settings, store.scratch)
+    is_survey = "raw.index_errors" in extract.tables
+    output = store.put(name, survey_key if is_survey else key, extract.tables, extract.findings)
+    return replace(output, seconds=time.perf_counter() - started)
 
 
 def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:

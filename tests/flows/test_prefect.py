@@ -1,35 +1,101 @@
 """Real Prefect: its temporary server, a schedule on a real server, and Dask. All on the loopback address."""
 
+import json
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from contextlib import closing
 
 import httpx
 import numpy as np
+import psutil
 import pytest
 from distributed import Client
+from filelock import FileLock
 
-from fertilis.flows import runner
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
-from fertilis.flows.engine.progress import Progress
-from support import FERTILIS, census, process
+from fertilis.flows.prefect_server import DEFAULTS
+from support import FERTILIS, Project, census, process
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
 
+CALLER = """import logging, os, sys, threading, psutil
+from fertilis.flows import run_project
+logging.basicConfig(level=logging.INFO, stream=sys.stdout)
+def state():
+    return dict(os.environ), threading.enumerate(), list(logging.root.handlers), psutil.Process().children()
+before = state()
+assert run_project(sys.argv[1], quiet=True).published
+assert state() == before and "prefect" not in sys.modules
+logging.getLogger("mine").info("still heard")"""
+WITHOUT_PREFECT = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+
+
 @pytest.fixture(scope="module")
-def environment(tmp_path_factory):
+def first(tmp_path_factory):
+    """A project at an odd path, after its first flow, which a program that logs has started."""
+    project = Project(tmp_path_factory.mktemp("prefect") / "my%20data" / "what? [$x]")
+    project.write("{census}.csv", census()).write("rates.csv", "geo_id,year,tfr,q5,cpr\nA,2010,3,0.05,0.3\n")
+    without_profiles = WITHOUT_PREFECT | {"HOME": str(project.folder.parent)}
+    project.caller = subprocess.run(
+        [sys.executable, "-c", CALLER, project.folder], env=without_profiles, capture_output=True, text=True
+    )
+    return project
+
+
+@pytest.fixture
+def environment(first):
     """One Prefect home for all, so that its database is set up once."""
-    own = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    return own | {"PREFECT_HOME": str(tmp_path_factory.mktemp("prefect")), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    return (
+        WITHOUT_PREFECT
+        | DEFAULTS
+        | {
+            "PREFECT_HOME": str(first.folder / ".fertilis/prefect"),
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        }
+    )
+
+
+def recorded(environment, query):
+    with closing(sqlite3.connect(f"{environment['PREFECT_HOME']}/prefect.db")) as database:
+        return database.execute(query).fetchall()
+
+
+def last_tasks(environment):
+    """The state, message and upstream tasks of each task of the last flow run."""
+    tasks = recorded(
+        environment,
+        """SELECT t.id, t.name, s.name, s.message, t.task_inputs
+        FROM task_run t JOIN task_run_state s ON s.id = t.state_id
+        WHERE flow_run_id = (SELECT id FROM flow_run ORDER BY created DESC LIMIT 1)""",
+    )
+    names = {key: name for key, name, *_ in tasks}
+    return {
+        name: (state, message, {names[each["id"]] for each in json.loads(inputs).get("wait_for", ())})
+        for _, name, state, message, inputs in tasks
+    }
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
+
+
+def start(*arguments, env):
+    """With Ctrl-C's usual meaning, which a test run in the background lacks."""
+    return subprocess.Popen(
+        [*FERTILIS, *arguments],
+        env=env,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: [signal.signal(each, signal.SIG_DFL) for each in (signal.SIGINT, signal.SIGHUP)],
+    )
 
 
 def eventually(condition, seconds=240):
@@ -40,13 +106,71 @@ def eventually(condition, seconds=240):
     return found
 
 
-def test_the_flow_equals_the_direct_run_and_fails_without_a_traceback(project, tmp_path, environment):
-    project.write("{census}.csv", census()).write("rates.csv", "geo_id,year,tfr,q5,cpr\nA,2010,3,0.05,0.3\n")
-    assert process("run", project.folder, env=environment).status == 0
-    assert project.value("SELECT mode FROM meta.runs") == "prefect"
-    assert project.content() == project.fresh_content(tmp_path / "twin")
-    failed = process("run", project.write("bad.csv", "").folder, env=environment)
-    assert failed.status == 1 and "bad.csv: The file is empty" in failed.err
+def test_the_flow_equals_the_direct_run_and_leaves_its_caller_alone(first, tmp_path, environment):
+    assert (first.caller.returncode, first.caller.stdout, first.caller.stderr) == (0, "INFO:mine:still heard\n", "")
+    assert first.value("SELECT mode FROM meta.runs") == "prefect"
+    assert first.content() == first.fresh_content(tmp_path / "twin")
+    tasks = last_tasks(environment)
+    assert {state for state, *_ in tasks.values()} == {"Completed"}
+    assert tasks["geography"][2] == {"read extracts/(census).csv", "read extracts/rates.csv"}
+    assert tasks["age_quality"][2] == {"population"} and "aarg" in tasks["publish"][2]
+    assets = recorded(environment, "SELECT resource_id FROM events WHERE event LIKE '%materialization.succeeded'")
+    published = first.sql("SELECT table_name FROM meta.tables WHERE rows > 0")["table_name"]
+    assert {key.rpartition("/")[2] for (key,) in assets} == set(published)
+
+
+def test_a_bad_file_fails_its_own_task_and_the_others_are_cached(first, environment):
+    failed = process("run", first.write("bad.csv", "geo_id,year,tfr\nA,2000,%s\nB,2000,y\n").folder, env=environment)
+    assert failed.status == 1 and 'bad.csv, row 2, column "tfr"' in failed.err
+    tasks = last_tasks(environment)
+    state, message, _ = tasks["read extracts/bad.csv"]
+    assert state == "Failed" and message.startswith('extracts/bad.csv, row 2, column "tfr": "%s" is not a number')
+    assert tasks["read extracts/rates.csv"][0] == "Cached" and "publish" not in tasks and "aarg" not in tasks
+    logged = "SELECT t.name FROM log JOIN task_run t ON t.id = task_run_id WHERE level = 40 AND message LIKE '%row 3%'"
+    assert recorded(environment, logged) == [("read extracts/bad.csv",)]
+    assert recorded(environment, "SELECT state_name, run_count FROM flow_run ORDER BY created")[-1] == ("Failed", 1)
+
+
+def have_ended(processes):
+    def ended(each):
+        try:
+            return each.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return eventually(lambda: all(map(ended, processes)), 15)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "number", "status"),
+    [
+        (["run"], signal.SIGINT, 130),
+        (["run"], signal.SIGTERM, 143),
+        (["run"], signal.SIGKILL, -9),
+        (["serve", "--every", "1d"], signal.SIGKILL, -9),
+    ],
+)
+def test_a_signal_while_prefect_starts_leaves_no_process(project, arguments, number, status):
+    project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n")
+    run = start(*arguments, project.folder, env=WITHOUT_PREFECT)
+    eventually(lambda: len(psutil.Process(run.pid).children()) == (2 if arguments == ["run"] else 1))
+    helpers = psutil.Process(run.pid).children()
+    time.sleep(1)
+    run.send_signal(number)
+    said = run.communicate(timeout=15)[1]
+    assert run.returncode == status and have_ended(helpers) and "Traceback" not in said
+    assert said.endswith("Interrupted.\n") == (status > 0)
+
+
+def test_ctrl_c_inside_the_flow_is_recorded(project, environment):
+    (project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").folder / ".fertilis").mkdir()
+    with FileLock(project.folder / ".fertilis/lock"):
+        run = start("run", project.folder, env=environment)
+        assert any("Waiting for another run" in line for line in run.stderr)
+        helpers = psutil.Process(run.pid).children()
+        run.send_signal(signal.SIGINT)
+        assert run.communicate(timeout=15)[1] == "Interrupted.\n" and run.returncode == 130 and have_ended(helpers)
+    assert recorded(environment, "SELECT state_type FROM flow_run ORDER BY created")[-1] == ("CRASHED",)
 
 
 def test_an_unreachable_server_gets_a_message(project, environment):
@@ -61,10 +185,10 @@ def test_an_unreachable_server_gets_a_message(project, environment):
 
 def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project, environment):
     project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 1").run()
-    port, log = free_port(), (project.folder / "serve.log").open("w+")
-    served = subprocess.Popen(
-        [*FERTILIS, "serve", project.folder, "--every", "20s", "--port", str(port)], env=environment, stderr=log
-    )
+    port, said = free_port(), []
+    served = start("serve", project.folder, "--every", "15s", "--port", str(port), env=environment)
+    listener = threading.Thread(target=lambda: said.extend(served.stderr))
+    listener.start()
 
     def api(path, **filters):
         try:
@@ -91,32 +215,66 @@ def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project
         assert "2020.csv, row 2" in failed["state"]["message"] and failed["run_count"] == 1
         assert project.warehouse.read_bytes() == before
     finally:
-        served.send_signal(signal.SIGTERM)
+        served.send_signal(signal.SIGHUP)
         assert served.wait(90) == 0
-    with log:
-        log.seek(0)
-        assert "Traceback" not in (said := log.read()), said
+    listener.join()
+    assert "Traceback" not in "".join(said), "".join(said)
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", port))
 
 
-def test_a_file_still_being_copied_waits_for_the_next_scheduled_run(project):
-    def scheduled():
-        return runner.bring_up_to_date(project.folder, None, "scheduled", False, Progress(shown=False))
+PARENT_FLOW = """import duckdb, logging, os, pathlib, sys, threading
+from prefect import flow
+from fertilis.flows.engine.project import open_project
+from fertilis.flows.prefect_flow import fertilis_flow
+from fertilis.flows.prefect_server import own_server
 
-    project.write("old.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 3")
-    time.sleep(3)
+@flow
+def download_and_publish(folder):
+    pathlib.Path(folder, "extracts/2010.csv").write_text("geo_id,year,tfr\\nA,2010,3\\n")
+    writer = duckdb.connect(f"{folder}/warehouse.duckdb")
+    threading.Thread(target=close_after_a_failure, args=[writer]).start()
+    return fertilis_flow(folder).published
+
+def close_after_a_failure(writer):
+    failed.wait()
+    writer.close()
+
+failed = threading.Event()
+logging.getLogger("prefect.flow_runs").addFilter(lambda entry: "run again" in entry.getMessage() and failed.set())
+with own_server(open_project(sys.argv[1]), os.environ, None, False) as server, server.in_use():
+    print(download_and_publish(sys.argv[1]))"""
+
+
+def test_as_a_subflow_it_waits_for_a_download_and_prefect_retries_a_busy_warehouse(project, environment):
+    project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 2").run()
+    done = subprocess.run(
+        [sys.executable, "-c", PARENT_FLOW, project.folder],
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.stdout == "True\n" and "Traceback" not in done.stderr, done.stderr
+    assert project.value("SELECT max(year) FROM core.tfr") == 2010
+    subflows = "SELECT state_type, run_count FROM flow_run WHERE parent_task_run_id NOTNULL"
+    assert recorded(environment, subflows) == [("COMPLETED", 2)]
+
+
+def test_a_file_still_being_copied_waits_for_the_next_scheduled_run(project):
+    scheduled = project.scheduled
+    project.write("old.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 2")
+    time.sleep(2)
     project.write("new.csv", "geo_id,year,tfr\nA,2010,3")
     assert "left for the next run: extracts/new.csv" in scheduled().summary
     assert project.value("SELECT max(year) FROM core.tfr") == 2000
     project.write("new.csv", "geo_id,year,tfr\nA,2010,3.5\n")
-    time.sleep(3)
+    time.sleep(2)
     # A published file that is being written over holds the whole run back, or its areas would vanish.
     project.write("old.csv", "geo_id,ye")
     assert not scheduled().published
     project.write("old.csv", "geo_id,year,tfr\nA,2000,4\n")
-    time.sleep(3)
-    assert scheduled().published and project.value("SELECT sum(tfr) FROM core.tfr") == 7.5
+    assert scheduled(a_later_run=False).published and project.value("SELECT sum(tfr) FROM core.tfr") == 7.5
 
 
 def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, environment):

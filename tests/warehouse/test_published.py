@@ -4,10 +4,9 @@ import shutil
 
 import pytest
 
-from fertilis.flows import FertilisError, runner
-from fertilis.flows.engine.progress import Progress
+from fertilis.flows import FertilisError
 from fertilis.warehouse import seals
-from support import command
+from support import Project, command
 
 EDITS = {
     "a figure": ("results.fertility", "UPDATE results.fertility SET tfr = 9.9 WHERE year = 2010"),
@@ -100,10 +99,6 @@ def test_history_says_which_method_dashboards_were_shown(project):
     assert project.sql(shown).values.tolist() == [["1", "reported", 4], ["1", "reported", 5]]
 
 
-def scheduled(project):
-    return runner.bring_up_to_date(project.folder, None, "scheduled", False, Progress(shown=False))
-
-
 @pytest.fixture
 def with_share(project):
     rates(project).settings('[schedule]\nsettle_seconds = 0\n[export]\nformats = ["csv"]')
@@ -120,17 +115,25 @@ def test_a_scheduled_run_fails_when_a_folder_has_been_emptied(with_share, left):
     if left:
         with_share.write(f"share/2000/{left}", "")
     with pytest.raises(FertilisError, match=r"extracts/share/2000/: .* held the published B\.csv, C\.csv"):
-        scheduled(with_share)
+        with_share.scheduled()
     assert [path.read_bytes() for path in outputs] == before
 
     summary = " ".join(with_share.run().last.out.split())
     assert "2 files: extracts/share/2000/B.csv, extracts/share/2000/C.csv" in summary
     assert "of tfr, with 2 TFRs, for B, C" in summary
-    assert history(with_share, 2000).count([5, 1, 1]) == 2 and not scheduled(with_share).published
+    assert history(with_share, 2000).count([5, 1, 1]) == 2 and not with_share.scheduled().published
 
 
 def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
     (with_share.extracts / "share/2000/B.csv").unlink()
-    assert "1 file: extracts/share/2000/B.csv" in scheduled(with_share).summary
+    assert "1 file: extracts/share/2000/B.csv" in with_share.scheduled().summary
     assert "Gone" not in rates(with_share, 2).run().last.out
-    assert scheduled(with_share.settings('ignore = ["share/*"]\n[schedule]\nsettle_seconds = 0')).published
+    assert with_share.settings('ignore = ["share/*"]\n[schedule]\nsettle_seconds = 0').scheduled().published
+
+
+@pytest.mark.parametrize("name", ["what?", "my%20data", "[a]*", "run_id=9", "it's é"])
+def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, name):
+    project = rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]').run()
+    project = Project(project.execute("DELETE FROM meta.history").folder.rename(tmp_path / name))
+    assert history(rates(project, 2).run(), 2010) == [[3, 1, 1], [2, 2, 2]]
+    assert [command(each, project.folder).status for each in ("status", "export")] == [0, 0]

@@ -11,7 +11,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from fertilis.flows import runner
+from fertilis.flows import update
 from fertilis.schemas.findings import TransientError
 from fertilis.warehouse.publish import building
 from support import FERTILIS, ROOT, census, command, process
@@ -117,7 +117,7 @@ def test_a_dashboard_that_reads_the_file_blocks_nothing(built):
 
 
 def test_a_writer_that_stays_open_across_a_run_cannot_damage_the_file(built, monkeypatch):
-    monkeypatch.setattr(runner, "_RETRY_DELAYS", ())
+    monkeypatch.setattr(update, "RETRIES", 0)
     script = """import duckdb, os, sys
 connection = duckdb.connect(sys.argv[1])
 print(flush=True)
@@ -150,7 +150,7 @@ def test_the_log_of_a_warehouse_that_was_moved_away_is_kept(built):
 
 
 def test_another_programs_unsaved_changes_are_never_lost(built, monkeypatch):
-    monkeypatch.setattr(runner, "_RETRY_DELAYS", (0,))
+    monkeypatch.setattr(update, "RETRY_SECONDS", 0)
     with dashboard(built, False, "CREATE TABLE mine AS SELECT 7"):
         message = round_of(built, 4).refused()
         assert "not yet saved" in message and "Trying again" in message

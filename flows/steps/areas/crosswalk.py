@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, first_rows, group_numbers, positions, take
 from fertilis.schemas import core
 from fertilis.schemas.findings import listed

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.areas.crosswalk import links_by_source
 from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer
 from fertilis.schemas import india

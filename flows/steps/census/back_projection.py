@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.census_inputs import InputFinder, Inputs
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions, five_year_groups
 from fertilis.flows.steps.frames import AREA_YEAR, spread, take

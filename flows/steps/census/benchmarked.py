@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.back_projection import Projection, read_projection
 from fertilis.flows.steps.census.reverse_survival import with_errors
 from fertilis.flows.steps.frames import AREA, lineage, parents_of, positions, spread, take, values_at

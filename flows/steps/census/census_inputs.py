@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, lineage, parents_of
 from fertilis.schemas import india

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.back_projection import Projection, read_projection
 from fertilis.flows.steps.core.age_distributions import FEMALE, MALE, age_distributions, five_year_groups
 from fertilis.flows.steps.frames import spread, take

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.change.pairs import Pairs, pairs_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, parents_of, positions, spread, values_at
 from fertilis.flows.steps.surveys.models import MEASURED_TABLES

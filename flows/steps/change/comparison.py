@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.change.pairs import series_numbers
 from fertilis.flows.steps.frames import AREA, first_rows, group_numbers, positions, spread, take
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.change.pairs import pairs_in
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions, five_year_groups
 from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in

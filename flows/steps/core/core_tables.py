@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Step, Tables
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
 from fertilis.flows.steps.frames import (
     AREA_YEAR,
@@ -171,17 +171,13 @@ def _coefficients(job: Job) -> Tables:
     return {table.name: each_once(job, table, job.read("raw.coefficients"), table.key_columns)}
 
 
-STEPS = (
-    *(
-        Step(
-            table.name.replace("core.", "check_"),
-            partial(_core_table, table=table),
-            needs=(raw.name_of(table),),
-            uses=("core.area_matches", "core.crosswalk", "core.population"),
-            writes=(table.name,),
-        )
-        for table in core.MEASURED
-        if table is not core.POPULATION
-    ),
-    Step("check_coefficients", _coefficients, ("raw.coefficients",), (), (core.COEFFICIENTS.name,)),
-)
+STEPS = [
+    step(
+        name=f"check_{table.short_name}",
+        needs=raw.name_of(table),
+        uses="core.area_matches core.crosswalk core.population",
+        writes=table.name,
+    )(partial(_core_table, table=table))
+    for table in core.MEASURED
+    if table is not core.POPULATION
+] + [step(name="check_coefficients", needs="raw.coefficients", writes="core.coefficients")(_coefficients)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
 from fertilis.flows.steps.core.core_tables import each_once, matched_rows
 from fertilis.flows.steps.core.population_checks import RESIDENCES, CensusTable

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, first_rows, group_numbers, positions, take
 from fertilis.schemas.findings import Finding, Severity, capped
 from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.core.schedule_rows import FIRST_AGE, LAST_AGE, schedules_in
 from fertilis.flows.steps.frames import AREA, positions, values_at
 from fertilis.transforms.arrays import ratio

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.frames import AREA, group_numbers
 from fertilis.flows.steps.surveys.models import MEASURED_TABLES
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES

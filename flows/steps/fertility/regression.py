@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.fertility.refit import SOURCE as REFITTED
 from fertilis.flows.steps.frames import AREA_YEAR
 from fertilis.schemas.fields import BONGAARTS_INDICES

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, positions, spread, take, values_at
 from fertilis.flows.steps.surveys.measures import Measures
 from fertilis.schemas.defaults import AGE_GROUPS, NATURAL_FERTILITY_PATTERNS

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job
+from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, positions, values_at
 from fertilis.flows.steps.surveys.measures import Measures
 from fertilis.schemas import core

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, take
 from fertilis.flows.steps.planning import plan_ages, plan_inputs
 from fertilis.flows.steps.surveys.measures import read_measures

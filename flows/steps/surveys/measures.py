@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, finding_at, positions, spread, take, values_at
 from fertilis.schemas import core

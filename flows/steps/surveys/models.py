@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Job, Tables, step
+from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.frames import AREA_YEAR, positions, spread, values_at
 from fertilis.flows.steps.surveys.measures import Measures, read_measures
 from fertilis.schemas.defaults import AGE_GROUPS

@@ -1,0 +1,81 @@
+"""The process in which `fertilis run` runs its flow. It takes an order on standard input, and ends with that."""
+
+import gc
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import nullcontext
+
+from fertilis.flows.prefect_launch import Order
+from fertilis.flows.prefect_server import send_logs_and_events
+from fertilis.flows.update import Outcome
+from fertilis.schemas.findings import FertilisError
+
+_SECONDS_TO_STOP = 3
+_SECONDS_TO_RECORD = 10
+
+
+def _end_with_input() -> None:
+    """Interrupts the flow, so that it can tidy up and tell Prefect. A run may be killed at any moment, if need be."""
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(_SECONDS_TO_STOP)
+    os._exit(130)
+
+
+def _run(order: Order) -> Outcome:
+    gc.disable()  # loading makes a million objects and no garbage
+    from prefect.settings import get_current_settings
+
+    from fertilis.flows.pipeline import all_steps
+    from fertilis.flows.prefect_flow import run_once
+
+    all_steps()  # now, while the server is starting
+    gc.freeze()
+    gc.enable()
+    has_server = bool(get_current_settings().api.url)
+    with nullcontext() if has_server else order.server.in_use():
+        try:
+            return run_once(order.folder, order.force, order.scheduler, order.show_progress)
+        finally:
+            send_logs_and_events()
+            if not has_server:
+                _wait_until_recorded()
+
+
+def _wait_until_recorded() -> None:
+    """The server learns of tasks through a queue, which it would lose if it stopped now."""
+    from fertilis.flows.prefect_tasks import all_recorded
+
+    deadline = time.monotonic() + _SECONDS_TO_RECORD
+    while not all_recorded() and time.monotonic() < deadline:
+        time.sleep(0.1)
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits "ignore"
+    answer: Outcome | Exception
+    try:
+        order = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=_end_with_input, daemon=True).start()
+        answer = _run(order)
+    except FertilisError as error:
+        answer = error
+    except Exception as error:
+        answer = RuntimeError(repr(error))
+        answer.add_note(traceback.format_exc())
+    answers.write(pickle.dumps(answer))
+    answers.flush()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    finally:
+        os._exit(0)  # Python would take a second to free what was loaded
