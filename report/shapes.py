@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from fertilis.schemas import india
+from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.findings import FertilisError, listed
 from fertilis.schemas.names import match_key
 
@@ -66,7 +66,7 @@ def _rounded(value: Any) -> Any:
 
 
 def _finder(areas: list[dict[str, Any]]) -> Any:
-    """By id, by India's district code, or by a name that only one area has."""
+    """By id, by a census's district code, or by a name that only one area has."""
     by_id = {area["id"]: at for at, area in enumerate(areas)}
     uses = Counter(match_key(area["name"]) for area in areas)
     by_name = {key: at for at, area in enumerate(areas) if uses[key := match_key(area["name"])] == 1}
@@ -78,7 +78,8 @@ def _finder(areas: list[dict[str, Any]]) -> Any:
         if text in by_id:
             return by_id[text]
         if text.isdecimal():
-            return by_id.get(india.district_id(int(text))) if len(text) < 4 and int(text) else None
+            coded = [each.district_id(int(text)) for each in COUNTRIES.values()] if len(text) < 4 and int(text) else []
+            return next((by_id[geo_id] for geo_id in coded if geo_id in by_id), None)
         return by_name.get(match_key(text))
 
     return find

@@ -21,7 +21,3 @@ COEFFICIENTS = replace(core.COEFFICIENTS, name="raw.coefficients")
 OF = {table: replace(table, name=f"raw.{table.short_name}", values=f"{table.values} column") for table in core.MEASURED}
 
 TABLES = (*tables_among(globals()), *OF.values())
-
-
-def name_of(table: Table) -> str:
-    return OF[table].name

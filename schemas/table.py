@@ -31,6 +31,10 @@ class Table:
         return {name: self._field(name) for name in (self.key + " " + self.values).split()}
 
     @cached_property
+    def figures(self) -> list[str]:
+        return [name for name, field in self.fields.items() if field.kind == "number" and name != "ref_date"]
+
+    @cached_property
     def published_fields(self) -> dict[str, Field]:
         """The columns in the warehouse, where a results table also names its areas."""
         if not self.name.startswith("results."):

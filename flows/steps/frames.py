@@ -1,6 +1,6 @@
-"""Moving between long frames and the arrays that the transforms take."""
+"""Joining frames on named columns, and moving between long frames and the arrays that the transforms take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,41 @@ from fertilis.transforms.arrays import Array, Integers
 
 AREA = ["geo_id", "subgroup"]
 AREA_YEAR = ["source", *AREA, "year"]
+
+
+def look_up(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """A left merge that keeps the index: for each row, the first of `others` with the same key, or else nulls."""
+    firsts = others.drop_duplicates(key).reset_index(drop=True)
+    return rows[key].reset_index(drop=True).merge(firsts, on=key, how="left").set_axis(rows.index)
+
+
+def is_in(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Series:
+    return look_up(rows, others[key].assign(found=1), key)["found"].notna()
+
+
+def by_age(
+    units: pd.DataFrame, rows: pd.DataFrame, key: list[str] = AREA_YEAR, ages: Iterable[int] = AGE_GROUPS
+) -> dict[str, Array]:
+    """Each column of figures in `rows`, with the axes (unit, age). NaN where there is no row."""
+    every_age = pd.DataFrame({"age": list(ages)})
+    figures = look_up(units[key].merge(every_age, how="cross"), rows, [*key, "age"]).select_dtypes("float")
+    return {name: figures[name].to_numpy().reshape(len(units), len(every_age)) for name in figures}
+
+
+def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each unit and label, from arrays that broadcast to (unit, label)."""
+    shape = len(units), len(labels)
+    long = units.take(np.repeat(np.arange(len(units)), len(labels))).reset_index(drop=True)
+    long[name] = pd.Series(labels).array.take(np.tile(np.arange(len(labels)), len(units)))
+    return long.assign(**{column: np.broadcast_to(values, shape).ravel() for column, values in columns.items()})
+
+
+def finding_at(
+    row: pd.Series, message: str, remedy: str, column: str | None = None, severity: Severity = "error"
+) -> Finding:
+    """A finding placed at a row that was read from a file."""
+    label = row["column"] if pd.notna(row.get("column")) else column
+    return Finding(severity, message, remedy, row["file"], None if pd.isna(row["row"]) else int(row["row"]), label)
 
 
 def _combined_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Integers:
@@ -73,32 +108,15 @@ def values_at(values: Any, rows: Integers, absent: float = np.nan) -> Any:
     return np.concatenate([array, np.full((1, *array.shape[1:]), absent)])[rows]
 
 
-def by_age(units: pd.DataFrame, rows: pd.DataFrame, columns: Sequence[str], key: Sequence[str] = AREA_YEAR) -> Array:
+def by_age_old(
+    units: pd.DataFrame, rows: pd.DataFrame, columns: Sequence[str], key: Sequence[str] = AREA_YEAR
+) -> Array:
     """The figures with axes (column, unit, age group 15-19..45-49), NaN where there is no row."""
     unit = positions(rows, units, key)
     kept = (unit >= 0) & rows["age"].isin(AGE_GROUPS).to_numpy()
     wide = np.full((len(columns), len(units), len(AGE_GROUPS)), np.nan)
     wide[:, unit[kept], (rows["age"].to_numpy()[kept].astype(int) - 15) // 5] = rows[list(columns)].to_numpy()[kept].T
     return wide
-
-
-def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each unit and label, from arrays that broadcast to (unit, label)."""
-    shape = len(units), len(labels)
-    long = take(units, np.repeat(np.arange(len(units)), len(labels)))
-    which = np.tile(np.arange(len(labels)), len(units))
-    long[name] = (
-        pd.Categorical.from_codes(which, list(labels)) if isinstance(labels[0], str) else np.array(labels)[which]
-    )
-    return long.assign(**{column: np.broadcast_to(values, shape).ravel() for column, values in columns.items()})
-
-
-def finding_at(
-    row: pd.Series, message: str, remedy: str, column: str | None = None, severity: Severity = "error"
-) -> Finding:
-    """A finding placed at a row that was read from a file."""
-    label = row["column"] if pd.notna(row.get("column")) else column
-    return Finding(severity, message, remedy, row["file"], None if pd.isna(row["row"]) else int(row["row"]), label)
 
 
 def parents_of(geography: pd.DataFrame) -> dict[str, str]:

@@ -11,7 +11,7 @@ from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.labels import OPEN, parse_age, parse_subgroup
 from fertilis.readers.tables.layout import Layout
-from fertilis.schemas import india
+from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import When, on_day
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import flag
@@ -41,9 +41,7 @@ def _clean_name(cell: Any) -> str:
 
 def _census_date(body: Body) -> When:
     return (
-        on_day(india.CENSUS_DATE)
-        if body.options.date is None
-        else parse_when(body.options.date, body.options.day_first)
+        on_day(INDIA.census.day) if body.options.date is None else parse_when(body.options.date, body.options.day_first)
     )
 
 
@@ -66,11 +64,11 @@ def _area_ids(body: Body, source: str) -> pd.Categorical:
         state_codes * len(districts) + district_codes, return_index=True, return_inverse=True
     )
     pairs = [(states[state_codes[row]], districts[district_codes[row]]) for row in first]
-    ids = [None if state is None or district is None else india.area_id(state, district) for state, district in pairs]
+    ids = [None if state is None or district is None else INDIA.area_id(state, district) for state, district in pairs]
     foreign = [
         geo_id
         for geo_id, pair in zip(ids, pairs, strict=True)
-        if geo_id and pair[1] and india.district_id(pair[1]) != geo_id
+        if geo_id and pair[1] and INDIA.district_id(pair[1]) != geo_id
     ]
     if foreign and body.options.date is None:
         message = f"The district codes of {listed(foreign)} are not those of the 2011 census, whose date is assumed."

@@ -11,7 +11,7 @@ from fertilis.readers.formats.sheet import Cells, text_of
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.labels import parse_subgroup, required_text
 from fertilis.readers.tables.layout import Layout
-from fertilis.schemas import india
+from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import over_years
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.flags import flag
@@ -28,7 +28,7 @@ _MISPLACED_DISTRICTS = {
     "Sangrur": ("IN-03-039", "IN-03-053"),
     "Shahid Bhagat Singh Nagar": ("IN-03-053", "IN-03-039"),
 }
-_ABBREVIATIONS = {state.abbreviation: state.name for state in india.STATES.values()} | {"TG": "Telangana"}
+_ABBREVIATIONS = {state.abbreviation: state.name for state in INDIA.regions.values()} | {"TG": "Telangana"}
 _METHODS = {
     "female_sterilisation": "femalesterilization",
     "male_sterilisation": "malesterilization",
@@ -47,9 +47,7 @@ def _state_name(cell: Any) -> str:
 
 
 def _state_id(name: str) -> str:
-    return (
-        india.COUNTRY_ID if match_key(name) == "india" else india.state_id(name) or id_from_name(name, india.COUNTRY_ID)
-    )
+    return INDIA.id_of(name) or id_from_name(name, INDIA.geo_id)
 
 
 def _area_ids(body: Body, source: str) -> Cells:
@@ -57,8 +55,8 @@ def _area_ids(body: Body, source: str) -> Cells:
         body.extract.report([Finding("note", f'The publisher\'s "{wrong}" was read as {_MISSPELT_STATES[wrong]}.')])
     states = body.texts("State", _state_name)
     state_ids = np.array([name and _state_id(name) for name in states], dtype=object)
-    named = [bool(geo_id) and not india.is_census_id(geo_id) for geo_id in state_ids]
-    parents = np.where(named, india.COUNTRY_ID, np.array(None))
+    named = [bool(geo_id) and not INDIA.has_census_id(geo_id) for geo_id in state_ids]
+    parents = np.where(named, INDIA.geo_id, np.array(None))
     area: dict[str, Any] = {
         "geo_id": state_ids,
         "geo_name": states,
@@ -131,9 +129,9 @@ def _read_nfhs_5(body: Body, layout: str) -> None:
 
 def _census_districts(cell: Any) -> list[str]:
     codes = re.split(r"[;,] ?", text_of(cell))
-    if not all(code.isdecimal() and 1 <= int(code) <= india.LAST_DISTRICT for code in codes):
+    if not all(code.isdecimal() and 1 <= int(code) <= INDIA.last_district for code in codes):
         raise ValueError("is not a district code of the 2011 census.", 'Give one code, or several as "474; 481".')
-    return [india.district_id(int(code)) for code in codes]
+    return [INDIA.district_id(int(code)) for code in codes]
 
 
 def _corrected(body: Body, name: str, target: str, row: int) -> str:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from fertilis.schemas import india
+from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
 from fertilis.schemas.names import match_key
 
 _SIMILAR_ENOUGH = 75
@@ -25,12 +25,9 @@ class Gazetteer:
 
     def add(self, geo_id: str, name: str | None, level: str | None, parent: str | None, coded: bool) -> Area:
         """What is already known of the area stays."""
-        if india.is_census_id(geo_id):
-            level, coded = ("country", "state", "district")[geo_id.count("-")], True
-            parent = geo_id.rpartition("-")[0] or parent
-            name = (
-                "India" if geo_id == india.COUNTRY_ID else india.STATES[geo_id].name if geo_id in india.STATES else name
-            )
+        if country := country_of(geo_id):
+            level, coded = country.levels[geo_id.count("-")], True
+            parent, name = geo_id.rpartition("-")[0] or parent, country.name_of(geo_id) or name
         area = self.areas.setdefault(geo_id, Area())
         area.name, area.level, area.parent = area.name or name, area.level or level, area.parent or parent
         area.coded |= coded
@@ -47,7 +44,7 @@ class Gazetteer:
                     self._by_name[area.parent, match_key(area.name)].append(geo_id)
 
     def _places(self, parent: str | None) -> tuple[str | None, ...]:
-        return india.LATER_STATES.get(parent or "", (parent,))
+        return LATER_REGIONS.get(parent or "", (parent,))
 
     def candidates(self, parent: str | None) -> list[str]:
         return [geo_id for place in self._places(parent) for geo_id in self._coded_children[place]]
@@ -58,11 +55,13 @@ class Gazetteer:
         found = [geo_id for place in self._places(parent) for geo_id in self._by_name[place, key]]
         if found:
             return found[0] if len(found) == 1 else None
-        if parent in (None, india.COUNTRY_ID) and key == "india" and (parent or india.COUNTRY_ID in self.areas):
-            return india.COUNTRY_ID
-        if parent == india.COUNTRY_ID:
-            return india.state_id(name)
-        return None
+        if parent in COUNTRIES:
+            return COUNTRIES[parent].id_of(name)
+        present = (each for each in COUNTRIES.values() if each.geo_id in self.areas and parent is None)
+        return next((each.geo_id for each in present if match_key(each.name) == key), None)
+
+    def by_dhs_code(self, code: str) -> str | None:
+        return next((key for key, each in COUNTRIES.items() if each.dhs_code == code and key in self.areas), None)
 
     def suggest(self, name: str, among: list[str]) -> str | None:
         from rapidfuzz import fuzz, process  # only a run with unmatched names needs it

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.areas.crosswalk import links_by_source
 from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer
-from fertilis.schemas import india
+from fertilis.schemas import core, raw
+from fertilis.schemas.countries import LATER_REGIONS, country_of
 from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import match_key
 
 _LEVELS_BY_DEPTH = ("country", "region", "district")
@@ -32,44 +33,44 @@ def _records(frame: pd.DataFrame) -> list[Any]:
     return list(frame.where(frame.notna(), None).itertuples(index=False))
 
 
-@step(
-    needs="raw.sources",
-    uses="raw.areas raw.aliases raw.crosswalk",
-    writes="core.sources core.geography core.area_matches core.aliases core.crosswalk",
-)
-def geography(job: Job) -> Tables:
-    sources = job.read("raw.sources").drop_duplicates(["source", "layout"]).sort_values(["source", "layout"])
-    aliases = job.read("raw.aliases").drop_duplicates(["alias", "parent_id", "geo_id"])
-    areas = job.read("raw.areas")
-    links = links_by_source(job, areas, sources)
-    matcher = _Matcher(job, _records(aliases), links)
+@step(writes=(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK))
+def geography(
+    log: Log,
+    sources: pd.DataFrame = needs(raw.SOURCES),
+    areas: pd.DataFrame = reads(raw.AREAS),
+    aliases: pd.DataFrame = reads(raw.ALIASES),
+    links: pd.DataFrame = reads(raw.CROSSWALK),
+) -> Tables:
+    sources = sources.drop_duplicates(["source", "layout"]).sort_values(["source", "layout"])
+    aliases = aliases.drop_duplicates(["alias", "parent_id", "geo_id"])
+    matcher = _Matcher(_records(aliases), links_by_source(links, areas, sources, log), log)
     matcher.place([Mention(*record) for record in _records(areas)])
     return {
-        "core.sources": sources,
-        "core.geography": matcher.geography(),
-        "core.area_matches": pd.DataFrame(matcher.matches.values()),
-        "core.aliases": aliases,
-        "core.crosswalk": matcher.remaining_links(),
+        core.SOURCES: sources,
+        core.GEOGRAPHY: matcher.geography(),
+        core.AREA_MATCHES: pd.DataFrame(matcher.matches.values()),
+        core.ALIASES: aliases,
+        core.CROSSWALK: matcher.remaining_links(),
     }
 
 
 class _Matcher:
-    def __init__(self, job: Job, aliases: list[Any], links: pd.DataFrame) -> None:
-        self.job, self.links, self.known = job, links, Gazetteer()
+    def __init__(self, aliases: list[Any], links: pd.DataFrame, log: Log) -> None:
+        self.log, self.links, self.known = log, links, Gazetteer()
         self.matches: dict[tuple[str, str], dict[str, Any]] = {}
         self.origins = Counter(zip(links["source"], links["to_id"], strict=True))
         self.aliases: dict[tuple[str | None, str], Any] = {}
         for alias in aliases:
             if self.aliases.setdefault((alias.parent_id, match_key(alias.alias)), alias).geo_id != alias.geo_id:
                 message = f'The alias "{alias.alias}" is given for two areas.'
-                job.report(
+                log.report(
                     [Finding("error", message, "Keep one, or give each a parent_id.", alias.file, alias.row, "alias")]
                 )
 
     def _resolved(self, source: str, geo_id: str | None) -> Any:
         return self.matches.get((source, geo_id or ""), {}).get("geo_id", geo_id)
 
-    def _record(self, mention: Mention, geo_id: str, how: str, flags: int = 0) -> None:
+    def _record(self, mention: Mention, geo_id: str, how: str, flags: Any = None) -> None:
         self.matches[mention.source, mention.geo_id] = {
             "source": mention.source,
             "given_id": mention.geo_id,
@@ -77,7 +78,7 @@ class _Matcher:
             "parent_id": self._resolved(mention.source, mention.parent_id),
             "geo_id": geo_id,
             "matched_by": how,
-            "flags": flags,
+            "flags": flags or 0,
         }
 
     def _alias(self, mention: Mention) -> Any:
@@ -126,7 +127,7 @@ class _Matcher:
             if len(longer) > 1:
                 message = f'The id "{bare}" may have lost leading zeros, and could be {listed(longer)}.'
                 remedy = "Restore the zeros in the file."
-                self.job.report([Finding("error", message, remedy, short[0].file, short[0].row, "geo_id")])
+                self.log.report([Finding("error", message, remedy, short[0].file, short[0].row, "geo_id")])
                 continue
             for mention in uses[bare]:
                 self._record(mention, longer[0], "zeros")
@@ -135,10 +136,10 @@ class _Matcher:
         geo_id, parent = (self._resolved(mention.source, each) for each in (mention.geo_id, mention.parent_id))
         parent = None if parent == geo_id else parent  # some tables make the largest area its own parent
         area = self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded=True)
-        if parent and area.parent != parent and not india.is_census_id(geo_id):
+        if parent and area.parent != parent and not country_of(geo_id):
             message = f"{geo_id} has the parent {parent} here, and {area.parent} elsewhere."
             remedy = "Give each area one parent, and areas in different places different ids."
-            self.job.report([Finding("error", message, remedy, mention.file, mention.row, "parent_id")])
+            self.log.report([Finding("error", message, remedy, mention.file, mention.row, "parent_id")])
 
     def _apply_crosswalk(self, named: list[Mention], coded: list[Mention]) -> set[tuple[str, str]]:
         """A named area that is exactly one target takes its id. Others keep their own, and are combined later."""
@@ -155,7 +156,7 @@ class _Matcher:
             if mention.named and link.share == 1 and self.origins[link.source, link.to_id] == 1 and pd.isna(link.year):
                 self._record(mention, link.to_id, "crosswalk")
             elif mention.named:
-                self._record(mention, mention.geo_id, "crosswalk", int(flag("boundary_changed")))
+                self._record(mention, mention.geo_id, "crosswalk", flag("boundary_changed"))
                 self.known.add(mention.geo_id, mention.geo_name, "part", mention.parent_id, coded=False)
         for target, parts in pieces.items():
             name = " + ".join(dict.fromkeys(part.geo_name or part.geo_id for part in parts))
@@ -169,29 +170,24 @@ class _Matcher:
         parent = self._resolved(mention.source, mention.parent_id)
         if alias := self._alias(mention):
             found, how = alias.geo_id, "alias"
-            if (
-                found not in self.known.areas
-                and parent
-                and self.known.candidates(parent)
-                and not india.is_census_id(found)
-            ):
+            if found not in self.known.areas and parent and self.known.candidates(parent) and not country_of(found):
                 message = f"The alias points to {found}, which no file has."
-                self.job.report([Finding("warning", message, "Check the id.", alias.file, alias.row, "geo_id")])
-        elif mention.geo_id == india.DHS_COUNTRY_CODE and india.COUNTRY_ID in self.known.areas:
-            found, how = india.COUNTRY_ID, "name"
+                self.log.report([Finding("warning", message, "Check the id.", alias.file, alias.row, "geo_id")])
+        elif country := self.known.by_dhs_code(mention.geo_id):
+            found, how = country, "name"
         elif mention.geo_id in self.known.areas and self.known.areas[mention.geo_id].coded:
             found, how = mention.geo_id, "name"
         else:
             found, how = self.known.find(mention.geo_name or mention.geo_id, parent), "name"
         if found:
-            self._record(mention, found, how, int(flag("boundary_changed", self.origins[mention.source, found] > 1)))
+            self._record(mention, found, how, flag("boundary_changed", self.origins[mention.source, found] > 1))
             self.known.add(found, mention.geo_name, mention.geo_level, parent if found != parent else None, coded=False)
             return
         own_id = (parent or "") + mention.geo_id.removeprefix(mention.parent_id or "")
         own_id = unmatched.setdefault((parent, match_key(own_id)), own_id)
         expected = bool(self.known.candidates(parent)) and mention.geo_level != "country"
         if expected or own_id != mention.geo_id:
-            self._record(mention, own_id, "unmatched" if expected else "name", int(flag("unmatched_area", expected)))
+            self._record(mention, own_id, "unmatched" if expected else "name", flag("unmatched_area", expected))
         self.known.add(own_id, mention.geo_name, mention.geo_level, parent, coded=False)
 
     def _list_unmatched(self) -> None:
@@ -204,22 +200,22 @@ class _Matcher:
             free = [geo_id for geo_id in among if (match["source"], geo_id) not in taken]
             match["suggestion"] = self.known.suggest(match["given_name"] or match["given_id"], free)
         # An unmatched area may be new, and then its land came from a neighbour that kept the old name.
-        doubtful = {(each["source"], each["parent_id"]) for each in lost if each["geo_id"] not in india.LATER_STATES}
+        doubtful = {(each["source"], each["parent_id"]) for each in lost if each["geo_id"] not in LATER_REGIONS}
         for match in matches:
             if (
                 match["matched_by"] == "name"
                 and match["parent_id"]
                 and (match["source"], match["parent_id"]) in doubtful
             ):
-                match["flags"] |= int(flag("boundary_unverified"))
-        unexpected = [match for match in lost if match["geo_id"] not in india.LATER_STATES]
+                match["flags"] = united(match["flags"], flag("boundary_unverified"))
+        unexpected = [match for match in lost if match["geo_id"] not in LATER_REGIONS]
         for source in dict.fromkeys(match["source"] for match in unexpected):
             own = [match for match in unexpected if match["source"] == source]
             suggested = any(match["suggestion"] for match in own)
-            self.job.warn(
+            self.log.warn(
                 f"In {source}, no coded area matches {listed((match['given_name'] for match in own), 3)}.",
                 "They keep ids of their own, which core.area_matches lists."
-                + " Check the near matches in suggested_aliases.csv, and move it to extracts/." * suggested,
+                + (" Check the near matches in suggested_aliases.csv, and move it to extracts/." if suggested else ""),
             )
 
     def remaining_links(self) -> pd.DataFrame:
@@ -240,8 +236,8 @@ class _Matcher:
                 chain.append(above)
             if above == geo_id:
                 message = f"parent_id runs in a circle: {' is in '.join([*chain, geo_id])}."
-                self.job.report([Finding("error", message, "Leave parent_id empty for the largest area.")])
-            depth = len(chain) - 1 + (len(only_parents) > 1 and chain[-1] in only_parents)
+                self.log.report([Finding("error", message, "Leave parent_id empty for the largest area.")])
+            depth = len(chain) if len(only_parents) > 1 and chain[-1] in only_parents else len(chain) - 1
             by_depth = _LEVELS_BY_DEPTH[depth] if depth < len(_LEVELS_BY_DEPTH) else "area"
             level = area.level or (by_depth if area.parent or geo_id in parents else "area")
             rows.append((geo_id, area.name or geo_id, level, None if above else area.parent))

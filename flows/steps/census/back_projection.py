@@ -7,11 +7,12 @@ import pandas as pd
 
 from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.census_inputs import InputFinder, Inputs
-from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions, five_year_groups
+from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
 from fertilis.flows.steps.frames import AREA_YEAR, spread, take
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import Flags, flag, has
 from fertilis.transforms import census_defaults
+from fertilis.transforms.ages import five_year_groups
 from fertilis.transforms.arrays import Array, Mask
 from fertilis.transforms.life_tables import death_rate_over_five
 from fertilis.transforms.survival import (

@@ -9,7 +9,7 @@ from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.back_projection import Projection, read_projection
 from fertilis.flows.steps.census.reverse_survival import with_errors
 from fertilis.flows.steps.frames import AREA, lineage, parents_of, positions, spread, take, values_at
-from fertilis.schemas import india
+from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import flag
 from fertilis.transforms import uncertainty
@@ -95,7 +95,7 @@ def _tree(units: pd.DataFrame, series: pd.DataFrame, parents: dict[str, str]) ->
         else:
             above = geo_id, "total"
         # India and its states would be in the census if all their parts were, and one subgroup is not a total.
-        if above not in position and above[0] and above[0] != geo_id and not india.is_census_id(above[0]):
+        if above not in position and above[0] and above[0] != geo_id and not INDIA.has_census_id(above[0]):
             position[above] = len(keys)
             keys.append(above)
         whole.append(position.get(above, -1))

@@ -10,7 +10,7 @@ import pandas as pd
 from fertilis.flows.engine.job import Job
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, lineage, parents_of
-from fertilis.schemas import india
+from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.flags import flag, has
 from fertilis.transforms import census_defaults as defaults
 from fertilis.transforms import uncertainty
@@ -78,7 +78,7 @@ class InputFinder:
     def for_area(self, geo_id: str, subgroup: str, census: float) -> Inputs | None:
         """None if there is no child mortality to be had."""
         chain = list(self._fallbacks(geo_id, subgroup))
-        in_india = any(area == india.COUNTRY_ID for area, _ in chain)
+        in_india = any(area == INDIA.geo_id for area, _ in chain)
         has_default = in_india and abs(census - 2011.2) < 1
 
         def nearest(rows: dict[Key, Integers], dates: Array) -> Key | None:

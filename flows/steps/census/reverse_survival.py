@@ -7,11 +7,12 @@ import pandas as pd
 
 from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.census.back_projection import Projection, read_projection
-from fertilis.flows.steps.core.age_distributions import FEMALE, MALE, age_distributions, five_year_groups
+from fertilis.flows.steps.core.age_distributions import FEMALE, MALE, age_distributions
 from fertilis.flows.steps.frames import spread, take
 from fertilis.schemas.flags import flag
 from fertilis.transforms import uncertainty
 from fertilis.transforms.age_quality import myers_index, un_age_sex_index, whipple_index
+from fertilis.transforms.ages import five_year_groups
 from fertilis.transforms.arrays import Array, ratio
 from fertilis.transforms.survival import YEARS
 from fertilis.transforms.uncertainty import LogVariance

@@ -5,11 +5,12 @@ import pandas as pd
 
 from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.change.pairs import pairs_in
-from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions, five_year_groups
+from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
 from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, group_numbers, parents_of, positions, spread, take, values_at
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.flags import flag, union_by
+from fertilis.transforms.ages import five_year_groups
 from fertilis.transforms.arrays import Array, ratio
 from fertilis.transforms.change import proportional_decomposition
 from fertilis.transforms.kullback import (

@@ -1,25 +1,33 @@
-"""core.population as arrays by single age."""
+"""core.population as a wide table, and as arrays by single age."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import AREA_YEAR, first_rows, group_numbers, take
-from fertilis.schemas.flags import flag, union_by
-from fertilis.transforms.arrays import Array, Integers, Mask
+from fertilis.flows.steps.frames import AREA_YEAR
+from fertilis.schemas.flagging import add_flag, pooled_flags
+from fertilis.schemas.raw import AGE_NOT_STATED
+from fertilis.transforms.ages import OPEN, known_until, to_single_ages
+from fertilis.transforms.arrays import Array, Integers
 
+SERIES = [*AREA_YEAR, "sex"]
+AGE_GROUP = ["age", "age_end"]
 MALE, FEMALE = 0, 1
 _SEXES = ("male", "female", "other")
-_AGES = 135
 _NOTABLY_UNSTATED = 0.02
+
+
+def counts_by_age(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each area, subgroup and sex, and a column for each age group that any of them has."""
+    rows = rows.fillna({"age": AGE_NOT_STATED, "age_end": OPEN}).astype(dict.fromkeys(AGE_GROUP, int))
+    return rows.pivot(index=SERIES, columns=AGE_GROUP, values="population").sort_index(axis="columns")
 
 
 class AgeDistributions(NamedTuple):
     """A unit is an area and subgroup in one census. `people` has the axes (unit, sex, age).
 
-    A wider group is spread evenly over its ages, and the open group sits at its first. People of unstated age are
-    shared out in proportion over all ages and sexes, which changes no rate.
+    People of unstated age are shared out in proportion over all ages and sexes, which changes no rate.
     """
 
     units: pd.DataFrame
@@ -28,41 +36,20 @@ class AgeDistributions(NamedTuple):
     groups_until: Integers  # and up to which five-year groups are
 
 
-def five_year_groups(by_single_age: Array) -> Array:
-    return by_single_age.reshape(*by_single_age.shape[:-1], by_single_age.shape[-1] // 5, 5).sum(axis=-1)
-
-
-def age_distributions(rows: pd.DataFrame) -> AgeDistributions:
+def age_distributions(population: pd.DataFrame) -> AgeDistributions:
     """Units without people, such as the rural part of a city, are left out."""
-    unit = group_numbers(rows, AREA_YEAR)
-    units = take(rows, first_rows(unit), [*AREA_YEAR, "ref_date"])
-    units = units.astype({name: "str" for name in AREA_YEAR if name != "year"})
-    stated = rows["age"].notna().to_numpy()
-    counts = rows["population"].to_numpy()
-    everyone, flags = np.bincount(unit, counts), union_by(unit, rows["flags"], len(units))
-    sex = pd.Index(_SEXES).get_indexer(rows["sex"].cat.categories)[rows["sex"].cat.codes]
-    unit, counts, sex = unit[stated], counts[stated], sex[stated]
-    start, end = rows["age"].to_numpy()[stated].astype(int), rows["age_end"].to_numpy(dtype=float)[stated]
-    is_open = np.isnan(end)
-    width = np.where(is_open, 1, end - start).astype(int)
+    units = population[[*AREA_YEAR, "ref_date", "flags"]].drop_duplicates([*AREA_YEAR, "flags"])
+    units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR, ignore_index=True)
+    units = units.astype(dict.fromkeys(["source", "geo_id", "subgroup"], "str"))
+    wide = counts_by_age(population)
+    counts = np.stack([wide.reindex(pd.MultiIndex.from_frame(units[AREA_YEAR].assign(sex=sex))) for sex in _SEXES], 1)
+    starts, ends = (wide.columns.get_level_values(name).to_numpy() for name in AGE_GROUP)
+    stated = starts >= 0
+    people = to_single_ages(counts[..., stated], starts[stated], ends[stated])
+    single, groups = (known_until(counts[:, :2, stated], starts[stated], ends[stated], width) for width in (1, 5))
 
-    cell = np.repeat((unit * len(_SEXES) + sex) * _AGES + start - np.cumsum(width) + width, width) + np.arange(
-        width.sum()
-    )
-    people = np.bincount(cell, np.repeat(counts / width, width), len(units) * len(_SEXES) * _AGES).reshape(
-        len(units), -1, _AGES
-    )
-    with_age = people.sum(axis=(1, 2))
-    units["flags"] = flags | flag("age_not_stated", with_age < (1 - _NOTABLY_UNSTATED) * everyone)
-
-    def known_until(too_wide: Mask) -> Integers:
-        limit = np.zeros((len(units), len(_SEXES)), dtype=int)
-        np.maximum.at(limit, (unit, sex), start + width)
-        np.minimum.at(limit, (unit[too_wide], sex[too_wide]), start[too_wide])
-        return limit[:, [MALE, FEMALE]]
-
-    single = known_until(is_open | (width > 1))
-    groups = known_until(is_open | (start // 5 != (start + width - 1) // 5)) // 5 * 5
+    everyone, with_age = np.nansum(counts, axis=(1, 2)), people.sum(axis=(1, 2))
+    add_flag(units, "age_not_stated", with_age < (1 - _NOTABLY_UNSTATED) * everyone)
     kept = with_age > 0
     prorated = people[kept] * (everyone[kept] / with_age[kept])[:, None, None]
     return AgeDistributions(units[kept].reset_index(drop=True), prorated, single[kept], groups[kept])

@@ -3,121 +3,131 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.areas.ancestry import parents_of
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
-from fertilis.flows.steps.core.core_tables import each_once, matched_rows
+from fertilis.flows.steps.core.age_distributions import SERIES
 from fertilis.flows.steps.core.population_checks import RESIDENCES, CensusTable
-from fertilis.flows.steps.frames import AREA_YEAR, finding_at, first_rows, group_numbers, parents_of, positions, take
-from fertilis.schemas import core, india
-from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag, union_by
+from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
+from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
+from fertilis.schemas import core, raw, work
+from fertilis.schemas.countries import COUNTRIES, Country, country_of
+from fertilis.schemas.findings import listed
+from fertilis.schemas.flagging import add_flag, pooled_flags
 from fertilis.schemas.raw import ALL_AGES
-from fertilis.transforms.arrays import Mask
 
 _KEY = [*core.POPULATION.key_columns, "age_end"]
 
 
-@step(
-    needs="raw.population",
-    uses="core.area_matches core.crosswalk core.geography core.sources",
-    writes="core.population",
-)
-def population(job: Job) -> Tables:
-    rows = each_once(job, core.POPULATION, matched_rows(job, core.POPULATION, categorical=True), _KEY)
-    _check_one_round(job, rows)
-    sources = job.read("core.sources")
-    table = CensusTable(job, rows, sources["source"][sources["set_aside_faults"]])
-    finest = table.check_ages()
+@step(writes=(core.POPULATION, work.CENSUS_WOMEN))
+def population(
+    log: Log,
+    rows: pd.DataFrame = needs(raw.OF[core.POPULATION]),
+    matches: pd.DataFrame = reads(core.AREA_MATCHES),
+    crosswalk: pd.DataFrame = reads(core.CROSSWALK),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
+    sources: pd.DataFrame = reads(core.SOURCES),
+) -> Tables | None:
+    rows = each_once(core.POPULATION, matched_rows(core.POPULATION, rows, matches, log), _KEY, log)
+    _check_one_round(rows, log)
+    table = CensusTable(rows, sources["source"][sources["set_aside_faults"]], log)
+    table.check_ages()
     table.check_sexes()
     table.check_residences()
-    official = table.series["source"].isin(sources["source"][sources["layout"].str.startswith("census_")])
-    has_all_states = table.series["source"].isin(_with_all_states(table.series))
-    complete = official & ((table.series["geo_id"] != india.COUNTRY_ID) | has_all_states)
-    parents = parents_of(job.read("core.geography"))
-    if job.has("core.crosswalk"):  # an old area and the new ones that replace it may share a parent
-        overlapping = set(job.read("core.crosswalk")["to_id"])
-        parents = {
-            area: parent for area, parent in parents.items() if area not in overlapping or india.is_census_id(area)
-        }
-    table.check_parents(parents, complete.to_numpy())
+    table.check_parents(_parents(geography, crosswalk), _has_all_parts(table.series, sources))
     table.check_subtotals()
-    if job.failed or not table.usable.all():
-        return {}
+    if log.failed or not table.usable.all():
+        return None
 
-    rows = rows[_kept(job, table, finest) & (rows["sex"] != "both").to_numpy()].drop(columns="column")
-    rows["flags"] |= flag("ages_set_aside", rows["age"] == ALL_AGES)
+    series = table.series.reset_index(drop=True)
+    rows = rows[_kept(table, log) & (rows["sex"] != "both")].drop(columns="column")
+    add_flag(rows, "ages_set_aside", rows["age"] == ALL_AGES)
     rows["age"] = rows["age"].where(rows["age"] >= 0)
-    rows = _with_india(job, _with_totals(job, rows, table.series), table.series)
-    return {"core.population": with_combined_areas(job, core.POPULATION, rows)}
+    rows = _with_countries(_with_totals(rows, series, log), series, log)
+    rows = with_combined_areas(core.POPULATION, rows, crosswalk, None, log)
+    return {core.POPULATION: rows, work.CENSUS_WOMEN: _latest_women(rows)}
 
 
-def _kept(job: Job, table: CensusTable, finest: Mask) -> Mask:
-    """The finest rows; but of an area that is set aside only the stated totals, and of such a subgroup nothing."""
-    set_aside = table.set_aside
-    if not set_aside.any():
-        return finest
-    for source, units in table.series[set_aside].drop_duplicates(AREA_YEAR).groupby("source"):
-        names = listed(units["geo_id"] + " (" + units["subgroup"] + ")", 30)
-        job.warn(f"In {source}, these do not add up and are set aside: {names}.", "They get no estimates.")
-    totals = (table.rows["age"] == ALL_AGES) & (table.rows["subgroup"] == "total")
-    return np.where(set_aside[table.series_of_row], totals, finest)
-
-
-def _check_one_round(job: Job, rows: pd.DataFrame) -> None:
-    dates = take(rows, first_rows(group_numbers(rows, [*AREA_YEAR, "ref_date"])))
+def _check_one_round(rows: pd.DataFrame, log: Log) -> None:
+    dates = rows.drop_duplicates([*AREA_YEAR, "ref_date"])
     rounds = dates.drop_duplicates(["source", "year"])
     for _, row in rounds[rounds.duplicated("source")].iterrows():
         message = f"The source {row['source']} has files from more than one census."
-        job.report([finding_at(row, message, "Give each census its own [[source]] name, or none.")])
+        log.report([finding_at(row, message, "Give each census its own [[source]] name, or none.")])
     for _, row in dates[dates.duplicated(AREA_YEAR)].head(5).iterrows():
-        job.report(
-            [finding_at(row, f"{row['geo_id']} has two census dates in one year.", "Give all its rows one date.")]
-        )
+        message = f"{row['geo_id']} has two census dates in one year."
+        log.report([finding_at(row, message, "Give all its rows one date.")])
 
 
-def _with_all_states(series: pd.DataFrame) -> list[str]:
-    states = series[series["geo_id"].isin(india.STATES)].groupby("source")["geo_id"].nunique()
-    return states.index[states == len(india.STATES)].tolist()
+def _parents(geography: pd.DataFrame, crosswalk: pd.DataFrame) -> dict[str, str]:
+    """But for a crosswalk's targets: an old area and the new ones that replace it may share a parent."""
+    overlapping = {area for area in crosswalk["to_id"] if not country_of(area)}
+    return {area: parent for area, parent in parents_of(geography).items() if area not in overlapping}
 
 
-def _with_totals(job: Job, rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
+def _with_all_regions(series: pd.DataFrame, country: Country) -> set[str]:
+    regions = (
+        series[series["geo_id"].isin(country.regions)].reset_index(drop=True).groupby("source")["geo_id"].nunique()
+    )
+    return set(regions.index[regions == len(country.regions)])
+
+
+def _has_all_parts(series: pd.DataFrame, sources: pd.DataFrame) -> pd.Series:
+    """An official table has every district of a region; but a project may have the files of only some regions."""
+    complete = series["source"].isin(sources["source"][sources["layout"].str.startswith("census_")])
+    for country in COUNTRIES.values():
+        complete &= (series["geo_id"] != country.geo_id) | series["source"].isin(_with_all_regions(series, country))
+    return complete
+
+
+def _kept(table: CensusTable, log: Log) -> pd.Series:
+    """The finest rows; but of an area that is set aside only the stated totals, and of such a subgroup nothing."""
+    rows = table.rows
+    finest = (rows["age"] != ALL_AGES) & ~table.is_subtotal()
+    if not table.faulty.any():
+        return finest
+    set_aside = is_in(rows, table.series[table.set_aside], SERIES)
+    for source, units in rows[set_aside].drop_duplicates(AREA_YEAR).groupby("source"):
+        names = listed((f"{unit.geo_id} ({unit.subgroup})" for unit in units.itertuples()), 30)
+        log.warn(f"In {source}, these do not add up and are set aside: {names}.", "They get no estimates.")
+    return finest.mask(set_aside, (rows["age"] == ALL_AGES) & (rows["subgroup"] == "total"))
+
+
+def _with_totals(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Adds the total of an area that has only its rural and urban parts."""
     area = ["source", "geo_id"]
     parts = series[series["subgroup"].isin(RESIDENCES)]
-    lacking = parts[positions(parts, series[series["subgroup"] == "total"], area) < 0]
+    lacking = parts[~is_in(parts, series[series["subgroup"] == "total"], area)]
     lacking = lacking[lacking.groupby(area)["subgroup"].transform("nunique") == 2]
     if lacking.empty:
         return rows
-    chosen = rows["subgroup"].isin(RESIDENCES).to_numpy() & (positions(rows, lacking, area) >= 0)
-    return _with_sum(job, rows, chosen, "subgroup", "total", "the sum of rural and urban")
+    parts = rows[rows["subgroup"].isin(RESIDENCES) & is_in(rows, lacking, area)]
+    return _with_sum(rows, parts.assign(subgroup="total"), "the sum of rural and urban", log)
 
 
-def _with_india(job: Job, rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
-    given = set(series["source"][series["geo_id"] == india.COUNTRY_ID])
-    chosen = rows["geo_id"].isin(india.STATES) & rows["source"].isin(set(_with_all_states(series)) - given)
-    return _with_sum(job, rows, chosen.to_numpy(), "geo_id", india.COUNTRY_ID, "the sum of the states")
+def _with_countries(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataFrame:
+    for country in COUNTRIES.values():
+        if lacking := _with_all_regions(series, country) - set(series["source"][series["geo_id"] == country.geo_id]):
+            parts = rows[rows["geo_id"].isin(country.regions) & rows["source"].isin(lacking)]
+            rows = _with_sum(rows, parts.assign(geo_id=country.geo_id), f"the sum of the {country.levels[1]}s", log)
+    return rows
 
 
-def _with_sum(job: Job, rows: pd.DataFrame, chosen: Mask, column: str, label: str, origin: str) -> pd.DataFrame:
-    if not chosen.any():
-        return rows
-    for name, value in ((column, label), ("file", f"({origin})")):
-        if value not in rows[name].cat.categories:
-            rows[name] = rows[name].cat.add_categories([value])
-    parts = rows[chosen].assign(row=np.nan)
-    parts.loc[:, [column, "file"]] = label, f"({origin})"
-    group = group_numbers(parts, _KEY)
-    sums = take(parts, first_rows(group))
-    sums = sums.assign(
-        population=np.bincount(group, parts["population"]), flags=union_by(group, parts["flags"], len(sums))
-    )
+def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, origin: str, log: Log) -> pd.DataFrame:
+    """`parts` already have the key of their whole."""
+    sums = parts.assign(
+        population=parts.groupby(_KEY, dropna=False)["population"].transform("sum"),
+        flags=pooled_flags(parts, _KEY),
+        file=f"({origin})",
+        row=np.nan,
+    ).drop_duplicates(_KEY)
     if sums.duplicated(core.POPULATION.key_columns).any():
-        job.report(
-            [
-                Finding(
-                    "warning", f"Age groups differ between the parts, so {origin} is not derived.", "Group them alike."
-                )
-            ]
-        )
+        log.warn(f"Age groups differ between the parts, so {origin} is not derived.", "Group them alike.")
         return rows
     return pd.concat([rows, sums], ignore_index=True)
+
+
+def _latest_women(rows: pd.DataFrame) -> pd.DataFrame:
+    women = rows[rows["age"].between(15, 49) & (rows["sex"] == "female") & (rows["subgroup"] == "total")]
+    women = women.groupby(["geo_id", "year", "source"], as_index=False).agg(women=("population", "sum"))
+    return women.astype({"source": "str"}).sort_values(["year", "source"]).drop_duplicates("geo_id", keep="last")

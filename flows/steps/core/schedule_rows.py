@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import AREA_YEAR, first_rows, group_numbers, take
-from fertilis.schemas.flags import flag, union_by
+from fertilis.flows.steps.frames import AREA_YEAR, by_age
+from fertilis.schemas.flagging import add_flag, pooled_flags, without
 from fertilis.transforms.arrays import Array
 
 FIRST_AGE, LAST_AGE = 10, 60
@@ -35,19 +35,18 @@ class Schedules(NamedTuple):
 
 
 def schedules_in(rows: pd.DataFrame) -> Schedules:
-    unit = group_numbers(rows, AREA_YEAR)
-    units = take(rows, first_rows(unit), [*AREA_YEAR, "method", "ref_date"])
-    start = rows["age"].to_numpy(dtype=int) - FIRST_AGE
-    width = np.minimum(rows["age_end"].to_numpy(dtype=int), LAST_AGE) - FIRST_AGE - start
-    rates, women = np.full((2, len(units), LAST_AGE - FIRST_AGE), np.nan)
-    for offset in range(5):
-        inside = offset < width
-        cells = unit[inside], start[inside] + offset
-        rates[cells], women[cells] = rows["asfr"].to_numpy()[inside], (rows["women"].to_numpy() / width)[inside]
-    missing = np.isnan(rates[:, CHILDBEARING])
     # Few women at 45-49 hardly matter to a whole schedule, so the ages' small-sample flags pass on only from below 40.
-    small = flag("small_sample") | flag("very_small_sample")
-    flags = np.where(rows["age"] >= 40, rows["flags"] & ~small, rows["flags"])
-    units["flags"] = union_by(unit, flags, len(units)) | flag("incomplete_schedule", missing.any(axis=1))
-    usable = ~missing[:, :-5].any(axis=1) & (np.nansum(rates, axis=1) > 0)
-    return Schedules(units[usable].reset_index(drop=True), np.nan_to_num(rates[usable]), women[usable])
+    units = rows.assign(flags=without(rows["flags"], "small_sample", "very_small_sample", where=rows["age"] >= 40))
+    units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR)
+    units = units[[*AREA_YEAR, "method", "ref_date", "flags"]]
+    ages = by_age(units, _by_single_age(rows), ages=range(FIRST_AGE, LAST_AGE))
+    missing = np.isnan(ages["asfr"][:, CHILDBEARING])
+    add_flag(units, "incomplete_schedule", missing.any(axis=1))
+    usable = ~missing[:, :-5].any(axis=1) & (np.nansum(ages["asfr"], axis=1) > 0)
+    return Schedules(units[usable].reset_index(drop=True), np.nan_to_num(ages["asfr"][usable]), ages["women"][usable])
+
+
+def _by_single_age(rows: pd.DataFrame) -> pd.DataFrame:
+    width = (rows["age_end"].clip(upper=LAST_AGE) - rows["age"]).astype(int)
+    single = rows[[*AREA_YEAR, "age", "asfr"]].assign(women=rows["women"] / width).loc[rows.index.repeat(width)]
+    return single.assign(age=single["age"] + single.groupby(level=0).cumcount())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.job import Job
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, positions, spread, take, values_at
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age_old, positions, spread, take, values_at
 from fertilis.flows.steps.surveys.measures import Measures
 from fertilis.schemas.defaults import AGE_GROUPS, NATURAL_FERTILITY_PATTERNS
 from fertilis.schemas.flags import flag
@@ -51,7 +51,7 @@ def women_in_target_years(job: Job, aims: pd.DataFrame, base: Measures) -> Women
     key = [*AREA, "year"]
     rounds = rows.drop_duplicates(key)
     found = positions(base.units[AREA].assign(year=aims["year"]), rounds, key)
-    women, married, ca = (values_at(wide, found) for wide in by_age(rounds, rows, ("women", "married", "ca"), key))
+    women, married, ca = (values_at(wide, found) for wide in by_age_old(rounds, rows, ("women", "married", "ca"), key))
     borrowed = np.isnan(women).any(axis=1)
     women = np.where(borrowed[:, None], base.by_age["women"], women)
     married = women * np.where(borrowed[:, None], base.by_age["married"], married)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.core.schedule_rows import schedules_in
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, finding_at, positions, spread, take, values_at
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age_old, finding_at, positions, spread, take, values_at
 from fertilis.schemas import core
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flags import flag
@@ -71,7 +71,9 @@ def measures(job: Job) -> Tables:
     # Small samples are judged on all ages together, which the determinants row already does.
     rounds = married.drop_duplicates(AREA_YEAR).assign(flags=lambda rows: rows["flags"] & ~flag("small_sample"))
     found = lender.rows_for(rounds)
-    ages = {name: values_at(wide, found) for name, wide in zip(_BY_AGE, by_age(rounds, married, _BY_AGE), strict=True)}
+    ages = {
+        name: values_at(wide, found) for name, wide in zip(_BY_AGE, by_age_old(rounds, married, _BY_AGE), strict=True)
+    }
     ages["asfr"] = values_at(schedules.by_group, lender.rows_for(schedules.units, pd.Series(found >= 0)))
     wives = ages["women"] * ages["married"]
     for name, implied in {

@@ -1,0 +1,91 @@
+"""What each core table must satisfy beyond the bounds of its columns."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from fertilis.flows.engine.step import Log
+from fertilis.flows.steps.frames import AREA_YEAR, finding_at, look_up
+from fertilis.schemas import core
+from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.findings import capped
+
+_HIGHEST_TFR = 15
+
+
+def _refuse(log: Log, bad: pd.DataFrame, message: Callable[[pd.Series], str], remedy: str, column: str) -> None:
+    log.report(capped((finding_at(row, message(row), remedy, column) for _, row in bad.iterrows()), len(bad)))
+
+
+def _check_mortality(rows: pd.DataFrame, log: Log) -> None:
+    bad = rows[rows["imr"] > rows["q5"] + 1e-9]
+    _refuse(log, bad, lambda _: "Infant mortality is above under-five mortality.", "Correct it, or its unit.", "imr")
+
+
+def _check_tfr(rows: pd.DataFrame, log: Log) -> None:
+    bad = rows[((rows["tfr"] > _HIGHEST_TFR) | (rows["tfr"] == 0)) & (rows["method"] == "reported")]
+    remedy = "Give births per woman, or leave the cell empty if it is unknown."
+    _refuse(log, bad, lambda row: f"A TFR of {row['tfr']:g} is not possible.", remedy, "tfr")
+
+
+def _check_determinants(rows: pd.DataFrame, log: Log) -> None:
+    _check_tfr(rows, log)
+    _refuse(log, rows[rows["tfr"] > rows["tmfr"]], lambda _: "tmfr is below tfr.", "Correct one of them.", "tmfr")
+    for index in ("cm", "cc", "ci", "ca"):
+        bad = rows[(rows[index] > 1.1) | (rows[index] == 0)]
+        _refuse(log, bad, lambda _: "An index must be above 0 and at most about 1.", "Give it as a proportion.", index)
+
+
+def _check_asfr(rows: pd.DataFrame, log: Log) -> None:
+    width = rows["age_end"] - rows["age"]
+    odd = ~((width == 1) | ((width == 5) & (rows["age"] % 5 == 0))) | (rows["age"] < 10) | (rows["age"] > 59)
+    remedy = "Give single ages or five-year groups, between 10 and 59."
+    _refuse(log, rows[odd], lambda row: f"The age group from {row['age']:g} cannot be used.", remedy, "age")
+    given = rows[rows["method"] == "reported"].assign(births=rows["asfr"] * width)
+    schedule = given.groupby(AREA_YEAR)["births"]
+    tfr = schedule.transform("sum")
+    bad = given.assign(tfr=tfr)[(tfr > _HIGHEST_TFR) | ((tfr < 0.2) & (schedule.transform("size") >= 7))]
+    remedy = "Give all rates in one unit, and state it with units in a [[source]]."
+    _refuse(
+        log,
+        bad.drop_duplicates(AREA_YEAR),
+        lambda row: f"These rates sum to a TFR of {row['tfr']:.3g}.",
+        remedy,
+        "asfr",
+    )
+
+
+def _check_married(rows: pd.DataFrame, log: Log) -> None:
+    bad = rows[rows["age"].between(15, 49) & ~rows["age"].isin(AGE_GROUPS)]
+    _refuse(log, bad, lambda row: f"Age {row['age']:g} starts no five-year group.", "Give 15-19 to 45-49.", "age")
+
+
+def _check_method_mix(rows: pd.DataFrame, log: Log) -> None:
+    for column in ("prevalence", "share"):
+        total = rows.groupby([*AREA_YEAR, "among"])[column].transform("sum")
+        bad = rows.assign(total=total)[total > 1.02].drop_duplicates(AREA_YEAR)
+        remedy = "Remove subtotal rows, or state the unit with units in a [[source]]."
+        _refuse(log, bad, lambda row: f"The methods sum to {row['total']:.0%}.", remedy, column)
+
+
+def _check_child_counts(rows: pd.DataFrame, log: Log) -> None:
+    state = rows["geo_id"].str.extract(r"^(\w+-\w+)-\w+$", expand=False)  # of a district's census id
+    parts = rows.assign(geo_id=state).groupby(AREA_YEAR, as_index=False)[["population", "children"]].sum()
+    for name, label in (("population", "TOT_P"), ("children", "P_06")):
+        summed = rows.assign(parts=look_up(rows, parts, AREA_YEAR)[name])
+        bad = summed[(summed["parts"] - summed[name]).abs() > 0.5]
+        remedy = "Restore the missing or altered rows."
+        _refuse(
+            log, bad, lambda row: f"The districts of {row['geo_id']} sum to {row['parts']:,.0f} instead.", remedy, label
+        )
+
+
+CHECKS = {
+    core.MORTALITY: _check_mortality,
+    core.TFR: _check_tfr,
+    core.DETERMINANTS: _check_determinants,
+    core.ASFR: _check_asfr,
+    core.MARRIED: _check_married,
+    core.METHOD_MIX: _check_method_mix,
+    core.CHILD_COUNTS: _check_child_counts,
+}
