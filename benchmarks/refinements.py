@@ -5,7 +5,7 @@ import pandas as pd
 from common import DATA
 
 from fertilis.flows.demo.census import simulate_country
-from fertilis.transforms import census_defaults as defaults
+from fertilis.schemas.countries.india import INDIA
 from fertilis.transforms import reverse_survival
 from fertilis.transforms.benchmark import benchmark_levels, mortality_spread, smoothed_tfr
 from fertilis.transforms.life_tables import model_standard, q5_from_infant_mortality, q45_15_from_q5
@@ -85,7 +85,7 @@ def states():
     recent = q5_from_infant_mortality(
         imr.loc[truth.index, 2006:2010].mean(axis=1).to_numpy() / 1000, model_standard("un_south_asian")
     )
-    own = recent[:, None] * defaults.INDIA_Q5 / defaults.INDIA_Q5[0]
+    own = recent[:, None] * np.array(INDIA.census.q5) / np.array(INDIA.census.q5)[0]
     years_before = 2011.16 - (truth.columns.to_numpy() + 0.5)
     india = WPP[WPP["name"] == "India"]
     return errors(
@@ -93,7 +93,7 @@ def states():
         np.zeros(len(truth), dtype=int),
         truth.to_numpy(),
         years_before,
-        defaults.INDIA_Q5,
+        np.array(INDIA.census.q5),
         own,
         "un_south_asian",
         india,

@@ -12,7 +12,7 @@ __all__ = ["add_flag", "add_flags", "flag", "has", "only", "pooled_flags", "unit
 
 
 def united(*columns: Any) -> Any:
-    return np.bitwise_or.reduce(np.broadcast_arrays(*(np.nan_to_num(np.asarray(each)).astype(int) for each in columns)))
+    return np.bitwise_or.reduce(np.broadcast_arrays(0, *(np.nan_to_num(each).astype(int) for each in columns)))
 
 
 def add_flags(rows: pd.DataFrame, *columns: Any) -> None:

@@ -75,6 +75,19 @@ def benchmark_levels(
     return level, anchor
 
 
+def with_larger_areas(tfr: Array, women: Array, whole: Integers) -> tuple[Array, Array]:
+    """Extends both to the further areas in `whole`, which the census lacks and are taken to be their parts' sum."""
+    weights, weighted = np.zeros(len(whole)), np.zeros((len(whole), tfr.shape[1]))
+    rows, above = np.arange(len(women)), whole[: len(women)]
+    while (outside := above >= len(women)).any():
+        rows, above = rows[outside], above[outside]
+        np.add.at(weights, above, women[rows])
+        np.add.at(weighted, above, women[rows, None] * np.nan_to_num(tfr[rows]))
+        above = whole[above]
+    means = ratio(weighted, weights[:, None])
+    return np.concatenate([tfr, means[len(women) :]]), np.concatenate([women, weights[len(women) :]])
+
+
 def _sum_within(groups: Integers, values: Array) -> Array:
     """For each row, the sum over the rows of its group."""
     sums = np.zeros((groups.max() + 1, values.shape[1]))

@@ -24,13 +24,18 @@ def is_in(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Series
     return look_up(rows, others[key].assign(found=1), key)["found"].notna()
 
 
-def by_age(
-    units: pd.DataFrame, rows: pd.DataFrame, key: list[str] = AREA_YEAR, ages: Iterable[int] = AGE_GROUPS
+def widen(
+    units: pd.DataFrame, rows: pd.DataFrame, key: list[str], name: str, labels: Iterable[int]
 ) -> dict[str, Array]:
-    """Each column of figures in `rows`, with the axes (unit, age). NaN where there is no row."""
-    every_age = pd.DataFrame({"age": list(ages)})
-    figures = look_up(units[key].merge(every_age, how="cross"), rows, [*key, "age"]).select_dtypes("float")
-    return {name: figures[name].to_numpy().reshape(len(units), len(every_age)) for name in figures}
+    """Each column of figures in `rows`, with the axes (unit, label). NaN where there is no row."""
+    every_label = pd.DataFrame({name: list(labels)})
+    figures = look_up(units[key].merge(every_label, how="cross"), rows, [*key, name]).select_dtypes("float")
+    return {column: figures[column].to_numpy().reshape(len(units), len(every_label)) for column in figures}
+
+
+def by_age(units: pd.DataFrame, rows: pd.DataFrame, key: list[str] = AREA_YEAR) -> dict[str, Array]:
+    """With the axes (unit, age group 15-19..45-49)."""
+    return widen(units, rows, key, "age", AGE_GROUPS)
 
 
 def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -30,8 +30,13 @@ class CensusDefaults(NamedTuple):
     women: tuple[int, ...]  # at 10-14..60-64
     females_over_six: int
 
-    def apply_to(self, census: float) -> bool:
-        return abs(census - on_day(self.day).midpoint) < 1
+    @property
+    def ref_date(self) -> float:
+        return round(on_day(self.day).midpoint, 1)
+
+    @property
+    def women_per_female_over_six(self) -> list[float]:
+        return [count / self.females_over_six for count in self.women]
 
 
 @dataclass(frozen=True, eq=False)

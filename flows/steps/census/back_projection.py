@@ -1,32 +1,27 @@
 """Surviving each census area's children and women back over 15 years. Every census method starts from this."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.census.census_inputs import InputFinder, Inputs
+from fertilis.flows.engine.step import Log, needs, reads, step
+from fertilis.flows.steps.census.census_inputs import with_inputs
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
-from fertilis.flows.steps.frames import AREA_YEAR, spread, take
-from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import Flags, flag, has
-from fertilis.transforms import census_defaults
-from fertilis.transforms.ages import five_year_groups
-from fertilis.transforms.arrays import Array, Mask
+from fertilis.flows.steps.frames import AREA_YEAR, spread
+from fertilis.schemas import core, work
+from fertilis.schemas.countries import COUNTRIES
+from fertilis.schemas.findings import listed
+from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.project import Census
+from fertilis.transforms.ages import AGES, five_year_groups
+from fertilis.transforms.arrays import Array, floats
+from fertilis.transforms.census_defaults import ages_over_six
 from fertilis.transforms.life_tables import death_rate_over_five
-from fertilis.transforms.survival import (
-    CHILD_AGES,
-    YEARS,
-    ReverseSurvival,
-    population_at_each_birth_date,
-    reverse_survival,
-)
-from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, misreporting
+from fertilis.transforms.survival import CHILD_AGES, YEARS, population_at_each_birth_date, reverse_survival
+from fertilis.transforms.uncertainty import misreporting
 
 _OLDEST_WOMEN = 65
-_GROUPS = 27
-_FEW_CHILDREN = 200
 
 
 class Counts(NamedTuple):
@@ -38,11 +33,48 @@ class Counts(NamedTuple):
     groups: Array
 
 
-def _from_ages(job: Job) -> Counts:
-    found = age_distributions(job.read("core.population", categorical=True))
+@step(writes=work.BACK_PROJECTION)
+def back_projection(
+    settings: Census,
+    log: Log,
+    population: pd.DataFrame = needs(core.POPULATION, categorical=True),
+    child_counts: pd.DataFrame = needs(core.CHILD_COUNTS),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
+    mortality: pd.DataFrame = reads(core.MORTALITY),
+    asfr: pd.DataFrame = reads(core.ASFR),
+) -> pd.DataFrame | None:
+    counts = _all_counts(population, child_counts, log)
+    units = with_inputs(counts.units, geography, mortality, asfr, settings)
+    for source, lacking in counts.units.drop(units.index).groupby("source"):
+        log.warn(
+            f"Fertility is not estimated for {listed(lacking['geo_id'].unique())} in {source}: "
+            "there is no child mortality.",
+            "Add a mortality table to extracts/, with the columns geo_id, year, and q5 or imr, "
+            "for each area or one that contains it.",
+        )
+    frames = []
+    for _, alike in units.groupby(["life_table", "open_from"]):
+        try:
+            frames.append(_projected(Counts(alike, *(array[alike.index] for array in counts[1:]))))
+        except ValueError as error:
+            log.error(f"The mortality table cannot be used: {error}.", "Check its values and units.")
+    return pd.concat(frames) if frames else None
+
+
+def _all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, log: Log) -> Counts:
+    parts = [_from_ages(population, log)] if len(population) else []
+    for country in COUNTRIES.values():
+        own = child_counts[child_counts["geo_id"].map(country.has_census_id).astype(bool)]
+        parts.append(_from_child_counts(own[own["population"] > 0], country.census.women_per_female_over_six))
+    units, *arrays = zip(*parts, strict=True)
+    return Counts(pd.concat(units, ignore_index=True), *map(np.concatenate, arrays))
+
+
+def _from_ages(population: pd.DataFrame, log: Log) -> Counts:
+    found = age_distributions(population)
     enough = (found.groups_until[:, FEMALE] >= _OLDEST_WOMEN) & (found.groups_until.min(axis=1) >= YEARS)
     if not enough.all():
-        job.warn(
+        log.warn(
             f"Fertility is not estimated for {listed(found.units['geo_id'][~enough].unique())}: "
             "the ages are too few or too wide.",
             "Give single ages or five-year groups, for women up to 60-64.",
@@ -57,116 +89,36 @@ def _from_ages(job: Job) -> Counts:
     return Counts(units[enough], everyone[enough, :YEARS], women, five_year_groups(everyone[enough]))
 
 
-def _from_child_counts(job: Job) -> Counts:
-    """The abstract has only ages 0-6, so everyone older is given the national age structure."""
-    rows = job.read("core.child_counts").query("population > 0")
-    women = (rows["females"] - rows["girls"]).to_numpy()[:, None] * census_defaults.INDIA_WOMEN_PER_FEMALE_OVER_SIX
-    groups = np.zeros((len(rows), _GROUPS))
+def _from_child_counts(rows: pd.DataFrame, women_per_female: list[float]) -> Counts:
+    """An abstract has only ages 0-6, so everyone older is given the national age structure."""
+    women = np.outer(rows["females"] - rows["girls"], women_per_female)
+    groups = np.zeros((len(rows), len(AGES) // 5))
     groups[:, 0] = rows["children"]
-    groups[:, 1:14] = (rows["population"] - rows["children"]).to_numpy()[:, None] * census_defaults.INDIA_AGES_OVER_SIX
-    flags = rows["flags"] | flag("age_structure_assumed")
-    units = rows[[*AREA_YEAR, "ref_date"]].assign(
-        flags=flags, single_ages=False, open_from=_OLDEST_WOMEN, people=rows["population"]
+    groups[:, 1:14] = np.outer(rows["population"] - rows["children"], ages_over_six(floats(women_per_female)))
+    units = rows[[*AREA_YEAR, "ref_date", "flags"]].assign(
+        single_ages=False, open_from=_OLDEST_WOMEN, people=rows["population"]
     )
-    return Counts(units, rows["children"].to_numpy()[:, None] / 7 * (CHILD_AGES < 7), women, groups)
+    add_flag(units, "age_structure_assumed")
+    return Counts(units, np.outer(rows["children"] / 7, CHILD_AGES < 7), women, groups)
 
 
-@step(
-    needs="core.population core.child_counts",
-    uses="core.geography core.mortality core.asfr",
-    writes="work.back_projection",
-    settings="census",
-)
-def back_projection(job: Job) -> Tables:
-    parts = [
-        read(job)
-        for table, read in (("core.population", _from_ages), ("core.child_counts", _from_child_counts))
-        if job.has(table)
-    ]
-    units = pd.concat([part.units for part in parts], ignore_index=True)
-    children, women, groups = (np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:])
-    finder = InputFinder(job)
-    inputs = list(
-        map(finder.for_area, units["geo_id"].tolist(), units["subgroup"].tolist(), units["ref_date"].tolist())
-    )
-    units["life_table"] = [each and each.life_table for each in inputs]
-    for source, lacking in units[units["life_table"].isna()].groupby("source"):
-        job.warn(
-            f"Fertility is not estimated for {listed(lacking['geo_id'].unique())} in {source}: "
-            "there is no child mortality.",
-            "Add a mortality table to extracts/, with the columns geo_id, year, and q5 or imr, "
-            "for each area or one that contains it.",
-        )
-    frames = []
-    for (_, open_from), rows in units.groupby(["life_table", "open_from"]).indices.items():
-        by_fives = np.column_stack([groups[rows, : open_from // 5], groups[rows, open_from // 5 :].sum(axis=1)])
-        try:
-            frames.append(
-                _projected(
-                    Counts(take(units, rows), children[rows], women[rows], by_fives),
-                    [each for row in rows if (each := inputs[row])],
-                )
-            )
-        except ValueError as error:
-            job.report(
-                [Finding("error", f"The mortality table cannot be used: {error}.", "Check its values and units.")]
-            )
-    return {"work.back_projection": pd.concat(frames)} if frames else {}
-
-
-def _projected(counts: Counts, inputs: list[Inputs]) -> pd.DataFrame:
-    units, family = counts.units, inputs[0].life_table
-    given = Inputs(*(np.array(values) for values in zip(*inputs, strict=True)))  # type: ignore[arg-type]
-    estimate = reverse_survival(
-        counts.children, counts.women, given.q5, given.q45_15, given.recent, given.earlier, family
-    )
-    death_rate = death_rate_over_five(counts.groups, given.q45_15[:, 1], family)
-    units = units.assign(
-        women=counts.women[:, 1:8].sum(axis=1),
-        misreporting=np.where(units["single_ages"], np.nan_to_num(misreporting(estimate)), np.nan),
-        mortality_error=given.mortality_error,
-        mortality_from=given.mortality_from,
-        flags=units["flags"] | given.flags,
-    )
+def _projected(counts: Counts) -> pd.DataFrame:
+    """For units with one life table and one open age group."""
+    units, children, women, groups = counts
+    family, closed = units["life_table"].iloc[0], units["open_from"].iloc[0] // 5
+    q5, q45_15, recent, earlier = (floats([each[part] for each in units["inputs"]]) for part in range(4))
+    estimate = reverse_survival(children, women, q5, q45_15, recent, earlier, family)
+    groups = np.column_stack([groups[:, :closed], groups[:, closed:].sum(axis=1)])
+    death_rate = death_rate_over_five(groups, q45_15[:, 1], family)
     by_age = {
         "children": estimate.children,
         "survival": estimate.survival,
         "births_per_unit_tfr": estimate.births_per_unit_tfr,
         "women_then": estimate.women_15_49,
-        "population_then": population_at_each_birth_date(units["people"].to_numpy(), counts.children, death_rate),
+        "population_then": population_at_each_birth_date(units["people"].to_numpy(), children, death_rate),
     }
-    return spread(units, "age", CHILD_AGES.tolist(), by_age)
-
-
-class Projection(NamedTuple):
-    """work.back_projection as arrays again."""
-
-    units: pd.DataFrame
-    estimate: ReverseSurvival
-    population: Array
-
-    def column(self, name: str) -> Any:
-        """A figure of each unit, shaped to broadcast over years."""
-        return self.units[name].to_numpy()[:, None]
-
-    @property
-    def scatter(self) -> Array:
-        """Age misreporting, as measured or else as assumed."""
-        return np.nan_to_num(self.column("misreporting"), nan=ASSUMED_MISREPORTING)
-
-    def interval_flags(self, children: Array) -> Flags:
-        unmeasured = np.isnan(self.column("misreporting"))
-        return flag("small_counts", children < _FEW_CHILDREN) | flag("age_misreporting_assumed", unmeasured)
-
-    @property
-    def abstract_only(self) -> Mask:
-        return has(self.units["flags"], "age_structure_assumed")
-
-
-def read_projection(job: Job) -> Projection:
-    rows = job.read("work.back_projection", categorical=True)
-    names = ("children", "survival", "births_per_unit_tfr", "women_then", "population_then")
-    *arrays, population = (rows[name].to_numpy().reshape(-1, YEARS) for name in names)
-    return Projection(
-        rows[::YEARS].drop(columns=[*names, "age"]).reset_index(drop=True), ReverseSurvival(*arrays), population
+    units = units.assign(
+        women=women[:, 1:8].sum(axis=1),
+        misreporting=np.where(units["single_ages"], np.nan_to_num(misreporting(estimate)), np.nan),
     )
+    return spread(units, "age", CHILD_AGES.tolist(), by_age)

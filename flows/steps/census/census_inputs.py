@@ -1,146 +1,147 @@
 """The mortality and fertility pattern of each census area: its own, else its nearest ancestor's, else a default."""
 
-from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job
+from fertilis.flows.steps.areas.ancestry import ancestry
 from fertilis.flows.steps.core.schedule_rows import schedules_in
-from fertilis.flows.steps.frames import AREA, lineage, parents_of
-from fertilis.schemas.countries.india import INDIA
-from fertilis.schemas.flags import flag, has
-from fertilis.transforms import census_defaults as defaults
-from fertilis.transforms import uncertainty
-from fertilis.transforms.arrays import Array, Integers
+from fertilis.flows.steps.frames import AREA, look_up
+from fertilis.schemas.countries import COUNTRIES
+from fertilis.schemas.countries.country import CensusDefaults
+from fertilis.schemas.flagging import add_flag, add_flags, flag, has, united
+from fertilis.schemas.project import Census
+from fertilis.transforms import census_defaults, uncertainty
+from fertilis.transforms.arrays import Array, floats
 from fertilis.transforms.life_tables import model_standard, q5_from_infant_mortality, q45_15_from_q5
+from fertilis.transforms.periods import by_period
 
-Key = tuple[str, str]
-_PERIOD_MIDPOINTS = np.array([2.5, 7.5, 12.5])
 _BEFORE, _AFTER = 20, 3  # a figure further than this from the census gives way to one that is nearer, or a default
-_FROM_ANCESTOR, _PATTERN_FROM_ANCESTOR = int(flag("mortality_from_ancestor")), int(flag("pattern_from_ancestor"))
+_CASE = ["mortality_from", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table"]
 
 
 class Inputs(NamedTuple):
-    life_table: str
     q5: Array
     q45_15: Array
     recent: Array
     earlier: Array
-    mortality_error: float
-    mortality_from: str
-    flags: int
+    flags: Any
 
 
-def _near(dates: Array, census: float) -> bool:
-    return bool(((dates >= census - _BEFORE) & (dates <= census + _AFTER)).any())
+def with_inputs(
+    units: pd.DataFrame, geography: pd.DataFrame, mortality: pd.DataFrame, asfr: pd.DataFrame, settings: Census
+) -> pd.DataFrame:
+    """Adds the column `inputs`, and what is known of them. Units for which no child mortality is to be had go."""
+    ancestors = ancestry(geography)
+    units = _with_country(units, ancestors, settings)
+    schedules = schedules_in(asfr)
+    patterns = schedules.units.assign(rates=list(schedules.by_group))
+    mortality = mortality.assign(simulated=has(mortality["flags"], "simulated"))
+    given = {
+        "mortality_from": mortality.dropna(subset=["q5", "imr"], how="all"),
+        "adults_from": mortality.dropna(subset="q45_15"),
+        "pattern_from": patterns[~has(patterns["flags"], "very_small_sample")],
+    }
+    fallbacks = _fallbacks(units, ancestors)
+    units = units.assign(**{name: _nearest_with(rows, units, fallbacks) for name, rows in given.items()})
+    units = units.dropna(subset=["mortality_from", "defaults_of"], how="all")
+
+    cases = units[_CASE].drop_duplicates()
+    children, adults, schedule = map(_by_place, given.values())
+    cases["inputs"] = [
+        _inputs(case, children.get(case.mortality_from), adults.get(case.adults_from), schedule.get(case.pattern_from))
+        for case in cases.itertuples()
+    ]
+    return _with_doubts(units.assign(inputs=look_up(units, cases, _CASE)["inputs"]))
 
 
-def _by_period(dates: Array, values: Array, census: float, trend: Array | None) -> tuple[Array, bool]:
-    """Means for 0-4, 5-9 and 10-14 years before the census, and whether any had to be extrapolated."""
-    period = np.floor((census + 0.05 - dates) / 5)  # the slack keeps a mid-year figure with a mid-year census
-    midpoints, order = census - _PERIOD_MIDPOINTS, np.argsort(dates)
-    observed = np.array([(period == each).any() for each in range(3)])
-    means = np.interp(midpoints, dates[order], values[order])
-    for each in np.flatnonzero(observed):
-        means[each] = values[period == each].mean()
-    outside = ~observed & ((midpoints < dates.min()) | (midpoints > dates.max()))
-    if trend is not None and not outside.all():
-        inside = np.flatnonzero(~outside)
-        means = trend * np.interp(range(3), inside, (means / trend)[inside])
-    return means, bool(outside.any())
+def _place(rows: pd.DataFrame) -> pd.Series:
+    return rows["geo_id"] + " " + rows["subgroup"]
 
 
-class InputFinder:
-    def __init__(self, job: Job) -> None:
-        self._life_table = job.settings.census.life_table
-        self._parents = parents_of(job.read("core.geography"))
-        mortality = job.read("core.mortality")
-        self._deaths = {name: mortality[name].to_numpy() for name in ("ref_date", "q5", "imr", "q45_15", "flags")}
-        self._child_rows = self._rows_by_area(mortality, mortality["q5"].notna() | mortality["imr"].notna())
-        self._adult_rows = self._rows_by_area(mortality, mortality["q45_15"].notna())
-        schedules = schedules_in(job.read("core.asfr"))
-        self._patterns, self._pattern_dates = schedules.by_group, schedules.units["ref_date"].to_numpy()
-        self._pattern_rows = self._rows_by_area(schedules.units, ~has(schedules.units["flags"], "very_small_sample"))
-        self._inputs = cache(self._assemble)
+def _by_place(rows: pd.DataFrame) -> dict[str, Any]:
+    records = rows.to_records()  # much quicker than a frame for each of thousands of places
+    return {place: records[own] for place, own in rows.groupby(_place(rows)).indices.items()}
 
-    @staticmethod
-    def _rows_by_area(frame: pd.DataFrame, usable: pd.Series) -> dict[Key, Integers]:
-        kept = np.flatnonzero(usable)
-        return {key: kept[rows] for key, rows in frame[usable].groupby(AREA).indices.items()}
 
-    def _fallbacks(self, geo_id: str, subgroup: str) -> Iterator[Key]:
-        for area in lineage(geo_id, self._parents):
-            yield from dict.fromkeys([(area, subgroup), (area, "total")])
+def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census) -> pd.DataFrame:
+    """Adds the life table, and the country whose built-in figures apply to this census, if any."""
+    country = look_up(units, ancestors[ancestors["ancestor_id"].isin(COUNTRIES)], ["geo_id"])["ancestor_id"]
+    usual = country.map({key: each.life_table for key, each in COUNTRIES.items()}).astype("str")
+    built_in_date = country.map({key: each.census.ref_date for key, each in COUNTRIES.items()}).astype(float)
+    return units.assign(
+        life_table=settings.life_table or usual.fillna(census_defaults.STANDARD_LIFE_TABLE),
+        defaults_of=country.where((units["ref_date"] - built_in_date).abs() < 1),
+    )
 
-    def for_area(self, geo_id: str, subgroup: str, census: float) -> Inputs | None:
-        """None if there is no child mortality to be had."""
-        chain = list(self._fallbacks(geo_id, subgroup))
-        in_india = any(area == INDIA.geo_id for area, _ in chain)
-        has_default = in_india and abs(census - 2011.2) < 1
 
-        def nearest(rows: dict[Key, Integers], dates: Array) -> Key | None:
-            available = [key for key in chain if key in rows]
-            near = [key for key in available if _near(dates[rows[key]], census)]
-            return next(iter(near if near or has_default else available), None)
+def _fallbacks(units: pd.DataFrame, ancestors: pd.DataFrame) -> pd.DataFrame:
+    """The places to look in, best first: the area's subgroup, its whole population, and so on for each ancestor."""
+    above = units[[*AREA, "ref_date", "defaults_of"]].drop_duplicates().merge(ancestors, on="geo_id")
+    places = [above.assign(place=above["ancestor_id"] + " " + subgroup) for subgroup in (above["subgroup"], "total")]
+    return pd.concat(places).sort_values("steps_up", kind="stable")
 
-        child, adult = (nearest(rows, self._deaths["ref_date"]) for rows in (self._child_rows, self._adult_rows))
-        pattern = nearest(self._pattern_rows, self._pattern_dates)
-        if child is None and not has_default:
-            return None
-        inputs = self._inputs(child, adult, pattern, census, in_india, has_default)
-        own = geo_id, subgroup
-        if child not in (None, own):
-            inputs = inputs._replace(mortality_error=uncertainty.ANCESTOR_MORTALITY_ERROR)
-        borrowed = _FROM_ANCESTOR * (not {child, adult} <= {None, own}) | _PATTERN_FROM_ANCESTOR * (
-            pattern not in (None, own)
-        )
-        return inputs._replace(flags=inputs.flags | borrowed)
 
-    def _assemble(
-        self,
-        child: Key | None,
-        adult: Key | None,
-        pattern: Key | None,
-        census: float,
-        in_india: bool,
-        has_default: bool,
-    ) -> Inputs:
-        family = self._life_table or (defaults.INDIA_LIFE_TABLE if in_india else defaults.STANDARD_LIFE_TABLE)
-        standard, deaths = model_standard(family), self._deaths
-        q5, error, flags = (
-            defaults.INDIA_Q5,
-            uncertainty.DEFAULT_MORTALITY_ERROR,
-            flag("default_mortality", child is None),
-        )
-        if child:
-            rows = self._child_rows[child]
-            inferred = np.isnan(deaths["q5"][rows])
-            values = np.where(inferred, q5_from_infant_mortality(deaths["imr"][rows], standard), deaths["q5"][rows])
-            q5, beyond = _by_period(
-                deaths["ref_date"][rows], values, census, defaults.INDIA_Q5 if has_default else None
-            )
-            q5, error = np.minimum(q5, 0.9), uncertainty.OWN_MORTALITY_ERROR
-            flags = flags | flag("mortality_from_infant_rate", inferred.any()) | flag("mortality_extrapolated", beyond)
-            flags = flags | np.bitwise_or.reduce(deaths["flags"][rows]) & flag("simulated")
-        if adult:
-            rows = self._adult_rows[adult]
-            q45_15, beyond = _by_period(deaths["ref_date"][rows], deaths["q45_15"][rows], census, None)
-            flags = flags | flag("mortality_extrapolated", beyond)
-        else:
-            q45_15 = defaults.INDIA_Q45_15 if has_default else q45_15_from_q5(q5, standard)
-            flags = flags | flag("adult_mortality_assumed", child is not None)
+def _nearest_with(rows: pd.DataFrame, units: pd.DataFrame, fallbacks: pd.DataFrame) -> pd.Series:
+    """For each unit, the first place with a figure near the census; or else, if there is no default, with any."""
+    dates = pd.DataFrame({"place": _place(rows), "given_date": rows["ref_date"]})
+    found = fallbacks.merge(dates, on="place")
+    found["near"] = found["given_date"].between(found["ref_date"] - _BEFORE, found["ref_date"] + _AFTER)
+    found = found[found["near"] | found["defaults_of"].isna()].sort_values("near", ascending=False, kind="stable")
+    return look_up(units, found, [*AREA, "ref_date"])["place"]
 
-        if pattern:
-            rows = self._pattern_rows[pattern]
-            recent, earlier = (
-                self._patterns[rows[np.argmin(np.abs(self._pattern_dates[rows] - census + ago))]] for ago in (0.5, 14.5)
-            )
-        elif has_default:
-            recent, earlier = defaults.INDIA_RECENT_PATTERN, defaults.INDIA_EARLIER_PATTERN
-        else:
-            recent = earlier = defaults.STANDARD_PATTERN
-        flags = flags | flag("default_pattern" if has_default else "standard_pattern", pattern is None)
-        return Inputs(family, q5, q45_15, recent, earlier, error, " ".join(child or ()), int(flags))
+
+def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
+    """From the records of the chosen places, each of which may be None."""
+    defaults = COUNTRIES[case.defaults_of].census if pd.notna(case.defaults_of) else None
+    q5, child_flags = _child_mortality(children, case.ref_date, case.life_table, defaults)
+    if adults is not None:
+        q45_15, beyond = by_period(adults["ref_date"], adults["q45_15"], case.ref_date)
+        adult_flags = flag("mortality_extrapolated", beyond)
+    else:
+        q45_15 = floats(defaults.q45_15) if defaults else q45_15_from_q5(q5, model_standard(case.life_table))
+        adult_flags = flag("adult_mortality_assumed", children is not None)
+    recent, earlier, pattern_flags = _patterns(schedules, case.ref_date, defaults)
+    return Inputs(q5, q45_15, recent, earlier, united(child_flags, adult_flags, pattern_flags))
+
+
+def _child_mortality(given: Any, census: float, life_table: str, defaults: CensusDefaults | None) -> tuple[Array, Any]:
+    trend = floats(defaults.q5) if defaults else None
+    if given is None and trend is not None:
+        return trend, flag("default_mortality")
+    inferred = np.isnan(given["q5"])
+    values = np.where(inferred, q5_from_infant_mortality(given["imr"], model_standard(life_table)), given["q5"])
+    q5, beyond = by_period(given["ref_date"], values, census, trend)
+    return np.minimum(q5, 0.9), united(
+        flag("mortality_from_infant_rate", inferred.any()),
+        flag("mortality_extrapolated", beyond),
+        flag("simulated", given["simulated"].any()),
+    )
+
+
+def _patterns(given: Any, census: float, defaults: CensusDefaults | None) -> tuple[Array, Array, Any]:
+    """For the last year before the census, and the fifteenth."""
+    if given is not None:
+        recent, earlier = (given["rates"][np.argmin(np.abs(given["ref_date"] - census + ago))] for ago in (0.5, 14.5))
+        return recent, earlier, united()
+    if defaults:
+        return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
+    return census_defaults.STANDARD_PATTERN, census_defaults.STANDARD_PATTERN, flag("standard_pattern")
+
+
+def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
+    """Adds the flags of the inputs, and the error that is assumed for child mortality."""
+
+    def borrowed(name: str) -> pd.Series:
+        return units[name].notna() & (units[name] != _place(units))
+
+    add_flags(units, [each.flags for each in units["inputs"]])
+    add_flag(units, "mortality_from_ancestor", borrowed("mortality_from") | borrowed("adults_from"))
+    add_flag(units, "pattern_from_ancestor", borrowed("pattern_from"))
+    units["mortality_error"] = np.select(
+        [units["mortality_from"].isna(), borrowed("mortality_from")],
+        [uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
+        uncertainty.OWN_MORTALITY_ERROR,
+    )
+    return units

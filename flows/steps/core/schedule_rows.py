@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import AREA_YEAR, by_age
+from fertilis.flows.steps.frames import AREA_YEAR, widen
 from fertilis.schemas.flagging import add_flag, pooled_flags, without
 from fertilis.transforms.arrays import Array
 
@@ -39,7 +39,7 @@ def schedules_in(rows: pd.DataFrame) -> Schedules:
     units = rows.assign(flags=without(rows["flags"], "small_sample", "very_small_sample", where=rows["age"] >= 40))
     units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR)
     units = units[[*AREA_YEAR, "method", "ref_date", "flags"]]
-    ages = by_age(units, _by_single_age(rows), ages=range(FIRST_AGE, LAST_AGE))
+    ages = widen(units, _by_single_age(rows), AREA_YEAR, "age", range(FIRST_AGE, LAST_AGE))
     missing = np.isnan(ages["asfr"][:, CHILDBEARING])
     add_flag(units, "incomplete_schedule", missing.any(axis=1))
     usable = ~missing[:, :-5].any(axis=1) & (np.nansum(ages["asfr"], axis=1) > 0)

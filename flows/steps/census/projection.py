@@ -1,0 +1,42 @@
+"""work.back_projection as arrays again, and what the census methods share."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fertilis.schemas.flagging import add_flag, has
+from fertilis.transforms import uncertainty
+from fertilis.transforms.arrays import Array, floats
+from fertilis.transforms.survival import YEARS, ReverseSurvival
+
+_BY_AGE = ["children", "survival", "births_per_unit_tfr", "women_then", "population_then"]
+_FEW_CHILDREN = 200
+
+
+class Projection(NamedTuple):
+    """`units` also has `scatter`, the age misreporting as measured or else assumed, and `abstract_only`."""
+
+    units: pd.DataFrame
+    estimate: ReverseSurvival
+    population: Array
+
+
+def projection_in(rows: pd.DataFrame) -> Projection:
+    *arrays, population = (rows[name].to_numpy().reshape(-1, YEARS) for name in _BY_AGE)
+    units = rows[rows["age"] == 0].drop(columns=[*_BY_AGE, "age"]).reset_index(drop=True)
+    units["scatter"] = units["misreporting"].fillna(uncertainty.ASSUMED_MISREPORTING)
+    units["abstract_only"] = has(units["flags"], "age_structure_assumed")
+    return Projection(units, ReverseSurvival(*arrays), population)
+
+
+def add_interval(rows: pd.DataFrame, variance: uncertainty.LogVariance) -> None:
+    """The errors of `tfr`, from the variance of its logarithm."""
+    error = np.sqrt(variance.total)
+    rows["tfr_se"], rows["tfr_se_unshared"] = rows["tfr"] * error, rows["tfr"] * np.sqrt(variance.unshared)
+    rows["tfr_low"], rows["tfr_high"] = uncertainty.interval(floats(rows["tfr"]), error)
+
+
+def flag_interval(rows: pd.DataFrame) -> None:
+    add_flag(rows, "small_counts", rows["children"] < _FEW_CHILDREN)
+    add_flag(rows, "age_misreporting_assumed", rows["misreporting"].isna())
