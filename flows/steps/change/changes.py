@@ -6,13 +6,13 @@ import pandas as pd
 from fertilis.flows.engine.job import Job, Tables, step
 from fertilis.flows.steps.change.pairs import Pairs, pairs_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, parents_of, positions, spread, values_at
-from fertilis.flows.steps.surveys.models import MEASURED_TABLES
 from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.schemas.flags import flag
 from fertilis.transforms import change
 from fertilis.transforms.arrays import Array, Integers, Mask, log, ratio
 from fertilis.transforms.uncertainty import YEARLY_DRIFT, Z_95
 
+MEASURED_TABLES = ("work.original", "work.age_specific", "work.revised")
 _FACTORS = (*BONGAARTS_INDICES, "tf")
 
 

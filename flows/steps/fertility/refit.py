@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.frames import AREA, group_numbers
-from fertilis.flows.steps.surveys.models import MEASURED_TABLES
+from fertilis.flows.engine.step import Tables, needs, step
+from fertilis.flows.steps.frames import AREA
+from fertilis.schemas import results, work
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
-from fertilis.schemas.flags import flag, has
+from fertilis.schemas.flagging import flag, has
 from fertilis.transforms.refit import Refit, coefficients_of, enough, refit_bongaarts, refit_childbearing
 from fertilis.transforms.regression import published_coefficients
 
@@ -21,26 +21,25 @@ def _trusted(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~doubtful & (rows["tfr"] > 0.5)]
 
 
-@step(
-    needs="work.schedule_childbearing " + " ".join(MEASURED_TABLES),
-    writes="results.refit_coefficients results.refit_errors",
-)
-def refit(job: Job) -> Tables:
+@step(writes=(results.REFIT_COEFFICIENTS, results.REFIT_ERRORS))
+def refit(
+    schedules: pd.DataFrame = needs(work.SCHEDULE_CHILDBEARING),
+    # The published equations aim at the revised model, so that is preferred where an area has several.
+    measured: pd.DataFrame = needs(work.REVISED, work.AGE_SPECIFIC, work.ORIGINAL),
+) -> Tables:
     fits: list[tuple[Refit, pd.DataFrame]] = []
     chain: dict[str, dict[str, float]] = {}
-    schedules = _trusted(job.read("work.schedule_childbearing")).query("mrls > 0")
-    if enough(areas := group_numbers(schedules, ["geo_id"])):
+    schedules = _trusted(schedules).query("mrls > 0")
+    if enough(areas := schedules["geo_id"].factorize()[0]):
         observed = {name: schedules[name].to_numpy() for name in ("tfr", *CHILDBEARING_INDICES)}
         fits.append((refit_childbearing(observed, areas), schedules))
         chain = coefficients_of(fits[0][0].equations)
-    # The published equations aim at the revised model, so that is preferred where an area has several.
-    measured = _trusted(job.read_all(*reversed(MEASURED_TABLES)))
     for name in BONGAARTS_INDICES:
-        rows = measured[measured[name] > 0]
+        rows = _trusted(measured[measured[name] > 0])
         if name in _NOT_MEASURED:
             rows = rows[~has(rows["flags"], _NOT_MEASURED[name])]
         rows = rows.drop_duplicates([*AREA, "year"])
-        if enough(areas := group_numbers(rows, ["geo_id"])):
+        if enough(areas := rows["geo_id"].factorize()[0]):
             fits.append(
                 (refit_bongaarts(name, {each: rows[each].to_numpy() for each in ("tfr", name)}, areas, chain), rows)
             )
@@ -54,7 +53,7 @@ def _tables(fits: list[tuple[Refit, pd.DataFrame]]) -> Tables:
         common = {
             "source": SOURCE,
             "subgroup": "total",
-            "flags": int(flag("simulated", has(rows["flags"], "simulated").any())),
+            "flags": flag("simulated", has(rows["flags"], "simulated").any()),
         }
         for response, (terms, fit) in result.equations.items():
             coefficients += [
@@ -78,4 +77,4 @@ def _tables(fits: list[tuple[Refit, pd.DataFrame]]) -> Tables:
                 "published_rmse": result.published_rmse[response],
             }
             errors.append(common | extent | judged)
-    return {"results.refit_coefficients": pd.DataFrame(coefficients), "results.refit_errors": pd.DataFrame(errors)}
+    return {results.REFIT_COEFFICIENTS: pd.DataFrame(coefficients), results.REFIT_ERRORS: pd.DataFrame(errors)}

@@ -1,16 +1,16 @@
 """Childbearing and Bongaarts indices by regression, for every TFR in the warehouse."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.fertility.refit import SOURCE as REFITTED
 from fertilis.flows.steps.frames import AREA_YEAR
+from fertilis.schemas import core, results, work
 from fertilis.schemas.fields import BONGAARTS_INDICES
-from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag, has
+from fertilis.schemas.findings import listed
+from fertilis.schemas.flagging import add_flag, has
+from fertilis.schemas.project import Regression
 from fertilis.transforms import refit
 from fertilis.transforms.bongaarts import transition_phase
 from fertilis.transforms.regression import Equations, indices_from_tfr, published_coefficients
@@ -19,74 +19,59 @@ from fertilis.transforms.regression import Equations, indices_from_tfr, publishe
 _LOWEST_SENSIBLE_TFR = 1.0
 
 
-class _Choice(NamedTuple):
-    equations: Equations | None = None
-    tfr_range: tuple[float, float] = (_LOWEST_SENSIBLE_TFR, np.inf)
-    flags: int = 0
+@step(writes=(results.CHILDBEARING, work.REGRESSION))
+def regression(
+    settings: Regression,
+    log: Log,
+    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True),
+    from_schedules: pd.DataFrame = reads(work.SCHEDULE_CHILDBEARING),
+    own_coefficients: pd.DataFrame = reads(core.COEFFICIENTS),
+    refitted: pd.DataFrame = reads(results.REFIT_COEFFICIENTS),
+    fits: pd.DataFrame = reads(results.REFIT_ERRORS),
+) -> Tables:
+    name = settings.coefficients
+    equations = (
+        None if name == "published" else _equations(name, refitted if name == REFITTED else own_coefficients, log)
+    )
+    rows = _indices(fertility[fertility["tfr"] > 0], equations)
+    tfr_range = (fits["tfr_min"].max(), fits["tfr_max"].min()) if name == REFITTED else (_LOWEST_SENSIBLE_TFR, np.inf)
+    sensible = (rows[list(BONGAARTS_INDICES)] <= 1).all(axis=1) & rows["tfr"].between(*tfr_range)
+    add_flag(rows, "outside_model_range", ~sensible)
+    add_flag(rows, "published_coefficients", equations is not None and set(equations) != set(published_coefficients()))
+    add_flag(rows, "simulated", name == REFITTED and has(fits["flags"], "simulated").any())
+    childbearing = pd.concat([rows, from_schedules]) if len(from_schedules) else rows
+    return {results.CHILDBEARING: childbearing, work.REGRESSION: rows}
 
 
-def _chosen(job: Job) -> _Choice:
-    name = job.settings.regression.coefficients
-    if name == "published":
-        return _Choice()
-    rows = job.read("results.refit_coefficients" if name == REFITTED else "core.coefficients")
-    sources, rows = rows["source"].unique(), rows[rows["source"] == name]
+def _equations(name: str, coefficients: pd.DataFrame, log: Log) -> Equations | None:
+    rows, published = coefficients[coefficients["source"] == name], published_coefficients()
+    if rows.empty:
+        remedy = f"Choose from {listed(['published', REFITTED, *coefficients['source'].unique()], 10)}."
+        if name == REFITTED:
+            remedy = (
+                f"Refitting needs {refit.FEWEST_ROWS} schedules or measured indices, from {refit.FEWEST_AREAS} areas."
+            )
+        log.bad_setting(f'There are no coefficients "{name}".', remedy)
+        return None
     equations = {
-        response: dict(zip(terms["term"], terms["coefficient"], strict=True))
-        for response, terms in rows.groupby("response")
+        response: terms.set_index("term")["coefficient"].to_dict() for response, terms in rows.groupby("response")
     }
-    published = published_coefficients()
-    if not equations:
-        remedy = (
-            f"Refitting needs {refit.FEWEST_ROWS} schedules or measured indices, from {refit.FEWEST_AREAS} areas."
-            if name == REFITTED
-            else f"Choose from {listed(['published', REFITTED, *sources], 10)}."
-        )
-        job.report([Finding("error", f'There are no coefficients "{name}".', remedy, "fertilis.toml")])
-        return _Choice()
     try:
         if unknown := set(equations) - set(published):
             raise ValueError(f"{listed(unknown)} is not among the responses {listed(published, 11)}")
         indices_from_tfr(2, equations)
     except ValueError as error:
-        job.report(
-            [Finding("error", f"The coefficients cannot be used: {error}.", "Correct the row.", rows["file"].iloc[0])]
-        )
-        return _Choice()
-    choice = _Choice(equations, flags=int(flag("published_coefficients", set(equations) != set(published))))
-    if name != REFITTED:
-        return choice
-    errors = job.read("results.refit_errors")
-    simulated = int(flag("simulated", has(errors["flags"], "simulated").any()))
-    return choice._replace(tfr_range=(errors["tfr_min"].max(), errors["tfr_max"].min()), flags=choice.flags | simulated)
+        log.error(f"The coefficients cannot be used: {error}.", "Correct the row.", rows["file"].iloc[0])
+        return None
+    return equations
 
 
-@step(
-    needs="results.fertility",
-    uses="work.schedule_childbearing core.coefficients results.refit_coefficients results.refit_errors",
-    writes="results.childbearing work.regression",
-    settings="regression",
-)
-def regression(job: Job) -> Tables:
-    choice = _chosen(job)
-    given = job.read("results.fertility", categorical=True).query("tfr > 0")
-    tfr = given["tfr"].to_numpy()
+def _indices(given: pd.DataFrame, equations: Equations | None) -> pd.DataFrame:
     # Some indices turn as the TFR rises, so the interval is the range over its two ends and its middle.
-    low, middle, high = (indices_from_tfr(given[name], choice.equations) for name in ("tfr_low", "tfr", "tfr_high"))
+    low, middle, high = (indices_from_tfr(given[name], equations) for name in ("tfr_low", "tfr", "tfr_high"))
     columns = dict(middle)
     for name, values in middle.items():
         three = low[name], values, high[name]
         columns |= {f"{name}_low": np.minimum.reduce(three), f"{name}_high": np.maximum.reduce(three)}
-    sensible = np.logical_and.reduce([middle[name] <= 1 for name in BONGAARTS_INDICES])
-    sensible &= (tfr >= choice.tfr_range[0]) & (tfr <= choice.tfr_range[1])
-    rows = given[[*AREA_YEAR, "method", "ref_date", "tfr"]].assign(
-        model="regression",
-        flags=given["flags"] | choice.flags | flag("outside_model_range", ~sensible),
-        phase=transition_phase(tfr),
-        **columns,
-    )
-    rows = rows.assign(tm=tfr / rows["cm"], tn=rows["tf"] * rows["ci"])
-    childbearing = (
-        pd.concat([rows, job.read("work.schedule_childbearing")]) if job.has("work.schedule_childbearing") else rows
-    )
-    return {"results.childbearing": childbearing, "work.regression": rows}
+    rows = given[[*AREA_YEAR, "method", "ref_date", "tfr", "flags"]].assign(model="regression", **columns)
+    return rows.assign(phase=transition_phase(rows["tfr"]), tm=rows["tfr"] / rows["cm"], tn=rows["tf"] * rows["ci"])

@@ -1,141 +1,143 @@
 """Scenarios: the aggregate target for each area and year, and the users of each method."""
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, take
+from fertilis.flows.engine.step import Log, Tables, reads, step
+from fertilis.flows.steps.frames import AREA, by_age, look_up
 from fertilis.flows.steps.planning import plan_ages, plan_inputs
-from fertilis.flows.steps.surveys.measures import read_measures
+from fertilis.flows.steps.planning.plan_inputs import PLAN
+from fertilis.flows.steps.planning.women import with_women
+from fertilis.schemas import core, results, work
 from fertilis.schemas.findings import listed
-from fertilis.schemas.project import Scenario
+from fertilis.schemas.project import Bongaarts, Scenario
 from fertilis.transforms import targets
 from fertilis.transforms.allocation import non_users_equivalent
-from fertilis.transforms.arrays import ratio
+from fertilis.transforms.arrays import floats, ratio
 from fertilis.transforms.bongaarts import abortion_index, contraception_index
 
-_PLAN = [*AREA_YEAR, "scenario"]
-
-
-@step(
-    uses="work.measures work.measures_by_age work.original results.fertility results.method_mix core.married "
-    "core.targets core.geography",
-    writes="results.plan results.plan_methods results.plan_age_specific results.plan_base_fit results.plan_allocation "
-    "results.plan_ages",
-    settings="scenario bongaarts",
+_TABLES = (
+    *(results.PLAN, results.PLAN_METHODS, results.PLAN_AGE_SPECIFIC),
+    *(results.PLAN_BASE_FIT, results.PLAN_ALLOCATION, results.PLAN_AGES),
 )
-def plans(job: Job) -> Tables:
-    own_targets = job.read("core.targets")
-    if undeclared := sorted(set(own_targets["scenario"]) - {scenario.name for scenario in job.settings.scenario}):
-        job.warn(
-            f"The targets of {listed(undeclared)} are not used.",
-            "Declare a [[scenario]] of that name in fertilis.toml.",
+
+
+@step(writes=_TABLES)
+def plans(
+    scenarios: list[Scenario],
+    settings: Bongaarts,
+    log: Log,
+    rounds: pd.DataFrame = reads(work.MEASURES),
+    age_rows: pd.DataFrame = reads(work.MEASURES_BY_AGE),
+    original_model: pd.DataFrame = reads(work.ORIGINAL),
+    fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
+    mix: pd.DataFrame = reads(results.METHOD_MIX),
+    married: pd.DataFrame = reads(core.MARRIED),
+    own_targets: pd.DataFrame = reads(core.TARGETS),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
+) -> Tables | None:
+    if undeclared := sorted(set(own_targets["scenario"]) - {scenario.name for scenario in scenarios}):
+        remedy = "Declare a [[scenario]] of that name in fertilis.toml."
+        log.warn(f"The targets of {listed(undeclared)} are not used.", remedy)
+    if not scenarios:
+        return None
+    rounds = plan_inputs.with_any_tfr(plan_inputs.with_indices(rounds, original_model), fertility)
+    rounds = plan_inputs.with_all_women(rounds, age_rows).assign(
+        geo_level=look_up(rounds, geography, ["geo_id"])["geo_level"]
+    )
+    made = []
+    for scenario in scenarios:
+        base, aims = _base_and_aims(
+            scenario, rounds, own_targets[own_targets["scenario"] == scenario.name], settings, log
         )
-    if not job.settings.scenario:
-        return {}
-    measures = plan_inputs.with_planning_figures(job, read_measures(job))
-    tables = defaultdict(list)
-    for scenario in job.settings.scenario:
-        own = own_targets[own_targets["scenario"] == scenario.name]
-        years = [*(target.year for target in scenario.target), *own["year"]]
-        if not years:
-            plan_inputs.fault(
-                job, scenario, "has no target.", "Add a [[scenario.target]] with a year, and a tfr or cpr."
-            )
-            continue
-        base = plan_inputs.base_years(job, scenario, measures, min(years))
-        aims = plan_inputs.aims(job, scenario, base.units, own)
-        if job.failed or aims.empty:
-            continue
-        start = base.rows(aims["base"].to_numpy())
-        women = plan_ages.women_in_target_years(job, aims, start)
-        plan = _aggregate(job, scenario, aims.assign(**women.totals), start.units)
-        tables["results.plan"].append(plan)
-        tables["results.plan_methods"].append(_methods(job, scenario, plan))
-        for name, rows in plan_ages.age_tables(job, scenario, plan, base, start, women):
-            tables[name].append(rows)
-    return {name: pd.concat(frames) for name, frames in tables.items()}
+        if len(aims) and not log.failed:
+            base_ages = by_age(aims.assign(year=aims["base_year"]), age_rows)
+            aims, women = with_women(aims, base_ages, married)
+            plan = _aggregate(aims, settings.sterility)
+            made += [
+                {results.PLAN: plan, results.PLAN_METHODS: _methods(scenario, plan, mix)},
+                plan_ages.age_specific(scenario, plan, base_ages, settings),
+                plan_ages.base_fit(scenario, base, age_rows, settings),
+                plan_ages.allocation(scenario, plan, base_ages["cpr"], women, settings, log),
+            ]
+    parts = {table: [each[table] for each in made if table in each] for table in _TABLES}
+    return {table: pd.concat(frames) for table, frames in parts.items() if frames}
 
 
-def _aggregate(job: Job, scenario: Scenario, aims: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
-    sterility = job.settings.bongaarts.sterility
-    effectiveness = aims["effectiveness"].fillna(base["effectiveness"]).to_numpy()
+def _base_and_aims(
+    scenario: Scenario, rounds: pd.DataFrame, own: pd.DataFrame, settings: Bongaarts, log: Log
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    years = [*(target.year for target in scenario.target), *own["year"]]
+    if not years:
+        plan_inputs.fault(log, scenario, "has no target.", "Add a [[scenario.target]] with a year, and a tfr or cpr.")
+        return rounds[:0], own
+    base = plan_inputs.base_years(scenario, rounds, min(years), settings, log)
+    aims = plan_inputs.aims(scenario, base, own, settings)
+    plan_inputs.check_aims(scenario, aims, log)
+    return base, aims
+
+
+def _aggregate(aims: pd.DataFrame, sterility: float) -> pd.DataFrame:
+    effectiveness = aims["effectiveness"].fillna(aims["base_effectiveness"])
     # Ca follows from an abortion rate unless it is given outright, or the base year has only a published index.
-    abortion_rate = aims["abortion_rate"].fillna(base["abortion_rate"]).where(aims["ca"].isna())
-    fixed_ca = aims["ca"].fillna(base["ca"].where(abortion_rate.isna(), 1)).to_numpy()
-    abortions = abortion_rate.fillna(0).to_numpy()
-    other_change = ((aims["cm"] / base["cm"]).fillna(1) * (aims["ci"] / base["ci"]).fillna(1)).to_numpy()
-    potential = (
-        targets.potential_fertility(base["tfr"], base["cpr"], base["effectiveness"], 0, sterility)
-        / base["ca"].to_numpy()
+    abortion_rate = aims["abortion_rate"].fillna(aims["base_abortion_rate"]).where(aims["ca"].isna())
+    fixed_ca = aims["ca"].fillna(aims["base_ca"].where(abortion_rate.isna(), 1))
+    abortions = abortion_rate.fillna(0)
+    other_change = (aims["cm"] / aims["base_cm"]).fillna(1) * (aims["ci"] / aims["base_ci"]).fillna(1)
+    potential = targets.potential_fertility(
+        aims["base_tfr"], aims["base_cpr"], aims["base_effectiveness"], 0, sterility
     )
-    aim = targets.solve_aim(
-        base["tfr"].to_numpy(),
-        potential * other_change * fixed_ca,
-        aims["target_tfr"].to_numpy(),
-        aims["target_cpr"].to_numpy(),
-        effectiveness,
-        abortions,
-        sterility,
-    )
+    potential = potential / aims["base_ca"] * other_change * fixed_ca
+    given = aims["base_tfr"], potential, aims["target_tfr"], aims["target_cpr"], effectiveness, abortions
+    base_tfr, potential, target_tfr, target_cpr, effectiveness, abortions = map(floats, given)
+    aim = targets.solve_aim(base_tfr, potential, target_tfr, target_cpr, effectiveness, abortions, sterility)
     ca = fixed_ca * abortion_index(aim.tfr, aim.prevalence, abortions)
-    non_users = non_users_equivalent(aims["married_women"], aim.prevalence, effectiveness, ca, sterility).clip(min=0)
-    projected = aim.status == "projected"
-    return aims.assign(
-        **{name: base[name] for name in ("source", *AREA)},
-        scenario=scenario.name,
-        base_year=base["year"],
+    solved = aims.assign(
         status=aim.status,
-        base_tfr=base["tfr"],
-        base_cpr=base["cpr"],
         tfr=aim.tfr,
         cpr=aim.prevalence,
-        target_cpr=np.where(projected, aim.prevalence, np.nan),
-        required_cpr=np.where(projected, np.nan, aim.prevalence),
-        projected_tfr=np.where(projected, aim.tfr, np.nan),
         lowest_tfr=aim.lowest_tfr,
         effectiveness=effectiveness,
         effectiveness_given=aims["effectiveness"].notna(),
-        cm=aims["cm"].fillna(base["cm"]),
-        cc=contraception_index(aim.prevalence, effectiveness, sterility).clip(min=0),
-        ci=aims["ci"].fillna(base["ci"]),
         ca=ca,
-        other_change=other_change * ca / base["ca"],
-        users=aims["married_women"] * aim.prevalence,
-        non_users_equivalent=non_users,
-        tnfr=ratio(aim.tfr * aims["women"], non_users),
-        cbr_nortman=targets.cbr_nortman(aim.prevalence),
-        cbr_mauldin_segal=targets.cbr_mauldin_segal(aim.prevalence),
-        flags=aims["flags"] | base["flags"],
+        other_change=other_change * ca / aims["base_ca"],
+    )
+    return _with_consequences(solved, sterility)
+
+
+def _with_consequences(plan: pd.DataFrame, sterility: float) -> pd.DataFrame:
+    cpr, projected = plan["cpr"], plan["status"] == "projected"
+    non_users = non_users_equivalent(plan["married_women"], cpr, plan["effectiveness"], plan["ca"], sterility)
+    return plan.assign(
+        target_cpr=cpr.where(projected),
+        required_cpr=cpr.mask(projected),
+        projected_tfr=plan["tfr"].where(projected),
+        cm=plan["cm"].fillna(plan["base_cm"]),
+        cc=np.maximum(contraception_index(cpr, plan["effectiveness"], sterility), 0),
+        ci=plan["ci"].fillna(plan["base_ci"]),
+        users=plan["married_women"] * cpr,
+        non_users_equivalent=np.maximum(non_users, 0),
+        tnfr=ratio(plan["tfr"] * plan["women"], np.maximum(non_users, 0)),
+        cbr_nortman=targets.cbr_nortman(cpr),
+        cbr_mauldin_segal=targets.cbr_mauldin_segal(cpr),
     )
 
 
-def _methods(job: Job, scenario: Scenario, plan: pd.DataFrame) -> pd.DataFrame:
-    """By the target's method mix, or else the base year's."""
-    planned = [
-        (number, method, share / sum(target.method_mix.values()))
-        for number, target in enumerate(scenario.target)
+def _methods(scenario: Scenario, plan: pd.DataFrame, mix: pd.DataFrame) -> pd.DataFrame:
+    """By the target's method mix, or else the base year's, from its own source if that has one."""
+    shares = [
+        (target.year, method, share / sum(target.method_mix.values()))
+        for target in scenario.target
         for method, share in target.method_mix.items()
     ]
-    mixes = pd.DataFrame(planned, columns=["target", "contraceptive", "share"])
-    plan = take(plan, np.flatnonzero(plan["cpr"].notna()), [*_PLAN, "target", "base_year", "cpr", "users", "flags"])
-    has_mix = plan["target"].isin(mixes["target"])
-    current = job.read("results.method_mix").query("among == 'married'").rename(columns={"year": "base_year"})
-    kept = plan[~has_mix].merge(
-        current[[*AREA, "source", "base_year", "contraceptive", "share"]],
-        on=[*AREA, "base_year"],
-        suffixes=("", "_mix"),
+    planned = pd.DataFrame(shares, columns=["setting_year", "contraceptive", "share"])
+    planned = planned.astype({"setting_year": float, "contraceptive": "str", "share": float})
+    plan = plan.dropna(subset="cpr")[[*PLAN, "setting_year", "base_year", "cpr", "users", "flags"]]
+    current = mix[mix["among"] == "married"].rename(columns={"year": "base_year", "source": "mix_source"})
+    kept = plan[~plan["setting_year"].isin(planned["setting_year"])].merge(
+        current[[*AREA, "base_year", "mix_source", "contraceptive", "share"]]
     )
-    usable = (kept["source_mix"] == kept["source"]) | ~(kept["source_mix"] == kept["source"]).groupby(
-        [kept[name] for name in _PLAN]
-    ).transform("any")
-    rows = pd.concat(
-        [
-            plan.merge(mixes.astype({"target": int}), on="target"),
-            kept[usable].drop_duplicates([*_PLAN, "contraceptive"]),
-        ]
-    )
-    share = rows["share"].astype(float)
-    return rows.assign(share=share, prevalence=rows["cpr"] * share, users=rows["users"] * share)
+    kept["own"] = kept["mix_source"] == kept["source"]
+    kept = kept[kept["own"] | ~kept.groupby(PLAN)["own"].transform("any")].drop_duplicates([*PLAN, "contraceptive"])
+    rows = pd.concat([plan.merge(planned, on="setting_year"), kept])
+    return rows.assign(prevalence=rows["cpr"] * rows["share"], users=rows["users"] * rows["share"])

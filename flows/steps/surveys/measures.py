@@ -1,163 +1,145 @@
 """Assembling, for each area and round, everything that the measured models can use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.core.schedule_rows import schedules_in
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age_old, finding_at, positions, spread, take, values_at
-from fertilis.schemas import core
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, finding_at, is_in, look_up, spread
+from fertilis.schemas import core, results, work
 from fertilis.schemas.defaults import AGE_GROUPS
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import add_flag, add_flags, without
+from fertilis.schemas.project import Bongaarts
 from fertilis.transforms.arrays import Array, ratio
 
-_FIGURES = [name for name, field in core.DETERMINANTS.fields.items() if field.kind == "number" and name != "ref_date"]
-_BY_AGE = [name for name, field in core.MARRIED.fields.items() if field.kind == "number" and name != "ref_date"]
 _TIDY_LAYOUTS = ["determinants", "method_mix", "married", "tfr", "asfr"]
+_PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "abortion_rate"]
 
 
-class _Lender:
-    """Finds a unit's inputs in its own source, or else in a tidy table for the same area and year."""
+@step(writes=(work.MEASURES, work.MEASURES_BY_AGE, results.DETERMINANTS, results.EXPOSURE, results.METHOD_MIX))
+def measures(
+    settings: Bongaarts,
+    log: Log,
+    determinants: pd.DataFrame = needs(core.DETERMINANTS),
+    mix: pd.DataFrame = needs(core.METHOD_MIX),
+    married: pd.DataFrame = needs(core.MARRIED),
+    tfr: pd.DataFrame = reads(core.TFR),
+    asfr: pd.DataFrame = reads(core.ASFR),
+    sources: pd.DataFrame = reads(core.SOURCES),
+) -> Tables:
+    mix, schedules = _with_effectiveness(mix, settings, log), schedules_in(asfr)
+    tidy = sources["source"][sources["layout"].isin(_TIDY_LAYOUTS)]
+    rounds = _Rounds(_all_rounds(determinants, [mix, married], tidy), tidy)
+    rounds.fill(determinants, core.DETERMINANTS.figures)
+    rounds.fill(tfr, ["tfr", "cbr"])
+    rounds.fill(schedules.units.assign(tfr=schedules.tfr), ["tfr"])
+    _fill_from_mix(rounds, mix[mix["among"] == "married"])
+    ages = _fill_from_ages(rounds, married, schedules)
+    completed = _with_assumptions(rounds.rows, ages, settings)
+    return {
+        work.MEASURES: completed,
+        work.MEASURES_BY_AGE: spread(completed[AREA_YEAR], "age", AGE_GROUPS, _without_gaps(ages, completed)),
+        results.DETERMINANTS: rounds.rows.dropna(subset=_PUBLISHED, how="all"),
+        results.EXPOSURE: married.dropna(subset=["married", "cpr"], how="all"),
+        results.METHOD_MIX: mix,
+    }
 
-    def __init__(self, units: pd.DataFrame, sources: pd.DataFrame) -> None:
-        self.units = units
-        self._tidy = set(sources["source"][sources["layout"].isin(_TIDY_LAYOUTS)])
 
-    def rows_for(self, donors: pd.DataFrame, wanted: pd.Series | bool = True) -> np.ndarray:
-        """Each unit's row in `donors`, or -1. Passes on the flags of those that are used."""
-        tidy = np.flatnonzero(donors["source"].isin(self._tidy))
-        own = positions(self.units, donors, AREA_YEAR)
-        lent = values_at(tidy, positions(self.units, donors.iloc[tidy], [*AREA, "year"]), -1).astype(int)
-        rows = np.where(wanted, np.where(own >= 0, own, lent), -1)
+class _Rounds:
+    """Each finds its inputs in its own source, or else in a tidy table for the same area and year."""
+
+    def __init__(self, rows: pd.DataFrame, tidy_sources: pd.Series) -> None:
+        self.rows, self._tidy = rows, tidy_sources
+
+    def borrow(self, donors: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
+        """Each round's row of `donors`, whose `source` is null if there is none. Passes on their flags."""
+        rows = self.rows
+        own = is_in(rows, donors, AREA_YEAR)
+        tidy = look_up(rows, donors[donors["source"].isin(self._tidy)], [*AREA, "year"])["source"]
+        lent = look_up(rows.assign(source=rows["source"].where(own, tidy).where(wanted)), donors, AREA_YEAR)
         # The tidy tables under their default names are one body of data.
-        related = self.units["source"].isin(_TIDY_LAYOUTS) & values_at(
-            donors["source"].isin(_TIDY_LAYOUTS), rows, False
-        )
-        self.units["flags"] |= values_at(donors["flags"], rows, 0) | flag(
-            "combined_sources", (rows >= 0) & (own < 0) & ~related
-        )
-        return rows
+        related = rows["source"].isin(_TIDY_LAYOUTS) & lent["source"].isin(_TIDY_LAYOUTS)
+        add_flags(rows, lent["flags"])
+        add_flag(rows, "combined_sources", lent["source"].notna() & ~own & ~related)
+        return lent
 
     def fill(self, donors: pd.DataFrame, names: Sequence[str]) -> None:
         for name in names:
-            given = donors.dropna(subset=name)
-            if len(given) and (lacking := self.units[name].isna()).any():
-                self.units[name] = np.where(
-                    lacking, values_at(given[name], self.rows_for(given, lacking)), self.units[name]
-                )
+            lacking = self.rows[name].isna()
+            if lacking.any() and donors[name].notna().any():
+                lent = self.borrow(donors[[*AREA_YEAR, "flags", name]].dropna(subset=name), lacking)
+                self.rows[name] = self.rows[name].fillna(lent[name])
 
 
-@step(
-    needs="core.determinants core.method_mix core.married",
-    uses="core.tfr core.asfr core.sources",
-    writes="work.measures work.measures_by_age results.determinants results.exposure results.method_mix",
-    settings="bongaarts",
-)
-def measures(job: Job) -> Tables:
-    determinants, married = job.read("core.determinants"), job.read("core.married")
-    mix = _with_effectiveness(job, job.read("core.method_mix"))
-    sources = job.read("core.sources")
-    lender = _Lender(_units(determinants, [mix, married], sources), sources)
-    units = lender.units
-    lender.fill(determinants, _FIGURES)
-    lender.fill(job.read("core.tfr"), ["tfr", "cbr"])
-    schedules = schedules_in(job.read("core.asfr"))
-    lender.fill(schedules.units.assign(tfr=schedules.tfr), ["tfr"])
-    _fill_from_mix(lender, mix[mix["among"] == "married"])
-
-    # Small samples are judged on all ages together, which the determinants row already does.
-    rounds = married.drop_duplicates(AREA_YEAR).assign(flags=lambda rows: rows["flags"] & ~flag("small_sample"))
-    found = lender.rows_for(rounds)
-    ages = {
-        name: values_at(wide, found) for name, wide in zip(_BY_AGE, by_age_old(rounds, married, _BY_AGE), strict=True)
-    }
-    ages["asfr"] = values_at(schedules.by_group, lender.rows_for(schedules.units, pd.Series(found >= 0)))
-    wives = ages["women"] * ages["married"]
-    for name, implied in {
-        "married": ratio(wives.sum(axis=1), ages["women"].sum(axis=1)),
-        "cpr": ratio((wives * ages["cpr"]).sum(axis=1), wives.sum(axis=1)),
-    }.items():
-        units[name] = np.where(units[name].isna(), implied, units[name])
-    units["counted"] = units["method"] != "birth_history"
-
-    published = units.copy()
-    modern_only = units["cpr"].isna() & units["cpr_modern"].notna()
-    units["cpr"] = units["cpr"].fillna(units["cpr_modern"])
-    unknown = units["effectiveness"].isna()
-    units["effectiveness"] = units["effectiveness"].fillna(job.settings.bongaarts.default_effectiveness)
-    users = (units["cpr"] > 0) & units["cc"].isna() | ((ages["cpr"] > 0) & np.isnan(ages["effectiveness"])).any(axis=1)
-    units["flags"] |= flag("modern_methods_only", modern_only) | flag("effectiveness_assumed", unknown & users)
-    return {
-        "work.measures": units,
-        "work.measures_by_age": spread(units[AREA_YEAR], "age", AGE_GROUPS, ages),
-        "results.determinants": published.dropna(
-            subset=["married", "cpr", "cpr_modern", "ppi_months", "abortion_rate"], how="all"
-        ),
-        "results.exposure": married.dropna(subset=["married", "cpr"], how="all"),
-        "results.method_mix": mix,
-    }
-
-
-def _units(determinants: pd.DataFrame, others: list[pd.DataFrame], sources: pd.DataFrame) -> pd.DataFrame:
+def _all_rounds(determinants: pd.DataFrame, others: list[pd.DataFrame], tidy: pd.Series) -> pd.DataFrame:
     """The determinants rows, and a row for any round that only another table has."""
-    units = determinants
-    tidy = sources["source"][sources["layout"].isin(_TIDY_LAYOUTS)]
-    for rows in others:
-        rounds = rows.drop_duplicates(AREA_YEAR)[[*AREA_YEAR, "ref_date"]].assign(method="reported", flags=0)
-        lent = rounds["source"].isin(tidy) & (positions(rounds, units, [*AREA, "year"]) >= 0)
-        units = pd.concat([units, rounds[(positions(rounds, units, AREA_YEAR) < 0) & ~lent]], ignore_index=True)
-    return units
+    rows = determinants
+    for other in others:
+        rounds = other.drop_duplicates(AREA_YEAR)[[*AREA_YEAR, "ref_date"]].assign(method="reported")
+        lent = rounds["source"].isin(tidy) & is_in(rounds, rows, [*AREA, "year"])
+        rows = pd.concat([rows, rounds[~is_in(rounds, rows, AREA_YEAR) & ~lent]], ignore_index=True)
+    return rows
 
 
-def _with_effectiveness(job: Job, mix: pd.DataFrame) -> pd.DataFrame:
-    known = job.settings.bongaarts.method_effectiveness
+def _with_effectiveness(mix: pd.DataFrame, settings: Bongaarts, log: Log) -> pd.DataFrame:
+    known = settings.method_effectiveness
     mix["effectiveness"] = mix["effectiveness"].fillna(mix["contraceptive"].map(known).astype(float))
     for _, row in mix[mix["effectiveness"].isna()].drop_duplicates("contraceptive").iterrows():
+        message = f'The effectiveness of "{row["contraceptive"]}" is unknown.'
         remedy = f"Add an effectiveness column, or use one of these names: {', '.join(known)}."
-        job.report(
-            [finding_at(row, f'The effectiveness of "{row["contraceptive"]}" is unknown.', remedy, "contraceptive")]
-        )
-    use = mix["prevalence"].fillna(mix["share"])
-    mix["share"] = ratio(use, use.groupby([mix[name] for name in (*AREA_YEAR, "among")]).transform("sum"))
-    return mix
+        log.report([finding_at(row, message, remedy, "contraceptive")])
+    mix["use"] = mix["prevalence"].fillna(mix["share"])
+    return mix.assign(share=ratio(mix["use"], mix.groupby([*AREA_YEAR, "among"])["use"].transform("sum")))
 
 
-def _fill_from_mix(lender: _Lender, mix: pd.DataFrame) -> None:
-    units = lender.units
-    rounds = mix.assign(protection=mix["share"] * mix["effectiveness"]).groupby(AREA_YEAR)
-    summary = rounds[["prevalence", "protection"]].sum(min_count=1).join(rounds["flags"].first()).reset_index()
-    lender.fill(summary.assign(effectiveness=summary["protection"].clip(upper=1)), ["effectiveness"])
+def _fill_from_mix(rounds: _Rounds, mix: pd.DataFrame) -> None:
+    methods = mix.assign(cpr=mix["prevalence"], effectiveness=mix["share"] * mix["effectiveness"]).groupby(AREA_YEAR)
+    summary = methods[["cpr", "effectiveness"]].sum(min_count=1).clip(upper=1)
+    summary = summary.join(methods["flags"].first(skipna=False)).reset_index()
     # A publisher that gives modern use alone lists modern methods alone, so their sum is not all use.
-    modern = units["cpr_modern"].notna() & units["cpr"].isna()
-    lender.fill(summary.assign(cpr=summary["prevalence"].clip(upper=1)), ["cpr"])
-    units["cpr"] = units["cpr"].mask(modern)
+    modern_only = rounds.rows["cpr_modern"].notna() & rounds.rows["cpr"].isna()
+    rounds.fill(summary, ["effectiveness", "cpr"])
+    rounds.rows["cpr"] = rounds.rows["cpr"].mask(modern_only)
 
 
-class Measures(NamedTuple):
-    """work.measures, with the figures by age as arrays of (unit, age group)."""
+def _fill_from_ages(rounds: _Rounds, married: pd.DataFrame, schedules: Schedules) -> dict[str, Array]:
+    """Returns each round's figures by age."""
+    rows = rounds.rows
+    # Small samples are judged on all ages together, which the determinants row already does.
+    lent = rounds.borrow(married.assign(flags=without(married["flags"], "small_sample")), rows["source"].notna())
+    ages = by_age(lent, married[[*AREA_YEAR, "age", *core.MARRIED.figures]])
+    rates = spread(schedules.units[AREA_YEAR], "age", AGE_GROUPS, {"asfr": schedules.by_group})
+    ages |= by_age(rounds.borrow(schedules.units, lent["source"].notna()), rates)
+    wives = ages["women"] * ages["married"]
+    implied = {
+        "married": ratio(wives.sum(axis=1), ages["women"].sum(axis=1)),
+        "cpr": ratio((wives * ages["cpr"]).sum(axis=1), wives.sum(axis=1)),
+    }
+    rounds.rows = rows.fillna(pd.DataFrame(implied, rows.index))
+    return ages
 
-    units: pd.DataFrame
-    by_age: dict[str, Array]
 
-    @property
-    def from_microdata(self) -> np.ndarray:
-        return (self.units["method"] == "birth_history").to_numpy()
+def _with_assumptions(rows: pd.DataFrame, ages: dict[str, Array], settings: Bongaarts) -> pd.DataFrame:
+    completed = rows.assign(
+        cpr=rows["cpr"].fillna(rows["cpr_modern"]),
+        effectiveness=rows["effectiveness"].fillna(settings.default_effectiveness),
+        counted=rows["method"] != "birth_history",
+    )
+    needed_overall = (completed["cpr"] > 0) & rows["cc"].isna()
+    needed_by_age = ((ages["cpr"] > 0) & np.isnan(ages["effectiveness"])).any(axis=1)
+    add_flag(completed, "modern_methods_only", rows["cpr"].isna() & rows["cpr_modern"].notna())
+    add_flag(completed, "effectiveness_assumed", rows["effectiveness"].isna() & (needed_overall | needed_by_age))
+    return completed
 
-    def rows(self, chosen: np.ndarray) -> "Measures":
-        return Measures(take(self.units, chosen), {name: values[chosen] for name, values in self.by_age.items()})
 
-
-def read_measures(job: Job) -> Measures:
-    units, long = job.read("work.measures"), job.read("work.measures_by_age")
-    ages = {name: long[name].to_numpy().reshape(-1, len(AGE_GROUPS)) for name in (*_BY_AGE, "asfr")}
-    # In a sample, an age group without women or wives has no users either; where nobody uses, effectiveness is moot.
-    sampled = (units["method"] == "birth_history").to_numpy()[:, None]
+def _without_gaps(ages: dict[str, Array], rows: pd.DataFrame) -> dict[str, Array]:
+    """In a sample, an age group without women or wives has no users; where nobody uses, effectiveness is moot."""
+    filled, sampled = dict(ages), ~rows[["counted"]].to_numpy()
     for name in ("married", "exposed", "cpr", "cpr_exposed", "overlap"):
         asked = ~np.isnan(ages[name]).all(axis=1, keepdims=True)
-        ages[name] = np.where(sampled & asked, np.nan_to_num(ages[name]), ages[name])
+        filled[name] = np.where(sampled & asked, np.nan_to_num(ages[name]), ages[name])
     for name in ("effectiveness", "effectiveness_exposed"):
-        ages[name] = np.where(np.isnan(ages[name]), units["effectiveness"].to_numpy()[:, None], ages[name])
-    return Measures(units, ages)
+        filled[name] = np.where(np.isnan(ages[name]), rows[["effectiveness"]], ages[name])
+    return filled

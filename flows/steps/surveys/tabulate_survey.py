@@ -12,7 +12,7 @@ from fertilis.readers.surveys.dhs_breakdowns import Breakdown, breakdowns
 from fertilis.readers.tables.dates import parse_when
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, listed, refusal
-from fertilis.schemas.flags import Flags, flag
+from fertilis.schemas.flagging import add_flag, flag, united
 from fertilis.schemas.project import Bongaarts, Reading
 from fertilis.schemas.women import CONTRACEPTIVES
 from fertilis.transforms.arrays import Array, ratio
@@ -37,10 +37,9 @@ def tabulate_survey(survey: Survey, extract: Extract, settings: Bongaarts) -> No
             continue
         domain = breakdown.domain + 1
         interviewed = ratio(np.bincount(domain, interview_dates), np.bincount(domain))[1:]
-        flags = flag("ever_married_sample", survey.ever_married) | flag(
-            "no_all_women_factor", breakdown.factor_borrowed
-        )
-        units = _units(breakdown).assign(source=source, year=year, ref_date=interviewed - window / 24, flags=flags)
+        units = _units(breakdown).assign(source=source, year=year, ref_date=interviewed - window / 24)
+        add_flag(units, "ever_married_sample", survey.ever_married)
+        add_flag(units, "no_all_women_factor", breakdown.factor_borrowed)
         _add(extract, units, estimate(women, parts, breakdown.domain, breakdown.factor, settings), window)
 
 
@@ -63,30 +62,29 @@ def _dates(survey: Survey, options: Reading) -> tuple[int, Array]:
     return 1900 + int(survey.women.interviewed.max() - 2) // 12, dates
 
 
-def _sample_flags(woman_years: Array) -> Flags:
-    return flag("small_sample", woman_years < 250) | flag("very_small_sample", woman_years < 125)
+def _sample_flags(woman_years: pd.Series) -> Any:
+    return united(flag("small_sample", woman_years < 250), flag("very_small_sample", woman_years < 125))
 
 
 def _add(extract: Extract, units: pd.DataFrame, found: Estimates, window: int) -> None:
-    def add(table: str, rows: pd.DataFrame, flags: Any, keep: Any = None) -> None:
-        extract.add(table, dict(rows.items()) | {"flags": rows["flags"] | np.ravel(flags)}, keep)
+    def add(table: str, rows: pd.DataFrame, *flags: Any, keep: Any = None) -> None:
+        extract.add(table, dict(rows.items()) | {"flags": united(rows["flags"], *flags)}, keep)
 
-    overall, ages = units.assign(**found.overall), found.by_age
+    def few_women(rows: pd.DataFrame) -> Any:
+        return flag("small_sample", rows["respondents"] < _FEW_WOMEN)
+
+    overall, ages = units.assign(**found.overall), spread(units, "age", AGE_GROUPS, found.by_age)
     truncated = flag("window_truncates_ages", window > 60)
-    rate_flags = _sample_flags(found.overall["woman_years"]) | flag(
-        "empty_age_group", (ages["exposure"] == 0).any(axis=1)
-    )
-    few = flag("small_sample", found.overall["respondents"] < _FEW_WOMEN)
-    add("tfr", overall, rate_flags | truncated)
-    add("determinants", overall, _sample_flags(found.overall["woman_years"]) | few)
-
-    long = spread(units, "age", AGE_GROUPS, ages)
-    rates = long.assign(age_end=long["age"] + 5, women=long["exposure"])
-    add("asfr", rates, _sample_flags(ages["woman_years"]) | truncated, keep=rates["asfr"].notna())
+    empty = flag("empty_age_group", (found.by_age["exposure"] == 0).any(axis=1))
+    add("tfr", overall, _sample_flags(overall["woman_years"]), empty, truncated)
+    add("determinants", overall, _sample_flags(overall["woman_years"]), few_women(overall))
+    rates = ages.assign(age_end=ages["age"] + 5, women=ages["exposure"])
+    add("asfr", rates, _sample_flags(rates["woman_years"]), truncated, keep=rates["asfr"].notna())
     if "married" in ages:
-        add("married", long, flag("small_sample", ages["respondents"] < _FEW_WOMEN), keep=long["married"].notna())
+        add("married", ages, few_women(ages), keep=ages["married"].notna())
     for among, prevalence in found.method_use.items():
-        use = spread(units.assign(among=among), "contraceptive", CONTRACEPTIVES, {"prevalence": prevalence})
-        add("method_mix", use, np.repeat(few, len(CONTRACEPTIVES)), keep=use["prevalence"] > 0)
+        women = units.assign(among=among, respondents=overall["respondents"])
+        use = spread(women, "contraceptive", CONTRACEPTIVES, {"prevalence": prevalence})
+        add("method_mix", use, few_women(use), keep=use["prevalence"] > 0)
     for model, errors in found.index_errors.items():
-        add("index_errors", units.assign(model=model, **{f"{name}_cv": cv for name, cv in errors.items()}), 0)
+        add("index_errors", units.assign(model=model, **{f"{name}_cv": cv for name, cv in errors.items()}))
