@@ -5,89 +5,80 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.change.pairs import series_numbers
-from fertilis.flows.steps.frames import AREA, first_rows, group_numbers, positions, spread, take
+from fertilis.flows.engine.step import needs, reads, step
+from fertilis.flows.steps.change.pairs import with_series
+from fertilis.flows.steps.frames import AREA, spread
+from fertilis.schemas import results
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
-from fertilis.schemas.flags import has
+from fertilis.schemas.flagging import has, united
 from fertilis.schemas.project import METHODS, MODELS
-from fertilis.transforms.arrays import Integers, ratio
+from fertilis.transforms.arrays import ratio
 
 _SAME_PERIOD_YEARS = 2.6
 # The regression can be checked against nothing but a survey, so a survey some years away still counts.
 _REGRESSION_YEARS = 10
-_MODELS = ("schedule", *MODELS)
+_MOST_DIRECT_FIRST = {"model": pd.CategoricalDtype(["schedule", *MODELS]), "method": pd.CategoricalDtype(METHODS)}
 
 
-@step(
-    needs="results.fertility",
-    uses="results.bongaarts results.childbearing work.original work.schedule_childbearing",
-    writes="results.comparison",
-)
-def comparison(job: Job) -> Tables:
-    frames = [
-        _compared(job.read("results.fertility", categorical=True).dropna(subset="tfr").assign(model=None), ["tfr"])
+@step(writes=results.COMPARISON)
+def comparison(
+    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True),
+    indices: pd.DataFrame = reads(results.BONGAARTS, categorical=True),
+    childbearing: pd.DataFrame = reads(results.CHILDBEARING, categorical=True),
+) -> pd.DataFrame | None:
+    indices["ca"] = indices["ca"].mask(has(indices["flags"], "abortion_assumed_zero"))  # no measurement to compare
+    compared = [
+        (fertility.dropna(subset="tfr").assign(model=None), ["tfr"]),
+        (_of_measured_areas(indices), BONGAARTS_INDICES),
+        (_of_measured_areas(childbearing), CHILDBEARING_INDICES),
     ]
-    for table, indicators, measured in (
-        ("results.bongaarts", BONGAARTS_INDICES, "work.original"),
-        ("results.childbearing", CHILDBEARING_INDICES, "work.schedule_childbearing"),
-    ):
-        if job.has(measured):
-            rows = job.read(table, categorical=True)
-            if "ca" in rows:
-                rows["ca"] = rows["ca"].mask(has(rows["flags"], "abortion_assumed_zero"))  # no measurement to compare
-            area = group_numbers(rows, AREA)
-            frames.append(_compared(rows[np.bincount(area, rows["model"] != "regression")[area] > 0], indicators))
-    return {"results.comparison": pd.concat(frames)}
+    frames = [_compared(rows, indicators) for rows, indicators in compared if len(rows)]
+    return pd.concat(frames) if frames else None
+
+
+def _of_measured_areas(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[(rows["model"] != "regression").groupby([rows[name] for name in AREA]).transform("any")]
 
 
 def _compared(rows: pd.DataFrame, indicators: Sequence[str]) -> pd.DataFrame:
-    if rows.empty:
-        return pd.DataFrame()
-    rows = rows.reset_index(drop=True)
-    these, others = _mutually_nearest(rows)
-    regression = (rows["model"] == "regression").to_numpy()
-    apart = rows["ref_date"].to_numpy()[others] - rows["ref_date"].to_numpy()[these]
-    kept = (np.abs(apart) <= np.where(regression[these], _REGRESSION_YEARS, _SAME_PERIOD_YEARS)) & ~regression[others]
-    these, others, apart = these[kept], others[kept], apart[kept]
-    named = ["source", "method", "model", "year"]
-    pairs = take(rows, these, [*named, *AREA]).join(take(rows, others, named).add_prefix("other_"))
-    values, flags = rows[list(indicators)].to_numpy(), rows["flags"].to_numpy()
-    columns = {
-        "value": values[these],
-        "other_value": values[others],
-        "difference_pct": 100 * (ratio(values[these], values[others]) - 1),
-    }
-    pairs = pairs.assign(years_apart=apart, flags=flags[these] | flags[others])
-    return spread(pairs, "indicator", indicators, columns).dropna(subset=["value", "other_value"])
+    rows = rows[["source", *AREA, "method", "model", "year", "ref_date", "flags", *indicators]].reset_index(drop=True)
+    pairs = _mutually_nearest(rows).join(rows, on="row").join(rows.add_prefix("other_"), on="other_row")
+    pairs["years_apart"] = pairs["other_ref_date"] - pairs["ref_date"]
+    limit = np.where(pairs["model"] == "regression", _REGRESSION_YEARS, _SAME_PERIOD_YEARS)
+    pairs = pairs[(pairs["years_apart"].abs() <= limit) & (pairs["other_model"] != "regression")]
+    pairs["flags"] = united(pairs["flags"], pairs["other_flags"])
+    value, other = pairs[list(indicators)].to_numpy(), pairs[[f"other_{name}" for name in indicators]].to_numpy()
+    columns = {"value": value, "other_value": other, "difference_pct": 100 * (ratio(value, other) - 1)}
+    described = pairs.filter(results.COMPARISON.fields)
+    return spread(described, "indicator", indicators, columns).dropna(subset=["value", "other_value"])
 
 
-def _mutually_nearest(rows: pd.DataFrame) -> tuple[Integers, Integers]:
-    """Rows of two series of one area that are each other's nearest in time; the more direct measurement is second."""
-    series = pd.factorize(series_numbers(rows, [*AREA, "method", "model"]))[0]
-    heads = take(rows, first_rows(series), [*AREA, "method", "model"]).astype({"method": "str", "model": "str"})
-    order = pd.DataFrame({"model": np.repeat(_MODELS, len(METHODS)), "method": METHODS * len(_MODELS)})
-    heads = pd.DataFrame(
-        {"area": group_numbers(heads, AREA), "series": heads.index}
-        | {
-            "rank": positions(heads.fillna({"model": _MODELS[0]}), order, ["model", "method"]) * len(heads)
-            + heads.index
-        }
-    )
-    rivals = heads.merge(heads, on="area", suffixes=("", "_other")).query("rank > rank_other")
-    candidates = pd.DataFrame({"row": rows.index, "series": series}).merge(rivals[["series", "series_other"]])
+def _mutually_nearest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each `row` and `other_row` of two series of one area that are each other's nearest in time."""
+    rows = with_series(rows, [*AREA, "method", "model"])
+    dates = rows[["series"]].assign(date=rows["ref_date"].round(6)).reset_index(names="row")
+    dates = dates.sort_values("date", kind="stable")
+    forth = dates.merge(_rivals(rows), on="series")
+    other = _nearest(forth[["date"]].assign(series=forth["other_series"]), dates)
+    back = _nearest(other[["date"]].assign(series=forth["series"]), dates)
+    return forth[["row"]].assign(other_row=other["row"])[back["row"] == forth["row"]]
 
-    dates = rows["ref_date"].to_numpy()
-    by_time = np.lexsort((dates, series))
-    line = series[by_time] * 10_000 + dates[by_time]
 
-    def nearest(to_rows: Integers, in_series: Integers) -> Integers:
-        wanted = in_series * 10_000 + dates[to_rows]
-        after = np.minimum(np.searchsorted(line, wanted), len(line) - 1)
-        before = np.maximum(after - 1, 0)
-        return by_time[np.where(np.abs(line[before] - wanted) < np.abs(line[after] - wanted) - 1e-6, before, after)]
+def _rivals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each `series` with every `other_series` of its area that is the more direct measurement."""
+    series = rows.drop_duplicates("series").astype({"model": "str", "method": "str"}).astype(_MOST_DIRECT_FIRST)
+    ranked = series.sort_values(["model", "method", "series"], ignore_index=True)[[*AREA, "series"]]
+    ranked = ranked.reset_index(names="rank")
+    both = ranked.merge(ranked.rename(columns={"series": "other_series", "rank": "other_rank"}), on=AREA)
+    return both.loc[both["rank"] > both["other_rank"], ["series", "other_series"]]
 
-    these = candidates["row"].to_numpy()
-    others = nearest(these, candidates["series_other"].to_numpy())
-    mutual = nearest(others, series[these]) == these
-    return these[mutual], others[mutual]
+
+def _nearest(wanted: pd.DataFrame, dates: pd.DataFrame) -> pd.DataFrame:
+    """The `row` and `date` of each wanted series that are nearest to the wanted date; of two as near, the later."""
+    in_order = wanted.sort_values("date", kind="stable").rename(columns={"date": "wanted"})
+    search = {"left_on": "wanted", "right_on": "date", "by": "series"}
+    before = pd.merge_asof(in_order, dates, direction="backward", allow_exact_matches=False, **search)
+    after = pd.merge_asof(in_order, dates, direction="forward", **search)
+    gap_before, gap_after = before["wanted"] - before["date"], after["date"] - after["wanted"]
+    nearest = before.where(after["row"].isna() | (gap_before < gap_after - 1e-5), after)
+    return nearest[["row", "date"]].astype({"row": int}).set_axis(in_order.index).sort_index()

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.job import Job, Tables, step
-from fertilis.flows.steps.change.pairs import pairs_in
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.change.pairs import pair_years
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
-from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, group_numbers, parents_of, positions, spread, take, values_at
-from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import flag, union_by
+from fertilis.flows.steps.core.schedule_rows import schedules_in
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, look_up, spread
+from fertilis.schemas import core, results
+from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.flagging import add_flag, pooled_flags
+from fertilis.schemas.project import Change, Kullback
 from fertilis.transforms.ages import five_year_groups
 from fertilis.transforms.arrays import Array, ratio
 from fertilis.transforms.change import proportional_decomposition
@@ -24,113 +26,114 @@ from fertilis.transforms.least_squares import f_significance, least_squares
 
 _SERIES = [*AREA, "method", "distance"]
 _CENSUS_WITHIN_YEARS = 5
+_WOMEN = [f"women_{age}" for age in AGE_GROUPS]
 
 
-@step(
-    needs="core.asfr",
-    uses="core.population core.tfr core.geography",
-    writes="results.kullback results.kullback_change results.kullback_regression",
-    settings="kullback aarg",
-)
-def kullback(job: Job) -> Tables:
-    found = schedules_in(job.read("core.asfr"))
-    units, rates = found.units, found.by_group
-    women, k = _women(job, found)
-    reference = _reference(job, units, rates, women)
+@step(writes=(results.KULLBACK, results.KULLBACK_CHANGE, results.KULLBACK_REGRESSION))
+def kullback(
+    settings: Kullback,
+    periods: Change,
+    log: Log,
+    asfr: pd.DataFrame = needs(core.ASFR),
+    population: pd.DataFrame = reads(core.POPULATION, categorical=True),
+    published: pd.DataFrame = reads(core.TFR),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
+) -> Tables | None:
+    found = schedules_in(asfr)
+    units, rates, census = found.units, found.by_group, _nearest_census(found.units, population)
+    add_flag(units, "women_from_census", census["ref_date"].notna())
+    women = np.where(np.isnan(found.women_by_group).any(axis=1, keepdims=True), census[_WOMEN], found.women_by_group)
+    reference = _reference(settings, units, rates, women, log)
     if reference is None or units.empty:
-        return {}
-    name, fertility_reference, women_reference = reference
-    q = majumder_q(rates, women)
-    gfr = 1000 * q * rates.sum(axis=1)
-    published = job.read("core.tfr").dropna(subset="cbr")
-    k = np.where(np.isnan(k), ratio(values_at(published["cbr"], positions(units, published, [*AREA, "year"])), gfr), k)
-    known = ~np.isnan(women).any(axis=1)
-    k_a = np.stack([kullback_distance(rates, fertility_reference, absolute) for absolute in (True, False)], axis=-1)
-    k_w = np.stack([kullback_distance(women, women_reference, absolute) for absolute in (True, False)], axis=-1)
-    k_w[~known] = np.nan
-    units = units.assign(tfr=found.tfr, gfr=gfr, q=q, k=k, s=k * q / 5, reference=name)
-    rows = spread(units, "distance", ("absolute", "signed"), {"k_a": k_a, "k_w": k_w, "i": k_a * k_w})
+        return None
+    units = units.assign(tfr=found.tfr, q=majumder_q(rates, women))
+    units["gfr"] = 1000 * units["q"] * rates.sum(axis=1)
+    cbr = look_up(units, published.dropna(subset="cbr"), [*AREA, "year"])["cbr"]
+    units["k"] = np.where(census["k"].isna(), ratio(cbr, units["gfr"]), census["k"])
+    units["s"] = units["k"] * units["q"] / 5
+    rows = _distances(units, rates, women, reference)
     return {
-        "results.kullback": rows,
-        "results.kullback_change": _changes(job, rows),
-        "results.kullback_regression": _regressions(rows),
+        results.KULLBACK: rows,
+        results.KULLBACK_CHANGE: _changes(pair_years(rows, _SERIES, periods.pairs, geography)),
+        results.KULLBACK_REGRESSION: _regressions(rows),
     }
 
 
-def _women(job: Job, found: Schedules) -> tuple[Array, Array]:
-    """Women by age, from the schedule or else the nearest census, and their share of that census's population."""
-    women, share = found.women_by_group, np.full(len(found.units), np.nan)
-    if not job.has("core.population"):
-        return women, share
-    census = age_distributions(job.read("core.population", categorical=True))
-    usable = census.units.assign(census=census.units.index)[census.groups_until[:, FEMALE] >= 50]
-    near = found.units.assign(unit=found.units.index).merge(usable, on=AREA, suffixes=("", "_census"))
-    near = near.assign(gap=(near["ref_date"] - near["ref_date_census"]).abs()).query(f"gap <= {_CENSUS_WITHIN_YEARS}")
-    near = near.sort_values("gap", kind="stable").drop_duplicates("unit")
-    at = np.full(len(women), -1)
-    at[near["unit"]] = near["census"]
-    counted = five_year_groups(census.people[:, FEMALE, 15:50])
-    borrowed = np.isnan(women).any(axis=1) & (at >= 0)
-    found.units["flags"] |= flag("women_from_census", at >= 0)
-    share = values_at(ratio(counted.sum(axis=1), census.people.sum(axis=(1, 2))), at)
-    return np.where(borrowed[:, None], values_at(counted, at), women), share
+def _nearest_census(units: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
+    """For each schedule, that census's women by age, and `k`, their share of its population."""
+    if population.empty:
+        return pd.DataFrame(np.nan, units.index, ["ref_date", "k", *_WOMEN])
+    census = age_distributions(population)
+    women = five_year_groups(census.people[:, FEMALE, 15:50])
+    counted = census.units[[*AREA, "ref_date"]].join(pd.DataFrame(women, columns=_WOMEN))
+    counted["k"] = ratio(women.sum(axis=1), census.people.sum(axis=(1, 2)))
+    near = units[AREA_YEAR].assign(date=units["ref_date"]).merge(counted[census.groups_until[:, FEMALE] >= 50], on=AREA)
+    near["gap"] = (near["date"] - near["ref_date"]).abs()
+    return look_up(units, near[near["gap"] <= _CENSUS_WITHIN_YEARS].sort_values("gap", kind="stable"), AREA_YEAR)
 
 
-def _reference(job: Job, units: pd.DataFrame, rates: Array, women: Array) -> tuple[str, Array, Array] | None:
-    geo_id, year = job.settings.kullback.reference_geo_id, job.settings.kullback.reference_year
+def _reference(
+    settings: Kullback, units: pd.DataFrame, rates: Array, women: Array, log: Log
+) -> tuple[str, Array, Array] | None:
+    geo_id, year = settings.reference_geo_id, settings.reference_year
     if geo_id is None:
         return REFERENCE_NAME, REFERENCE_FERTILITY, REFERENCE_WOMEN
-    matches = np.flatnonzero((units["geo_id"] == geo_id) & (units["year"] == year) & (units["subgroup"] == "total"))
-    if not len(matches):
+    chosen = (units["geo_id"] == geo_id) & (units["year"] == year) & (units["subgroup"] == "total")
+    rates, women = rates[chosen], women[chosen]
+    if not chosen.any():
         fault = "has no schedule in results.asfr"
-    elif not (rates[matches[0]] > 0).all() or (women[matches[0]] == 0).any():
+    elif not (rates[0] > 0).all() or (women[0] == 0).any():
         fault = "has an age group without births or women, from which every distance would be infinite"
-    elif np.isnan(women[matches[0]]).any():
-        return f"{geo_id} {year}; women spread evenly", rates[matches[0]], REFERENCE_WOMEN
+    elif np.isnan(women[0]).any():
+        return f"{geo_id} {year}; women spread evenly", rates[0], REFERENCE_WOMEN
     else:
-        return f"{geo_id} {year}", rates[matches[0]], women[matches[0]]
-    job.report(
-        [Finding("error", f"The Kullback reference, {geo_id} in {year}, {fault}.", "Choose another.", "fertilis.toml")]
-    )
+        return f"{geo_id} {year}", rates[0], women[0]
+    log.bad_setting(f"The Kullback reference, {geo_id} in {year}, {fault}.", "Choose another.")
     return None
 
 
-def _changes(job: Job, rows: pd.DataFrame) -> pd.DataFrame:
-    pairs = pairs_in(rows, _SERIES, job.settings.aarg.pairs, parents_of(job.read("core.geography")))
-    earlier, later = ({name: pairs.ends(rows[name])[end] for name in ("k_a", "k_w")} for end in (0, 1))
+def _distances(units: pd.DataFrame, rates: Array, women: Array, reference: tuple[str, Array, Array]) -> pd.DataFrame:
+    name, reference_rates, reference_women = reference
+    k_a = np.stack([kullback_distance(rates, reference_rates, absolute) for absolute in (True, False)], axis=-1)
+    k_w = np.stack([kullback_distance(women, reference_women, absolute) for absolute in (True, False)], axis=-1)
+    k_w[np.isnan(women).any(axis=1)] = np.nan
+    columns = {"k_a": k_a, "k_w": k_w, "i": k_a * k_w}
+    return spread(units.assign(reference=name), "distance", ("absolute", "signed"), columns)
+
+
+def _changes(pairs: pd.DataFrame) -> pd.DataFrame:
+    earlier, later = ({name: pairs[f"{name}_{end}"] for name in ("k_a", "k_w")} for end in ("from", "to"))
     parts = proportional_decomposition(earlier, later)
     parts["i"] = parts.pop("total")
-    return pairs.rows.assign(**{f"change_{name}": values for name, values in parts.items()})
+    return pairs.assign(**{f"change_{name}": values for name, values in parts.items()})
 
 
 def _regressions(rows: pd.DataFrame) -> pd.DataFrame:
     """Each area over its years. Areas with equally many years are fitted together."""
     frames = []
     for response, regressors in (("tfr", ["k_a"]), ("gfr", ["k_a", "k_w"])):
-        usable = (
-            rows.dropna(subset=[response, *regressors])
-            .drop_duplicates([*_SERIES, "year"])
-            .sort_values([*_SERIES, "year"])
+        usable = rows.dropna(subset=[response, *regressors]).drop_duplicates([*_SERIES, "year"])
+        usable = usable.sort_values([*_SERIES, "year"])
+        years = usable.groupby(_SERIES)["year"]
+        usable = usable.assign(
+            observations=years.transform("size"),
+            year_from=years.transform("min"),
+            year_to=usable["year"],
+            flags=pooled_flags(usable, _SERIES),
         )
-        series = group_numbers(usable, _SERIES)
-        sizes = np.bincount(series)[series]
-        for size in np.unique(sizes[sizes > len(regressors) + 1]).tolist():
-            part = usable[sizes == size]
-            design = (
-                part.assign(constant=1.0)[["constant", *regressors]].to_numpy().reshape(-1, size, len(regressors) + 1)
-            )
-            fit = least_squares(design, part[response].to_numpy().reshape(-1, size))
-            last = take(part, np.arange(size - 1, len(part), size), [*AREA_YEAR, "method", "distance"])
-            fitted = last.assign(
-                response=response,
-                year_from=part["year"].to_numpy()[::size],
-                year_to=last["year"],
-                observations=size,
-                r2=fit.r2,
-                adjusted_r2=fit.adjusted_r2,
-                f_significance=f_significance(fit.r2, size, len(regressors)),
-                flags=union_by(np.arange(len(part)) // size, part["flags"], len(last)),
-                **dict(zip(("intercept", "slope_k_a", "slope_k_w"), fit.coefficients.T, strict=False)),
-            )
-            frames.append(fitted[np.linalg.matrix_rank(design) == design.shape[-1]])
+        enough = usable[usable["observations"] > len(regressors) + 1]
+        frames += [_fitted(alike, size, response, regressors) for size, alike in enough.groupby("observations")]
     return pd.concat(frames) if frames else pd.DataFrame()
+
+
+def _fitted(rows: pd.DataFrame, size: int, response: str, regressors: list[str]) -> pd.DataFrame:
+    design = rows.assign(constant=1.0)[["constant", *regressors]].to_numpy().reshape(-1, size, len(regressors) + 1)
+    fit = least_squares(design, rows[response].to_numpy().reshape(-1, size))
+    fitted = rows.drop_duplicates(_SERIES, keep="last").assign(
+        response=response,
+        r2=fit.r2,
+        adjusted_r2=fit.adjusted_r2,
+        f_significance=f_significance(fit.r2, size, len(regressors)),
+        **dict(zip(("intercept", "slope_k_a", "slope_k_w"), fit.coefficients.T, strict=False)),
+    )
+    return fitted[np.linalg.matrix_rank(design) == design.shape[-1]]

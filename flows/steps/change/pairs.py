@@ -1,88 +1,73 @@
 """Which two rows of a series are compared when change is measured."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import first_rows, group_numbers, positions, take
-from fertilis.schemas.flags import Flags, flag, has
-from fertilis.transforms.arrays import Array, Integers
+from fertilis.flows.steps.areas.ancestry import parents_of
+from fertilis.flows.steps.frames import is_in, look_up
+from fertilis.schemas.flagging import add_flag, has, united
+from fertilis.transforms.arrays import Array
+
+Years = Sequence[tuple[int, int]]
 
 
-class Pairs(NamedTuple):
-    earlier: Integers
-    later: Integers
-    rows: pd.DataFrame  # the key, year_from, year_to, years, source_from and flags
+def with_series(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """Numbers each `group` of the key, and each `series` within it, in their order of appearance.
 
-    def ends(self, values: pd.Series | Array) -> tuple[Array, Array]:
-        array = np.asarray(values)
-        return array[self.earlier], array[self.later]
-
-
-def series_numbers(rows: pd.DataFrame, key: Sequence[str]) -> Integers:
-    """A source with several years is a series by itself. Those of one year, such as survey rounds, form one."""
-    own = group_numbers(rows, [*key, "source"])
-    return np.where(np.bincount(own)[own] > 1, own, len(rows) + group_numbers(rows, key))
+    A source with several years is a series by itself. Those of one year, such as survey rounds, form one.
+    """
+    rows = rows.assign(group=rows.groupby(key, dropna=False, sort=False).ngroup())
+    own_source = rows["source"].where(rows.duplicated(["group", "source"], keep=False))
+    return rows.assign(series=rows.groupby(["group", own_source], dropna=False, sort=False).ngroup())
 
 
-def _in_order(series: Integers, years: Integers) -> Integers:
-    """Rows by series and year, taking the first where a year comes twice."""
-    return np.unique(series * 10_000 + years, return_index=True)[1]
+def pair_years(rows: pd.DataFrame, key: list[str], named: Years, geography: pd.DataFrame) -> pd.DataFrame:
+    """First to last, neighbours and named pairs within each series; and across series where none has the pair.
 
-
-def _within(series: Integers, years: Integers, named: Sequence[tuple[int, int]], neighbours: bool) -> Integers:
-    order = _in_order(series, years)
-    continues = np.diff(series[order]) == 0
-    found = [np.stack([order[np.append(True, ~continues)], order[np.append(~continues, True)]])]
-    if neighbours:
-        found.append(np.stack([order[:-1][continues], order[1:][continues]]))
-    for first, last in named:
-        starts, ends = order[years[order] == first], order[years[order] == last]
-        _, at_start, at_end = np.intersect1d(series[starts], series[ends], return_indices=True)
-        found.append(np.stack([starts[at_start], ends[at_end]]))
-    pairs = np.concatenate(found, axis=1)
-    return np.unique(pairs[:, pairs[0] != pairs[1]].T @ [len(series), 1])
-
-
-def pairs_in(
-    rows: pd.DataFrame, key: Sequence[str], named: Sequence[tuple[int, int]], parents: Mapping[str, str]
-) -> Pairs:
-    """First to last, neighbours and named pairs within each series; and across series where none has the pair."""
-    group, series, years = group_numbers(rows, key), series_numbers(rows, key), rows["year"].to_numpy(dtype=np.int64)
-    within = _within(series, years, named, neighbours=True)
-    earlier, later = np.divmod(np.concatenate([within, _within(group, years, named, neighbours=False)]), len(rows))
-    periods = pd.factorize((group[later] * 10_000 + years[earlier]) * 10_000 + years[later])[0]
-    kept = np.arange(len(periods)) < len(within)
-    kept[first_rows(periods)] = True
-    dates = rows["ref_date"].to_numpy()
-    kept &= dates[later] > dates[earlier]
-    earlier, later = earlier[kept], later[kept]
-
-    flags = rows["flags"].to_numpy()
-    pairs = take(rows, later, ["source", *key]).assign(
-        year_from=years[earlier],
-        year_to=years[later],
-        years=dates[later] - dates[earlier],
-        source_from=rows["source"].array.take(earlier),
-        flags=flags[earlier] | flags[later] | flag("different_sources", series[earlier] != series[later]),
+    Every column but the key comes twice, as in `tfr_from` and `tfr_to`.
+    """
+    rows = with_series(rows, key).assign(neighbours=_neighbours(rows, geography)).reset_index(drop=True)
+    years = rows[["group", "series", "year"]].reset_index(names="row")
+    within, across = _periods(years, ["group", "series"], named, neighbours=True), _periods(years, ["group"], named)
+    pairs = pd.concat([within, across[~is_in(across, within, ["group", "year_from", "year_to"])]], ignore_index=True)
+    ends = rows.drop(columns=[*key, "year"])
+    pairs = pairs.join(ends.add_suffix("_from"), on="row_from").join(ends.add_suffix("_to"), on="row_to")
+    pairs = pairs.join(rows[[*key, "source"]], on="row_to").assign(
+        years=pairs["ref_date_to"] - pairs["ref_date_from"], flags=united(pairs["flags_from"], pairs["flags_to"])
     )
-    pairs["flags"] |= _boundary_doubts(rows, earlier, later, parents)
-    return Pairs(earlier, later, pairs)
+    add_flag(pairs, "different_sources", pairs["series_from"] != pairs["series_to"])
+    add_flag(pairs, "boundary_unverified", pairs["neighbours_from"] != pairs["neighbours_to"])
+    return pairs[pairs["years"] > 0]
 
 
-def _boundary_doubts(rows: pd.DataFrame, earlier: Integers, later: Integers, parents: Mapping[str, str]) -> Flags:
-    """Where two sources list different areas under one parent, an area of the same name may not be the same land."""
-    source = group_numbers(rows, ["source"])
-    across = source[earlier] != source[later]
-    if not across.any():
-        return flag("boundary_unverified", across)
+def both_ends(pairs: pd.DataFrame, names: Sequence[str]) -> tuple[Array, Array]:
+    """The earlier figures and the later, with the axes (pair, name)."""
+    earlier, later = (pairs[[f"{name}_{end}" for name in names]].to_numpy() for end in ("from", "to"))
+    return earlier, later
+
+
+def _periods(years: pd.DataFrame, by: list[str], named: Years, neighbours: bool = False) -> pd.DataFrame:
+    """With the `row_from` and `row_to` of each. Where a year comes twice, its first row is taken."""
+    years = years.drop_duplicates([*by, "year"]).sort_values([*by, "year"])[[*by, "year", "row"]]
+    whole = years.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
+    wanted = [whole, *(whole.assign(year_from=first, year_to=last) for first, last in named)]
+    if neighbours:
+        wanted.append(years[by].assign(year_from=years.groupby(by)["year"].shift(), year_to=years["year"]))
+    periods = pd.concat(wanted).query("year_from < year_to").astype(int).drop_duplicates()
+    for end in ("from", "to"):
+        periods = periods.merge(years.rename(columns={"year": f"year_{end}", "row": f"row_{end}"}))
+    return periods
+
+
+def _neighbours(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.Series:
+    """A number for the list of areas that the row's source has under the row's parent.
+
+    Where two sources list different ones, an area of the same name may not be the same land.
+    """
+    areas = rows[["source", "geo_id"]].assign(parent_id=rows["geo_id"].map(parents_of(geography)))
     # Parts that a crosswalk sums into another area are not extra neighbours.
-    areas = rows[["source", "geo_id"]].astype("str")
-    listed = areas[~has(rows["flags"], "boundary_changed")].drop_duplicates()
-    listed = listed.assign(parent=listed["geo_id"].map(parents)).dropna(subset="parent")
-    lists = listed.groupby(["source", "parent"], as_index=False)["geo_id"].agg(frozenset)
-    found = positions(areas.assign(parent=areas["geo_id"].map(parents).astype("str")), lists, ["source", "parent"])
-    neighbours = np.append(pd.factorize(lists["geo_id"])[0], -1)[found]
-    return flag("boundary_unverified", across & (neighbours[earlier] != neighbours[later]))
+    listed = areas[~has(rows["flags"], "boundary_changed")].drop_duplicates().dropna().astype("str")
+    lists = listed.groupby(["source", "parent_id"], as_index=False)["geo_id"].agg(frozenset)
+    lists["number"] = lists["geo_id"].factorize()[0]
+    return look_up(areas.astype("str"), lists, ["source", "parent_id"])["number"].fillna(-1)
