@@ -10,7 +10,7 @@ import pandas as pd
 
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Reading
 
@@ -37,7 +37,7 @@ class Extract:
         declared = BY_NAME[f"raw.{table}"]
         frame = conform(declared, {"file": self.place, **columns})
         if self.options.simulated and "flags" in frame:
-            frame["flags"] |= flag("simulated")
+            add_flag(frame, "simulated")
         self.tables[declared.name].append(frame if keep is None or np.all(keep) else frame[np.asarray(keep)])
 
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:

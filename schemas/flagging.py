@@ -1,36 +1,90 @@
-"""Working with the `flags` column of a frame."""
+"""Working with a `flags` column: names with "; " between them, or null for none, just as in the warehouse.
 
+Columns are categorical, so the work is done once for each distinct text. A single text stands for a whole column.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from fertilis.schemas import flags as bits
-from fertilis.schemas.flags import flag, has
+from fertilis.schemas.flags import MEANINGS
 
-__all__ = ["add_flag", "add_flags", "flag", "has", "only", "pooled_flags", "united", "without"]
-
-
-def united(*columns: Any) -> Any:
-    return np.bitwise_or.reduce(np.broadcast_arrays(0, *(np.nan_to_num(each).astype(int) for each in columns)))
+Flags = Any  # a column, a text or None
+_ORDER = {name: position for position, name in enumerate(MEANINGS)}
 
 
-def add_flags(rows: pd.DataFrame, *columns: Any) -> None:
-    rows["flags"] = united(rows.get("flags", 0), *columns)
+def _text(names: Iterable[str]) -> str | None:
+    """Always in the same order. A name that is not declared raises KeyError."""
+    return "; ".join(sorted(set(names), key=_ORDER.__getitem__)) or None
+
+
+def _decoded(flags: Flags) -> tuple[Any, list[set[str]]]:
+    """Each row's place in a list of sets of names."""
+    if not pd.api.types.is_list_like(flags):
+        return 0, [set(flags.split("; ")) if isinstance(flags, str) else set()]
+    column = pd.Categorical(flags)
+    return column.codes.astype(int) + 1, [set(), *(set(text.split("; ")) for text in column.categories.tolist())]
+
+
+def _encoded(places: Any, sets: Iterable[set[str]]) -> Flags:
+    texts = [_text(names) for names in sets]
+    if np.ndim(places) == 0:
+        return texts[places]
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    return pd.Categorical.from_codes(codes[places], pd.Index(distinct, dtype="str"), validate=False)
+
+
+def _combined(first: Flags, second: Flags, how: Callable[[set[str], set[str]], set[str]] = set.union) -> Flags:
+    (first_places, first_sets), (second_places, second_sets) = _decoded(first), _decoded(second)
+    pairs = first_places * len(second_sets) + second_places
+    places, distinct = pd.factorize(pairs) if np.ndim(pairs) else (0, [pairs])
+    met = (divmod(pair, len(second_sets)) for pair in distinct)
+    return _encoded(places, [how(first_sets[one], second_sets[other]) for one, other in met])
+
+
+def flag(name: str, where: Any = True) -> Flags:
+    """`name` wherever the condition holds."""
+    return _encoded(np.asarray(where, dtype=int), [set(), {name}])
+
+
+def united(*columns: Flags) -> Flags:
+    return reduce(_combined, columns) if columns else None
+
+
+def without(flags: Flags, *names: str, where: Any = True) -> Flags:
+    return _combined(flags, united(*(flag(name, where) for name in names)), set.difference)
+
+
+def only(flags: Flags, name: str) -> Flags:
+    return _combined(flags, flag(name), set.intersection)
+
+
+def has(flags: Flags, name: str) -> NDArray[np.bool_]:
+    places, sets = _decoded(flags)
+    return np.array([_text([name]) in names for names in sets])[places]
+
+
+def add_flags(rows: pd.DataFrame, *columns: Flags) -> None:
+    flags = united(rows.get("flags"), *columns)
+    rows["flags"] = flags if pd.api.types.is_list_like(flags) else pd.array([flags] * len(rows), dtype="str")
 
 
 def add_flag(rows: pd.DataFrame, name: str, where: Any = True) -> None:
-    add_flags(rows, flag(name, where))
+    if np.any(where) or "flags" not in rows or name not in MEANINGS:
+        add_flags(rows, flag(name, where))
 
 
-def without(flags: Any, *names: str, where: Any = True) -> Any:
-    return united(flags) & ~united(*(flag(name, where) for name in names))
-
-
-def only(flags: Any, name: str) -> Any:
-    return united(flags) & flag(name)
-
-
-def pooled_flags(rows: pd.DataFrame, key: list[str]) -> Any:
-    group = rows.groupby(key, dropna=False).ngroup().to_numpy()
-    return bits.union_by(group, rows["flags"], len(rows))[group]
+def pooled_flags(rows: pd.DataFrame, key: list[str]) -> Flags:
+    """For each row, the flags of all that have its key."""
+    places, sets = _decoded(rows["flags"])
+    if not places.any():
+        return rows["flags"]
+    groups = rows.groupby(key, dropna=False).ngroup().to_numpy()
+    pooled: list[set[str]] = [set() for _ in range(groups.max() + 1)]
+    for group, place in pd.DataFrame({"group": groups, "place": places}).drop_duplicates().to_numpy():
+        pooled[group] |= sets[place]
+    return _encoded(groups, pooled)

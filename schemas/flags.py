@@ -1,9 +1,4 @@
-"""Why a row deserves caution. Steps carry flags as bits, which `|` passes on; the warehouse holds their names."""
-
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+"""Why a row deserves caution. To add a flag, name it here."""
 
 MEANINGS = {
     "simulated": "The data are simulated and describe no real population.",
@@ -13,13 +8,13 @@ MEANINGS = {
     "age_range_shortened": "The open age group starts early, so an index covers fewer ages than usual.",
     "age_misreporting": "Children's ages are heaped or omitted enough to move a single year's rate by over 5 %.",
     "age_misreporting_assumed": "Without single ages, the interval uses an assumed amount of age misreporting.",
-    "age_structure_assumed": "Women's ages were not given, so India's national age structure of 2011 is used.",
-    "default_mortality": "No mortality was given for the area, so India's national figures are used.",
+    "age_structure_assumed": "Women's ages were not given, so the national age structure of that census is used.",
+    "default_mortality": "No mortality was given for the area, so built-in national figures are used.",
     "mortality_from_ancestor": "Mortality is that of a larger area, or of the whole population for a subgroup.",
     "mortality_from_infant_rate": "Under-five mortality was inferred from infant mortality and a model life table.",
     "mortality_extrapolated": "Mortality was not given for these years, so it is carried over from other years.",
     "adult_mortality_assumed": "Women's mortality was not given for the area, so it is assumed.",
-    "default_pattern": "No age pattern of fertility was given for the area, so India's national one is used.",
+    "default_pattern": "No age pattern of fertility was given for the area, so a built-in national one is used.",
     "pattern_from_ancestor": "The age pattern of fertility is that of a larger area, or of the whole population.",
     "standard_pattern": "No age pattern of fertility was given, so a standard one is assumed.",
     "small_counts": "The estimate rests on fewer than 200 children.",
@@ -56,28 +51,3 @@ MEANINGS = {
     "age_structure_borrowed": "Women by age were not given for this year, so the base year's are used.",
     "target_schedule_scaled": "No target rates by age were given, so every age falls in the same proportion.",
 }
-_BITS = {name: 1 << position for position, name in enumerate(MEANINGS)}
-
-Flags = NDArray[np.int64]
-
-
-def flag(name: str, where: Any = True) -> Flags:
-    """The bit of `name` wherever the condition holds."""
-    return np.where(where, np.int64(_BITS[name]), np.int64(0))
-
-
-def has(flags: Any, name: str) -> NDArray[np.bool_]:
-    return (np.asarray(flags, dtype=np.int64) & _BITS[name]) != 0
-
-
-def union_by(groups: NDArray[np.integer[Any]], flags: Any, count: int) -> Flags:
-    """All the flags of each of `count` numbered groups."""
-    bits = np.asarray(flags, dtype=np.int64)
-    united = np.zeros(count, dtype=np.int64)
-    flagged = bits != 0
-    np.bitwise_or.at(united, groups[flagged], bits[flagged])
-    return united
-
-
-def flag_text(bits: int) -> str | None:
-    return "; ".join(name for name, bit in _BITS.items() if bits & bit) or None

@@ -16,7 +16,7 @@ DTYPES: dict[Kind, str] = {
     "integer": "Int32",
     "number": "float64",
     "boolean": "boolean",
-    "flags": "int64",
+    "flags": "category",
 }
 
 
@@ -38,7 +38,7 @@ def conform(table: Table, columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataF
 def _typed(values: Any, kind: Kind, count: int) -> Any:
     if isinstance(values, pd.Series):
         values = values.array
-    if kind == "text":
+    if kind in ("text", "flags"):
         if values is None or isinstance(values, str):
             codes = np.full(count, -1 if values is None else 0, dtype=np.int8)
             return pd.Categorical.from_codes(codes, dtype=_only(values), validate=False)
@@ -47,7 +47,7 @@ def _typed(values: Any, kind: Kind, count: int) -> Any:
         codes, labels = pd.factorize(pd.array(values, dtype="str"))
         return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"), validate=False)
     if values is None:
-        values = 0 if kind == "flags" else np.nan
+        values = np.nan
     if np.ndim(values) == 0:
         values = np.full(count, values)
     if kind == "integer" and np.asarray(values).dtype.kind in "if":

@@ -1,5 +1,6 @@
 """Ordinary least squares."""
 
+from math import exp, lgamma
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,17 @@ def least_squares(design: Array, response: Array) -> Fit:
 
 
 def f_significance(r2: Array, rows: int, regressors: int) -> Array:
-    """The chance of so high an R² if no regressor mattered."""
-    from scipy.special import betainc  # slow to import, and only this needs it
+    """The chance of so high an R² if no regressor mattered: the incomplete beta function I(1 - R²; a, b).
 
-    return betainc((rows - regressors - 1) / 2, regressors / 2, np.clip(1 - r2, 0, 1))
+    a and b are half the degrees of freedom, so it is built up in whole steps from a and b of 1/2 or 1.
+    """
+    x, a_wanted, b_wanted = np.clip(1 - r2, 0, 1), (rows - regressors - 1) / 2, regressors / 2
+    a, b = a_wanted % 1 or 1, b_wanted % 1 or 1
+    chance = x**a if b == 1 else 1 - np.sqrt(1 - x) if a == 1 else 2 / np.pi * np.arcsin(np.sqrt(x))
+
+    def step(a: float, b: float) -> Array:
+        return x**a * (1 - x) ** b * exp(lgamma(a + b) - lgamma(a) - lgamma(b))
+
+    chance = chance - sum(step(each, b) / each for each in np.arange(a, a_wanted))
+    chance = chance + sum(step(a_wanted, each) / each for each in np.arange(b, b_wanted))
+    return np.clip(chance, 0, 1)

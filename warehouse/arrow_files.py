@@ -11,7 +11,7 @@ from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.table import Table
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
-_TYPES = {"text": TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": pa.int64()}
+_TYPES = {"text": TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": TEXT}
 # The other core is busy loading the warehouse.
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)

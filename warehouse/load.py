@@ -1,11 +1,10 @@
-"""Loading a step's table into the warehouse, with its areas named and its flags spelt out."""
+"""Loading a step's table into the warehouse, with its areas named."""
 
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fertilis.schemas.flags import flag_text
 from fertilis.schemas.table import Table
 from fertilis.warehouse.arrow_files import read_arrow
 from fertilis.warehouse.connection import Connection
@@ -21,9 +20,6 @@ def _looked_up(keys: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray
 
 def _published(table: Table, rows: pa.Table, geography: pa.Table) -> pa.Table:
     columns = {name: rows[name].chunk(0) for name in rows.column_names}
-    if "flags" in columns:
-        bits = columns["flags"].dictionary_encode()
-        columns["flags"] = _looked_up(bits, pa.array(map(flag_text, bits.dictionary.to_pylist()), pa.string()))
     for name in table.published_fields.keys() - columns.keys():
         area = pc.index_in(columns["geo_id"].dictionary, geography["geo_id"].cast(pa.string()))
         columns[name] = _looked_up(columns["geo_id"], geography[name].cast(pa.string()).take(area).combine_chunks())

@@ -14,7 +14,7 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import When, on_day
 from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import flag
 from fertilis.schemas.raw import ALL_AGES
 
 _SUBGROUPS = {"Total": "total", "Rural": "residence=rural", "Urban": "residence=urban"}

@@ -9,7 +9,7 @@ from fertilis.readers.tables.labels import required_text
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import flag
 from fertilis.schemas.names import slug
 
 # Indicator: the table and column that it fills, and its divisor.

@@ -14,7 +14,7 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import over_years
 from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import flag
 from fertilis.schemas.names import id_from_name, match_key
 
 _FIELDWORK = {4: over_years(2015, 2016), 5: over_years(2019, 2021)}

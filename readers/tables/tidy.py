@@ -17,7 +17,7 @@ from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, Tidy
 from fertilis.readers.tables.units import in_stored_unit
 from fertilis.schemas.findings import Finding, listed, refusal
-from fertilis.schemas.flags import flag
+from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import id_from_name, slug
 from fertilis.schemas.raw import ALL_AGES
 
@@ -177,7 +177,7 @@ def _with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
     end = np.select([(age == 1) & (last_single == 1), age <= last_single], [5, age + 1], age + 5)
     last = (age == age.groupby(rows["year"]).transform("max")) & (age % 5 == 0) & (age >= 50)
     end = np.where(bare, np.where(last, OPEN, end), rows["age_end"])
-    flags = rows["flags"] | flag("census_date_assumed", ~rows["exact"])
+    flags = united(rows["flags"], flag("census_date_assumed", ~rows["exact"]))
     return rows.assign(age_end=np.where(end == OPEN, np.nan, end), flags=flags)
 
 

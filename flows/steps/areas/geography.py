@@ -70,7 +70,7 @@ class _Matcher:
     def _resolved(self, source: str, geo_id: str | None) -> Any:
         return self.matches.get((source, geo_id or ""), {}).get("geo_id", geo_id)
 
-    def _record(self, mention: Mention, geo_id: str, how: str, flags: Any = None) -> None:
+    def _record(self, mention: Mention, geo_id: str, how: str, flags: str | None = None) -> None:
         self.matches[mention.source, mention.geo_id] = {
             "source": mention.source,
             "given_id": mention.geo_id,
@@ -78,7 +78,7 @@ class _Matcher:
             "parent_id": self._resolved(mention.source, mention.parent_id),
             "geo_id": geo_id,
             "matched_by": how,
-            "flags": flags or 0,
+            "flags": flags,
         }
 
     def _alias(self, mention: Mention) -> Any:

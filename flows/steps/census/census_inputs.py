@@ -26,7 +26,7 @@ class Inputs(NamedTuple):
     q45_15: Array
     recent: Array
     earlier: Array
-    flags: Any
+    flags: str | None
 
 
 def with_inputs(
@@ -124,7 +124,7 @@ def _patterns(given: Any, census: float, defaults: CensusDefaults | None) -> tup
     """For the last year before the census, and the fifteenth."""
     if given is not None:
         recent, earlier = (given["rates"][np.argmin(np.abs(given["ref_date"] - census + ago))] for ago in (0.5, 14.5))
-        return recent, earlier, united()
+        return recent, earlier, None
     if defaults:
         return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
     return census_defaults.STANDARD_PATTERN, census_defaults.STANDARD_PATTERN, flag("standard_pattern")
