@@ -1,6 +1,7 @@
 """Published constants that the settings and the transforms share."""
 
 AGE_GROUPS = (15, 20, 25, 30, 35, 40, 45)
+AGES_KEPT = 135  # single ages, in whole five-year groups
 
 # Bongaarts and Potter (1983), as given in section 2 of the Bangladesh target-setting monograph.
 TOTAL_FECUNDITY = 15.3

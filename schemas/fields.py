@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from fertilis.schemas.defaults import AGES_KEPT
+
 Kind = Literal["text", "integer", "number", "boolean", "flags", "timestamp"]
 
 
@@ -273,6 +275,9 @@ _LEDGER = {
 }
 
 _WORKING = {
+    **{f"age_{age}": _amount(f"People aged {age}") for age in range(AGES_KEPT)},
+    "single_until": Field("integer", "The age up to which single years are known"),
+    "groups_until": Field("integer", "The age up to which five-year groups are known"),
     "survival": _proportion("The proportion of a year's births that lives to the census"),
     "births_per_unit_tfr": _amount("The births that a year would have at a TFR of 1"),
     "women_then": _amount("Women aged 15-49 in that year"),

@@ -1,9 +1,9 @@
 """pandera schemas, derived from the table declarations."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 from pandera import config
@@ -27,15 +27,9 @@ _NULLABLE_KEYS = {
 def _bounds(field: Field) -> list[pa.Check]:
     if field.kind != "number" and field.low is None:
         return []
-    low = -np.finfo(float).max if field.low is None else field.low
-    high = np.finfo(float).max if field.high is None else field.high
-
-    def within(column: pd.Series) -> pd.Series | bool:
-        values = column.to_numpy(dtype="float64", na_value=np.nan)
-        outside = (values < low) | (values > high)
-        return pd.Series(~outside, index=column.index) if outside.any() else True
-
-    return [pa.Check(within, ignore_na=False, error=allowed_range(field))]
+    low = -sys.float_info.max if field.low is None else field.low
+    high = sys.float_info.max if field.high is None else field.high
+    return [pa.Check.in_range(low, high, error=allowed_range(field))]
 
 
 def allowed_range(field: Field) -> str:

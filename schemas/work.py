@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from fertilis.schemas import core, results
+from fertilis.schemas.defaults import AGES_KEPT
 from fertilis.schemas.table import Table, tables_among
 
 BACK_PROJECTION = Table(
@@ -11,6 +12,13 @@ BACK_PROJECTION = Table(
     "source geo_id subgroup age",
     "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
     "mortality_error mortality_from flags",
+)
+BY_SINGLE_AGE = [f"age_{age}" for age in range(AGES_KEPT)]
+SINGLE_AGES = Table(
+    "work.single_ages",
+    "Each census area's males, females and others, with a column for each year of age.",
+    "source geo_id subgroup year sex",
+    f"ref_date single_until groups_until flags {' '.join(BY_SINGLE_AGE)}",
 )
 CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its latest census.", "geo_id", "women")
 

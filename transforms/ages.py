@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fertilis.schemas.defaults import AGES_KEPT
 from fertilis.transforms.arrays import Array, Integers
 
 OPEN = 999  # the end of the open age group
-AGES = np.arange(135)
+AGES = np.arange(AGES_KEPT)
 
 
 def _closed(starts: Integers, ends: Integers) -> Integers:

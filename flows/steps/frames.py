@@ -24,6 +24,17 @@ def is_in(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Series
     return look_up(rows, others[key].assign(found=1), key)["found"].notna()
 
 
+def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """As pandas' own, but a column that is categorical in the first frame stays so."""
+    frames = [frame.copy(deep=False) for frame in frames]
+    for name in frames[0].select_dtypes("category"):
+        labels = [pd.Index(frame[name].astype("category").cat.categories, "str") for frame in frames if name in frame]
+        shared = pd.CategoricalDtype(labels[0].append(labels[1:]).unique())
+        for frame in (frame for frame in frames if name in frame):
+            frame[name] = frame[name].astype(shared)
+    return pd.concat(frames, ignore_index=True)
+
+
 def widen(
     units: pd.DataFrame, rows: pd.DataFrame, key: list[str], name: str, labels: Iterable[int]
 ) -> dict[str, Array]:
@@ -42,7 +53,9 @@ def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mappi
     """A row for each unit and label, from arrays that broadcast to (unit, label)."""
     shape = len(units), len(labels)
     long = units.take(np.repeat(np.arange(len(units)), len(labels))).reset_index(drop=True)
-    long[name] = pd.Series(labels).array.take(np.tile(np.arange(len(labels)), len(units)))
+    long[name] = (pd.Categorical(labels) if isinstance(labels[0], str) else np.array(labels)).take(
+        np.tile(np.arange(len(labels)), len(units))
+    )
     return long.assign(**{column: np.broadcast_to(values, shape).ravel() for column, values in columns.items()})
 
 

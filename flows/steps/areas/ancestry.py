@@ -12,6 +12,6 @@ def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
     """A row for each area and `ancestor_id`, which is `steps_up` from it. The area itself is at 0."""
     parents = parents_of(geography)
     levels = [geography[["geo_id"]].assign(ancestor_id=geography["geo_id"], steps_up=0)]
-    while len(below := levels[-1][levels[-1]["ancestor_id"].isin(parents.index)]):
-        levels.append(below.assign(ancestor_id=below["ancestor_id"].map(parents), steps_up=len(levels)))
-    return pd.concat(levels, ignore_index=True)
+    while len(below := levels[-1]):
+        levels.append(below.assign(ancestor_id=below["ancestor_id"].map(parents), steps_up=len(levels)).dropna())
+    return pd.concat(levels[:-1] or levels, ignore_index=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from fertilis.flows.engine.step import needs, step
 from fertilis.flows.steps.core.age_distributions import FEMALE, MALE, age_distributions
 from fertilis.flows.steps.frames import spread
-from fertilis.schemas import core, results
+from fertilis.schemas import results, work
 from fertilis.schemas.flagging import add_flag
 from fertilis.transforms.age_quality import myers_index, un_age_sex_index, whipple_index
 from fertilis.transforms.ages import five_year_groups
@@ -18,7 +18,7 @@ _FULL_RANGES = {"whipple_ages": "23-62", "myers_ages": "10-89", "un_ages": "0-74
 
 
 @step(writes=results.AGE_QUALITY)
-def age_quality(population: pd.DataFrame = needs(core.POPULATION, categorical=True)) -> pd.DataFrame | None:
+def age_quality(population: pd.DataFrame = needs(work.SINGLE_AGES)) -> pd.DataFrame | None:
     found = age_distributions(population)
     units = found.units.assign(single=found.single_until.min(axis=1), groups=found.groups_until.min(axis=1))
     frames = []

@@ -37,7 +37,7 @@ class Counts(NamedTuple):
 def back_projection(
     settings: Census,
     log: Log,
-    population: pd.DataFrame = needs(core.POPULATION, categorical=True),
+    population: pd.DataFrame = needs(work.SINGLE_AGES),
     child_counts: pd.DataFrame = needs(core.CHILD_COUNTS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     mortality: pd.DataFrame = reads(core.MORTALITY),
@@ -62,7 +62,7 @@ def back_projection(
 
 
 def _all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, log: Log) -> Counts:
-    parts = [_from_ages(population, log)] if len(population) else []
+    parts = [_from_ages(population, log)]
     for country in COUNTRIES.values():
         own = child_counts[child_counts["geo_id"].map(country.has_census_id).astype(bool)]
         parts.append(_from_child_counts(own[own["population"] > 0], country.census.women_per_female_over_six))

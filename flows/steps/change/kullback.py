@@ -8,7 +8,7 @@ from fertilis.flows.steps.change.pairs import pair_years
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, look_up, spread
-from fertilis.schemas import core, results
+from fertilis.schemas import core, results, work
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import add_flag, pooled_flags
 from fertilis.schemas.project import Change, Kullback
@@ -35,7 +35,7 @@ def kullback(
     periods: Change,
     log: Log,
     asfr: pd.DataFrame = needs(core.ASFR),
-    population: pd.DataFrame = reads(core.POPULATION, categorical=True),
+    population: pd.DataFrame = reads(work.SINGLE_AGES),
     published: pd.DataFrame = reads(core.TFR),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> Tables | None:
@@ -61,8 +61,6 @@ def kullback(
 
 def _nearest_census(units: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
     """For each schedule, that census's women by age, and `k`, their share of its population."""
-    if population.empty:
-        return pd.DataFrame(np.nan, units.index, ["ref_date", "k", *_WOMEN])
     census = age_distributions(population)
     women = five_year_groups(census.people[:, FEMALE, 15:50])
     counted = census.units[[*AREA, "ref_date"]].join(pd.DataFrame(women, columns=_WOMEN))

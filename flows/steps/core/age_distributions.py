@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import AREA_YEAR
+from fertilis.flows.engine.step import needs, step
+from fertilis.flows.steps.frames import AREA_YEAR, spread
+from fertilis.schemas import core, work
 from fertilis.schemas.flagging import add_flag, pooled_flags
 from fertilis.schemas.raw import AGE_NOT_STATED
-from fertilis.transforms.ages import OPEN, known_until, to_single_ages
+from fertilis.transforms.ages import AGES, OPEN, known_until, to_single_ages
 from fertilis.transforms.arrays import Array, Integers
 
 SERIES = [*AREA_YEAR, "sex"]
@@ -36,20 +38,31 @@ class AgeDistributions(NamedTuple):
     groups_until: Integers  # and up to which five-year groups are
 
 
-def age_distributions(population: pd.DataFrame) -> AgeDistributions:
+def age_distributions(rows: pd.DataFrame) -> AgeDistributions:
+    """From work.single_ages."""
+    units = rows.loc[rows["sex"] == _SEXES[0], [*AREA_YEAR, "ref_date", "flags"]].reset_index(drop=True)
+    people = rows[work.BY_SINGLE_AGE].to_numpy().reshape(len(units), len(_SEXES), len(AGES))
+    single, groups = (
+        rows[name].to_numpy().reshape(-1, len(_SEXES))[:, :2] for name in ("single_until", "groups_until")
+    )
+    return AgeDistributions(units, np.ascontiguousarray(people), single, groups)
+
+
+@step(writes=work.SINGLE_AGES)
+def single_ages(population: pd.DataFrame = needs(core.POPULATION, categorical=True)) -> pd.DataFrame:
     """Units without people, such as the rural part of a city, are left out."""
     units = population[[*AREA_YEAR, "ref_date", "flags"]].drop_duplicates([*AREA_YEAR, "flags"])
     units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR, ignore_index=True)
-    units = units.astype(dict.fromkeys(["source", "geo_id", "subgroup"], "str"))
     wide = counts_by_age(population)
     counts = np.stack([wide.reindex(pd.MultiIndex.from_frame(units[AREA_YEAR].assign(sex=sex))) for sex in _SEXES], 1)
     starts, ends = (wide.columns.get_level_values(name).to_numpy() for name in AGE_GROUP)
     stated = starts >= 0
     people = to_single_ages(counts[..., stated], starts[stated], ends[stated])
-    single, groups = (known_until(counts[:, :2, stated], starts[stated], ends[stated], width) for width in (1, 5))
+    single, groups = (known_until(counts[..., stated], starts[stated], ends[stated], width) for width in (1, 5))
 
     everyone, with_age = np.nansum(counts, axis=(1, 2)), people.sum(axis=(1, 2))
     add_flag(units, "age_not_stated", with_age < (1 - _NOTABLY_UNSTATED) * everyone)
     kept = with_age > 0
     prorated = people[kept] * (everyone[kept] / with_age[kept])[:, None, None]
-    return AgeDistributions(units[kept].reset_index(drop=True), prorated, single[kept], groups[kept])
+    rows = spread(units[kept], "sex", _SEXES, {"single_until": single[kept], "groups_until": groups[kept]})
+    return rows.join(pd.DataFrame(prorated.reshape(-1, len(AGES)), columns=work.BY_SINGLE_AGE))

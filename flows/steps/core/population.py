@@ -9,7 +9,7 @@ from fertilis.flows.steps.areas.crosswalk import with_combined_areas
 from fertilis.flows.steps.core.age_distributions import SERIES
 from fertilis.flows.steps.core.population_checks import RESIDENCES, CensusTable
 from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
-from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
+from fertilis.flows.steps.frames import AREA_YEAR, concat, finding_at, is_in
 from fertilis.schemas import core, raw, work
 from fertilis.schemas.countries import COUNTRIES, Country, country_of
 from fertilis.schemas.findings import listed
@@ -22,7 +22,7 @@ _KEY = [*core.POPULATION.key_columns, "age_end"]
 @step(writes=(core.POPULATION, work.CENSUS_WOMEN))
 def population(
     log: Log,
-    rows: pd.DataFrame = needs(raw.OF[core.POPULATION]),
+    rows: pd.DataFrame = needs(raw.OF[core.POPULATION], categorical=True),
     matches: pd.DataFrame = reads(core.AREA_MATCHES),
     crosswalk: pd.DataFrame = reads(core.CROSSWALK),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
@@ -124,7 +124,7 @@ def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, origin: str, log: Log) ->
     if sums.duplicated(core.POPULATION.key_columns).any():
         log.warn(f"Age groups differ between the parts, so {origin} is not derived.", "Group them alike.")
         return rows
-    return pd.concat([rows, sums], ignore_index=True)
+    return concat([rows, sums])
 
 
 def _latest_women(rows: pd.DataFrame) -> pd.DataFrame:

@@ -137,7 +137,8 @@ class CensusTable:
         self._report_series(short.index[short & (self.series["sex"] == "female")], message, remedy, "warning")
 
     def _trusted(self, counts: pd.DataFrame) -> pd.DataFrame:
-        return counts.where(self.usable & ~self.set_aside, axis="index")
+        doubted = ~self.usable | self.set_aside
+        return counts.mask(doubted, axis="index") if doubted.any() else counts
 
     def _sum(self, counts: pd.DataFrame, level: str, wholes: Mapping[str, str]) -> tuple[pd.DataFrame, pd.Series]:
         """For each series, the sum of those that `wholes` makes its parts, and their number."""

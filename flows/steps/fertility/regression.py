@@ -5,7 +5,7 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.fertility.refit import SOURCE as REFITTED
-from fertilis.flows.steps.frames import AREA_YEAR
+from fertilis.flows.steps.frames import AREA_YEAR, concat
 from fertilis.schemas import core, results, work
 from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.schemas.findings import listed
@@ -39,8 +39,7 @@ def regression(
     add_flag(rows, "outside_model_range", ~sensible)
     add_flag(rows, "published_coefficients", equations is not None and set(equations) != set(published_coefficients()))
     add_flag(rows, "simulated", name == REFITTED and has(fits["flags"], "simulated").any())
-    childbearing = pd.concat([rows, from_schedules]) if len(from_schedules) else rows
-    return {results.CHILDBEARING: childbearing, work.REGRESSION: rows}
+    return {results.CHILDBEARING: concat([rows, from_schedules]), work.REGRESSION: rows}
 
 
 def _equations(name: str, coefficients: pd.DataFrame, log: Log) -> Equations | None:
