@@ -28,10 +28,6 @@ def _hash_function(sample: str) -> str:
 
 def seal_of(connection: Connection, name: str) -> str:
     """Empty if the table cannot be read. The order of rows does not matter."""
-    if name in VIEWS:
-        query = "SELECT sql FROM duckdb_views() WHERE database_name = 'warehouse' "
-        query += f"AND schema_name || '.' || view_name = '{name}'"
-        return f"{duckdb.__version__}-{digest(connection.execute(query).fetchall())[:32]}"
     try:
         content = connection.execute(f"SELECT count(*), sum(hash(hash(*COLUMNS(*)))) FROM {name}").fetchall()
     except duckdb.Error:
@@ -52,20 +48,18 @@ def can_be_checked(connection: Connection) -> bool:
 
 
 def edited_tables(connection: Connection) -> list[str]:
-    """Those that were changed, dropped or replaced."""
+    """Those that were changed, dropped or replaced. A view is named only if no table explains its change."""
     seals, kinds = stored_seals(connection), tables_in(connection)
     if meta.RUNS.name not in seals:
         return [meta.SEALS.name]
     checkable = can_be_checked(connection)
 
     def edited(name: str) -> bool:
-        if kinds.get(name) != ("VIEW" if name in VIEWS else "TABLE"):
-            return True
-        # Each DuckDB spells a view's definition in its own way.
-        comparable = seals[name].startswith(f"{duckdb.__version__}-") if name in VIEWS else checkable
-        return comparable and seal_of(connection, name) != seals[name]
+        as_made = kinds.get(name) == ("VIEW" if name in VIEWS else "TABLE")
+        return not as_made or (checkable and seal_of(connection, name) != seals[name])
 
-    return [name for name in SEALED if name in seals and edited(name)]
+    sealed = [name for name in SEALED if name in seals]
+    return [name for name in sealed if name not in VIEWS and edited(name)] or list(filter(edited, VIEWS))
 
 
 class KnownIntact:

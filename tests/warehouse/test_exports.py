@@ -5,6 +5,7 @@ import shutil
 import frictionless
 import openpyxl
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 from fertilis.warehouse import workbook
 from support import HOSTILE_NAMES as NAMES
@@ -55,3 +56,20 @@ def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
     command("export", hostile.folder, "--format", "xlsx")
     book = openpyxl.load_workbook(hostile.folder / "exports/fertilis.xlsx")
     assert (book["fertility"].max_row, book["fertility_2"].max_row) == (11, 9)
+
+
+def test_the_workbook_holds_every_cell_as_it_is(project):
+    names = ["A & <b>", "tab\tand\nline", "bell\x07", "_x0041_", "São Tomé 日本", "x" * 300]
+    rows = pd.DataFrame({"geo_id": list("ABCDEF"), "geo_name": names, "year": 2000, "tfr": 10 / 3, "tfr_se": 1e-7})
+    project.write("rates.parquet", rows.to_parquet()).settings('[[source]]\npath = "extracts"\nsimulated = true').run()
+    command("export", project.folder, "--format", "xlsx")
+    for sheet, query in (
+        ("indicators", "FROM results.indicators ORDER BY geo_id"),
+        ("sources", "FROM core.sources ORDER BY layout"),
+    ):
+        cells = (
+            CalamineWorkbook.from_path(project.folder / "exports/fertilis.xlsx").get_sheet_by_name(sheet).to_python()
+        )
+        expected = project.sql(query).astype(object)
+        assert cells == [list(expected), *expected.where(expected.notna(), "").to_numpy().tolist()]
+    assert openpyxl.load_workbook(project.folder / "exports/fertilis.xlsx")["indicators"].max_row == 7
