@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import pandas as pd
 import pandera.pandas as pa
@@ -40,6 +41,7 @@ def allowed_range(field: Field) -> str:
     return f"must be between {field.low:g} and {field.high:g}"
 
 
+@cache
 def schema(table: Table) -> pa.DataFrameSchema:
     required = set(table.key_columns) - _NULLABLE_KEYS.get(table.name, set())
     columns = {

@@ -77,7 +77,7 @@ def _read(body: Body) -> None:
         year=np.array([when.year if when else np.nan for when in years])[codes],
         period=body.texts("ByVariableLabel").astype(str) if "ByVariableLabel" in body.roles else "",
     )
-    if not (rows := rows.dropna()).empty:
+    if not (rows := rows.dropna(subset=[*text, "value", "year"])).empty:
         _add(body, _placed(body, rows))
 
 

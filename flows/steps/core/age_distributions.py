@@ -23,7 +23,9 @@ _NOTABLY_UNSTATED = 0.02
 def counts_by_age(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each area, subgroup and sex, and a column for each age group that any of them has."""
     rows = rows.fillna({"age": AGE_NOT_STATED, "age_end": OPEN}).astype(dict.fromkeys(AGE_GROUP, int))
-    return rows.pivot(index=SERIES, columns=AGE_GROUP, values="population").sort_index(axis="columns")
+    wide = rows.pivot(index=SERIES, columns=AGE_GROUP, values="population").sort_index(axis="columns")
+    # pandas cannot align every index whose levels are categorical.
+    return wide.set_axis(pd.MultiIndex.from_tuples(wide.index.tolist(), names=SERIES))
 
 
 class AgeDistributions(NamedTuple):
