@@ -37,7 +37,7 @@ def query(folder, sql):
         return connection.sql(sql).df()
 
 
-def process(*command):
+def process(*command, env=None):
     """The wall time and peak memory of a whole process."""
     # A child's peak memory starts from its parent's, so a small process stands between.
     measure = (
@@ -45,17 +45,17 @@ def process(*command):
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    done = subprocess.run([sys.executable, "-c", measure, *map(str, command)], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", measure, *map(str, command)], capture_output=True, text=True, env=env)
     if done.returncode:
         sys.exit(done.stderr)
     seconds, peak = map(float, done.stdout.split())
     return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def fresh_run(folder):
+def fresh_run(folder, direct=True, env=None):
     shutil.rmtree(folder / ".fertilis", ignore_errors=True)
     (folder / "warehouse.duckdb").unlink(missing_ok=True)
-    return process(*FERTILIS, "run", folder, "--direct")
+    return process(*FERTILIS, "run", folder, *(["--direct"] if direct else []), env=env)
 
 
 def best_of(rounds, **contenders):

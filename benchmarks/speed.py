@@ -1,5 +1,6 @@
 """Speed and memory, each as a ratio measured in this one run. Name parts to run only those: speed.py india survey"""
 
+import os
 import shutil
 import sys
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from common import DATA, FERTILIS, best_of, fresh_run, process, project, query, timed, verdict
 
+from fertilis.flows.prefect_server import DEFAULTS
 from fertilis.transforms import census_defaults, reverse_survival
 
 
@@ -27,6 +29,7 @@ def india(scratch):
         srs=partial(fresh_run, with_srs),
         rerun=partial(process, *FERTILIS, "run", with_srs),
         plans=partial(fresh_run, plans),
+        export=partial(process, *FERTILIS, "export", plain),
     )
     assert len(query(plans, "FROM results.plan_allocation")) == 700 * 4 * 4
     print(f"pandas reads the 35 workbooks in {cost['read'].seconds:.2f} s")
@@ -35,9 +38,35 @@ def india(scratch):
         ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 4),
         ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5),
         ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1),
+        ("The default export of all India / its run", "export", "plain", 5),
     ):
         yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.2f} s")
     yield verdict("All India, benchmarked: peak memory in GB", cost["srs"].megabytes / 1024, 1)
+
+
+def prefect(scratch):
+    folder, home = project(scratch / "flow", "india/c13"), scratch / "home"
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | DEFAULTS
+
+    def empty(new):
+        if new:
+            shutil.rmtree(home, ignore_errors=True)
+        home.mkdir(exist_ok=True)
+        flow = "from prefect import flow; flow(lambda: None, name='empty')()"
+        return process(sys.executable, "-c", flow, env=settings | {"PREFECT_HOME": str(home)})
+
+    cost = best_of(
+        3,
+        new_home=partial(empty, new=True),
+        first=partial(fresh_run, folder, direct=False, env=settings),
+        used_home=partial(empty, new=False),
+        later=partial(process, *FERTILIS, "run", folder, "--force", env=settings),
+    )
+    for label, name, against, limit in (
+        ("India's first run as a flow / an empty flow in a new home", "first", "new_home", 0.8),
+        ("A forced later run / an empty flow in a used home", "later", "used_home", 1),
+    ):
+        yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.1f} s")
 
 
 def function(_):
@@ -95,7 +124,7 @@ def scale(scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (india, function, survey, scale)}
+    parts = {part.__name__: part for part in (india, prefect, function, survey, scale)}
     with TemporaryDirectory() as folder:
         verdicts = [met for name in sys.argv[1:] or parts for met in parts[name](Path(folder))]
     sys.exit(not all(verdicts))

@@ -1,6 +1,9 @@
-"""The project's graph: a task for each file, and then every step. Run as a module, it prints the graph's diagram."""
+"""The project's graph: a task for each file, and then every step. Run as a module, it redraws a page's diagram."""
 
+import re
+import sys
 from functools import cache, partial
+from pathlib import Path
 
 from fertilis.flows import steps
 from fertilis.flows.engine.graph import Graph, Task
@@ -24,5 +27,10 @@ def graph_of(scan: Scan, settings: Settings, store: Store, force: bool) -> Graph
     return Graph(readings, all_steps(), settings, store, force)
 
 
+def redraw(page: Path) -> None:
+    drawn = f"```mermaid\n{diagram(all_steps())}\n```"
+    page.write_text(re.sub("```mermaid.*?```", drawn, page.read_text(encoding="utf-8"), flags=re.DOTALL), "utf-8")
+
+
 if __name__ == "__main__":
-    print(diagram(all_steps()))
+    redraw(Path(sys.argv[1]))

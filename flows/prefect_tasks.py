@@ -72,8 +72,10 @@ class PrefectExecutor(Executor):
     def __init__(self, folder: Path) -> None:
         self._assets = f"fertilis://{label_of(folder)}"
         self._states: dict[str, State] = {}
+        self._followed: set[str] = set()
 
     def run(self, task: Task) -> Output:
+        self._followed |= {each.key for each in task.after}
         return self._output(_as_prefect_task(task.name)(_Work(task.work), **self._after(task.after)))
 
     def run_each(self, tasks: Sequence[Task]) -> Iterator[Output]:
@@ -87,14 +89,14 @@ class PrefectExecutor(Executor):
             yield self._output(future.state)
 
     def publish(self, work: Callable[[], str], after: Sequence[Output]) -> str:
-        makers = [output for output in after if output.tables.keys() & BUILT.keys()]
         assets = [
             Asset(key=f"{self._assets}/{name}", properties=AssetProperties(name=name, description=table.description))
             for name, table in BUILT.items()
-            if any(name in output.tables for output in makers)
+            if any(name in output.tables for output in after)
         ]
         publish = materialize(*assets, by="fertilis", name="publish", task_run_name="publish", **_OPTIONS)(_do)
-        state = publish(_Work(work), **self._after(makers))
+        last = [each for each in after if each.key not in self._followed]  # an edge from every task would hide the rest
+        state = publish(_Work(work), **self._after(last))
         _note(state)
         return _result(state)
 

@@ -53,6 +53,13 @@ def process(*arguments, **options):
     return Result(done.returncode, done.stdout, done.stderr)
 
 
+def copy_package(folder):
+    """A command that is run in this folder then uses the copy."""
+    for name in ("flows", "readers", "report", "schemas", "transforms", "warehouse"):
+        shutil.copytree(ROOT / name, folder / "fertilis" / name)
+    (folder / "fertilis/__init__.py").touch()
+
+
 class Project:
     def __init__(self, folder):
         self.folder, self.extracts = folder, folder / "extracts"

@@ -8,11 +8,14 @@ import pytest
 
 from fertilis.flows.cli.arguments import parser
 from fertilis.flows.cli.scaffold import TEMPLATES
+from fertilis.flows.engine.order import diagram
 from fertilis.flows.engine.project import open_project
+from fertilis.flows.pipeline import all_steps
 from fertilis.schemas import project as model
 from fertilis.schemas.dictionary import data_dictionary
-from support import ROOT, command
+from support import ROOT, command, copy_package, process
 
+ARCHITECTURE = ROOT / "docs/architecture.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -122,6 +125,21 @@ def test_pakistan_with_the_manuals_settings(project):
 
 def test_the_dictionary_is_current():
     assert (ROOT / "docs/dictionary.md").read_text(encoding="utf-8") == data_dictionary(), "run `make docs`"
+
+
+def test_the_step_graph_is_current():
+    assert blocks("mermaid") == [diagram(all_steps()) + "\n"], "run `make docs`"
+
+
+def test_a_step_can_be_added_in_one_file_as_the_architecture_page_says(project, tmp_path):
+    copy_package(tmp_path / "copy")
+    (table,), (code,) = (re.findall(f"```py\n({start}.*?)```", ARCHITECTURE.read_text(), re.DOTALL) for start in "Gf")
+    results = tmp_path / "copy/fertilis/schemas/results.py"
+    results.write_text(results.read_text().replace("\nTABLES = ", f"\n{table}\nTABLES = "))
+    (tmp_path / "copy/fertilis/flows/steps/planning/gap.py").write_text(code)
+    project.write("rates.csv", "geo_id,year,tfr\nA,2000,3\n").run()
+    assert process("run", project.folder, "--direct", cwd=tmp_path / "copy").status == 0
+    assert project.value("SELECT change_births FROM results.gap") == pytest.approx(-0.9)
 
 
 def test_every_link_leads_somewhere():

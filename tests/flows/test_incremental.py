@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from fertilis.flows import run_project
-from support import ROOT, Project, census, command
+from support import Project, census, command, copy_package
 
 
 def versions(chance):
@@ -71,9 +71,7 @@ def test_change_is_seen_by_content_not_by_date(built):
 
 
 def test_a_change_to_any_module_reruns_everything(built, tmp_path):
-    for name in ("flows", "readers", "report", "schemas", "transforms", "warehouse"):
-        shutil.copytree(ROOT / name, tmp_path / "copy/fertilis" / name)
-    (tmp_path / "copy/fertilis/__init__.py").touch()
+    copy_package(tmp_path / "copy")
     helper = tmp_path / "copy/fertilis/transforms/arrays.py"
     helper.write_text(helper.read_text() + "\n# changed\n")
     subprocess.run(

@@ -13,6 +13,7 @@ from fertilis.transforms import (
     proportional_decomposition,
     revised_model,
 )
+from fertilis.transforms.least_squares import f_significance
 from support import paper_rows, printed
 
 # Singh and others worked from indices rounded to three decimals, which moves what follows by a unit or two.
@@ -178,3 +179,11 @@ def test_an_assumed_effectiveness_is_flagged(project):
     a, b = project.sql("FROM results.bongaarts ORDER BY geo_id").itertuples()
     assert (a.cc, b.cc) == pytest.approx((1 - 1.08 * 0.5 * 0.85, 1 - 1.08 * 0.5 * 0.9))
     assert "effectiveness_assumed" in a.flags and "effectiveness_assumed" not in b.flags
+
+
+@pytest.mark.parametrize("regressors", [1, 2, 3, 4])
+def test_the_f_test_equals_scipys(regressors):
+    r2 = np.array([0, 1e-9, 0.01, 0.3, 0.7, 0.99, 1 - 1e-9])
+    for spare in (1, 2, 3, 4, 7, 30, 151):
+        expected = stats.f.sf(r2 / (1 - r2) * spare / regressors, regressors, spare)
+        assert f_significance(r2, spare + regressors + 1, regressors) == pytest.approx(expected, abs=1e-10)
