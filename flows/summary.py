@@ -9,12 +9,13 @@ from pathlib import Path
 
 from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import Finding, listed
+from fertilis.schemas.flags import MAJOR, MEANINGS
 from fertilis.warehouse.connection import Connection, records
 
-_MOST_LINES = 6
+_MOST_LINES, _MOST_FLAGS = 6, 4
 _FASTEST_FALLS = (
-    "SELECT geo_name, method, year_from, year_to, aarg FROM results.aarg "
-    "WHERE factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
+    "SELECT geo_name, year_from, year_to, aarg, aarg_low, aarg_high FROM results.aarg "
+    "WHERE method = 'combined' AND factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
 )
 
 
@@ -93,21 +94,26 @@ def _gone(connection: Connection) -> list[str]:
 
 
 def _cautions(connection: Connection) -> list[str]:
+    """What can change a conclusion comes first. Flags are counted in the figures that a dashboard would show."""
+    flags: Counter[str] = Counter()
+    query = """SELECT flags, count(*) FROM (SELECT flags FROM results.indicators
+        UNION ALL SELECT flags FROM results.plan) WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
+    for names, rows in connection.execute(query).fetchall():
+        flags.update(dict.fromkeys(names.split("; "), rows))
+    grave = [name for name, _ in flags.most_common() if name in MAJOR][:_MOST_FLAGS]
+    grave = ["simulated", *grave] if "simulated" in flags else grave
+    lines = [f"{MEANINGS[name]} ({name}, {counted(flags[name], 'row')})" for name in grave]
+
     warnings = [str(Finding(**row)) for row in records(connection, "FROM meta.findings WHERE severity = 'warning'")]
-    more = [f"and {len(warnings) - _MOST_LINES:,} more warnings: see meta.findings"] * (len(warnings) > _MOST_LINES)
-    lines = warnings[:_MOST_LINES] + more
+    lines += warnings[:_MOST_LINES]
+    if len(warnings) > _MOST_LINES:
+        lines.append(f"and {len(warnings) - _MOST_LINES:,} more warnings: see meta.findings")
     if connection.execute("FROM results.bongaarts WHERE model = 'regression' LIMIT 1").fetchall():
         lines.append(
             "Indices of model = 'regression' are a function of the TFR alone: they do not measure an area's own causes."
         )
-    flags: Counter[str] = Counter()
-    query = """SELECT flags, count(*) FROM (SELECT flags FROM results.fertility
-        UNION ALL SELECT flags FROM results.bongaarts WHERE model <> 'regression')
-        WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
-    for names, rows in connection.execute(query).fetchall():
-        flags.update(dict.fromkeys(names.split("; "), rows))
-    meanings = dict(connection.execute("FROM meta.flags").fetchall())
-    lines += [f"{meanings[name]} ({name}, {counted(rows, 'row')})" for name, rows in flags.most_common(4)]
+    if others := [name for name, _ in flags.most_common() if name not in grave]:
+        lines.append(f"Other flags, which meta.flags explains and grades: {', '.join(others)}.")
     return [wrapped(line) for line in lines]
 
 
@@ -119,7 +125,7 @@ def shown_path(path: Path) -> str:
 def summarise(connection: Connection, project: Project, seconds: float) -> str:
     folder = shown_path(project.folder)
     place = "" if folder == "." else f" {shlex.quote(folder)}"
-    has_change = connection.execute("FROM results.aarg WHERE years > 9 LIMIT 1").fetchall()
+    has_change = connection.execute("FROM results.aarg WHERE method = 'combined' AND years > 9 LIMIT 1").fetchall()
     query = _FASTEST_FALLS if has_change else "SELECT geo_name, year, method, tfr, cc FROM results.indicators LIMIT 10"
     sections = (
         section("Read", source_lines(connection), 2 * _MOST_LINES, ": see `fertilis status`"),

@@ -49,7 +49,7 @@ TFR = Table(
     "core.tfr",
     "Fertility rates as published, or as tabulated from a survey.",
     _AREA_YEAR,
-    f"method ref_date tfr tfr_se gfr gfr_se cbr woman_years {_TRACE}",
+    f"method ref_date tfr tfr_se gfr gfr_se cbr woman_years {_TRACE} window_years",
 )
 ASFR = Table(
     "core.asfr",

@@ -2,9 +2,9 @@
 
 from fertilis.schemas.catalogue import PUBLISHED
 from fertilis.schemas.fields import FIELDS
-from fertilis.schemas.flags import MEANINGS
+from fertilis.schemas.flags import MEANINGS, caution_of
 
-_SHARED = ("source", "geo_id", "geo_name", "geo_level", "subgroup", "flags", "file", "row")
+_SHARED = ("source", "geo_id", "geo_name", "geo_level", "subgroup", "flags", "caution", "file", "row")
 
 
 def data_dictionary() -> str:
@@ -28,7 +28,8 @@ def data_dictionary() -> str:
         lines += _table(
             ("Column", "Type", "Meaning"), [(f"`{name}`", each.kind, each.description) for name, each in own.items()]
         )
-    lines += ["## Flags", "", *_table(("Flag", "Meaning"), [(f"`{name}`", text) for name, text in MEANINGS.items()])]
+    flags: list[tuple[str, ...]] = [(f"`{name}`", caution_of(name), text) for name, text in MEANINGS.items()]
+    lines += ["## Flags", "", *_table(("Flag", "Caution", "Meaning"), flags)]
     return "\n".join(lines)
 
 

@@ -54,10 +54,11 @@ _IDENTITY = {
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
     "method": _text(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
-        "birth_history or reported"
+        "combined, birth_history or reported"
     ),
     "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
+    "caution": _text("major if a flag can change a conclusion, minor if the flags only record assumptions, or none"),
     "file": _text("The file, relative to the project folder, with the sheet where it has several"),
     "row": Field("integer", "The row in that file, counted from 1"),
     "column": _text("The column in that file"),
@@ -107,7 +108,8 @@ _FERTILITY = {
     "births": _amount("Births a year"),
     "asfr": _amount("Births per woman-year in the age group"),
     "woman_years": _amount("Unweighted woman-years of exposure in the sample"),
-    "benchmark": _text("The source and area of the series that sets a benchmarked level"),
+    "window_years": _amount("The length of a survey's reference period"),
+    "benchmark": _text("The source and area from which a benchmarked or combined figure borrows its level or trend"),
     "pcw": _amount("The proportion of women who stay childless"),
     "mafb": _number("The mean age at first birth"),
     "malb": _number("The mean age at last birth"),
@@ -218,6 +220,7 @@ _PLANNING = {
     "target_cbr": _amount("The crude birth rate aimed at", 100),
     "target_asfr": _amount("The age group's rate aimed at"),
     "required_cpr": _proportion("The prevalence that the target needs; null if none is enough"),
+    "trend_tfr": _amount("Where the combined series stands in the target year; combined.project_to extends it"),
     "projected_tfr": _amount("The TFR that the target prevalence gives"),
     "lowest_tfr": _amount("The TFR if every married woman used a method"),
     "married_women": _amount("Married women aged 15-49"),
@@ -285,6 +288,9 @@ _WORKING = {
     "misreporting": _amount("The scatter of single years about their trend; null without single ages"),
     "mortality_error": _amount("The relative error assumed for child mortality"),
     "mortality_from": _text("The area and subgroup whose mortality is used"),
+    "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),
+    "roughness": _amount("The error of single ages of children, measured or else assumed"),
+    "correlation": _number("The correlation of two errors"),
     "counted": Field("boolean", "Whether women are a count of the population, not of a sample"),
 }
 
@@ -305,7 +311,7 @@ CHILDBEARING_INDICES = ("pcw", "mafb", "malb", "mrls", "macb", "vacb", "valb", "
 BONGAARTS_INDICES = ("cm", "cc", "ci", "ca")
 
 for _name in (
-    *("tfr", "gfr", "asfr", "cpr", "married", "aarg", "tf", "tfr_predicted", "coefficient"),
+    *("tfr", "gfr", "asfr", "cpr", "married", "aarg", "tf", "tfr_predicted", "coefficient", "trend_tfr"),
     *CHILDBEARING_INDICES,
     *BONGAARTS_INDICES,
 ):

@@ -1,4 +1,4 @@
-"""Why a row deserves caution. To add a flag, name it here."""
+"""Why a row deserves caution. To add a flag, name it here, and in MAJOR if it is that."""
 
 MEANINGS = {
     "simulated": "The data are simulated and describe no real population.",
@@ -20,6 +20,16 @@ MEANINGS = {
     "small_counts": "The estimate rests on fewer than 200 children.",
     "benchmark_extrapolated": "The census does not cover this year: differences between areas are assumed unchanged.",
     "benchmark_coverage_assumed": "The benchmark's area has no census rows, so its parts are taken as all of it.",
+    "default_series": "No series was given to show the census's bias, so built-in figures of the UN's are used.",
+    "census_bias_unknown": "No series or survey shows the census's bias, so the level and the trend may follow it.",
+    "level_borrowed": "The level rests in part on the larger area that the column benchmark names.",
+    "trend_borrowed": "The trend rests in part on the larger area that the column benchmark names.",
+    "error_assumed": "A figure behind this one has no standard error, so one is assumed.",
+    "interpolated": "The year lies between those of the area's own figures.",
+    "extrapolated": "The area has no figure so early or so late, so it follows the larger area.",
+    "projected": "The year is after the last data: this is where the trend leads.",
+    "sources_disagree": "A survey or series for these years is further from the other evidence than its error allows.",
+    "age_errors_in_trend": "Misreported ages could give much of this change. The interval allows for them.",
     "small_sample": "The sample is small: under 250 woman-years, under 50 women, or bracketed by the publisher.",
     "very_small_sample": "The figure, or a rate behind it, has under 125 woman-years. Official reports would hide it.",
     "empty_age_group": "An age group has no women in the sample, so it adds nothing.",
@@ -51,3 +61,33 @@ MEANINGS = {
     "age_structure_borrowed": "Women by age were not given for this year, so the base year's are used.",
     "target_schedule_scaled": "No target rates by age were given, so every age falls in the same proportion.",
 }
+
+# Those that can change a conclusion. The others record an assumption whose effect is small, or in the interval.
+MAJOR = (
+    "ages_set_aside",
+    "age_misreporting",
+    "small_counts",
+    "benchmark_extrapolated",
+    "benchmark_coverage_assumed",
+    "census_bias_unknown",
+    "extrapolated",
+    "projected",
+    "sources_disagree",
+    "age_errors_in_trend",
+    "very_small_sample",
+    "empty_age_group",
+    "outside_model_range",
+    "modern_methods_only",
+    "contraception_index_floored",
+    "different_sources",
+    "boundary_changed",
+    "boundary_unverified",
+    "equal_weights_assumed",
+)
+
+
+def caution_of(flags: str | None) -> str:
+    """The grade of the gravest of a row's flags."""
+    if not flags:
+        return "none"
+    return "minor" if set(MAJOR).isdisjoint(flags.split("; ")) else "major"

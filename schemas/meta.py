@@ -27,7 +27,13 @@ REVISED_FIGURES = Table(
     "source geo_id subgroup old_value new_value",
     {"indicator": "The column"},
 )
-FLAGS = Table("meta.flags", "What each flag means.", "flag", "meaning")
+FLAGS = Table(
+    "meta.flags",
+    "What each flag means.",
+    "flag",
+    "meaning caution",
+    {"caution": "major if it can change a conclusion, else minor"},
+)
 PREFERENCES = Table(
     "meta.preferences",
     "The order in which results.indicators prefers methods and models.",

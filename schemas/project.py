@@ -9,7 +9,9 @@ from fertilis.schemas import defaults
 
 SETTINGS_FILE = "fertilis.toml"
 
-Method = Literal["birth_history", "reported", "benchmarked", "reverse_survival_pooled", "child_0_6", "reverse_survival"]
+Method = Literal[
+    "birth_history", "reported", "combined", "benchmarked", "reverse_survival_pooled", "child_0_6", "reverse_survival"
+]
 Model = Literal["revised", "age_specific", "original", "regression"]
 ExportFormat = Literal["parquet", "csv", "xlsx"]
 TidyTable = Literal[
@@ -99,6 +101,12 @@ class Census(Section):
 
 class Benchmark(Section):
     source: Texts = []
+
+
+class Combined(Section):
+    default_series: bool = True
+    exclude: Texts = []
+    project_to: Annotated[int, Field(ge=1500, le=2100)] | None = None
 
 
 class Regression(Section):
@@ -226,6 +234,7 @@ class Settings(Section):
     source: list[Source] = []
     census: Census = Field(default_factory=Census)
     benchmark: Benchmark = Field(default_factory=Benchmark)
+    combined: Combined = Field(default_factory=Combined)
     regression: Regression = Field(default_factory=Regression)
     bongaarts: Bongaarts = Field(default_factory=Bongaarts)
     aarg: Change = Field(default_factory=Change)

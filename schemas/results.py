@@ -30,10 +30,14 @@ AGE_QUALITY = Table(
 FERTILITY = Table(
     "results.fertility",
     "Fertility by every method that the inputs allow. Single years of reverse survival follow age misreporting"
-    " as much as fertility: prefer benchmarked or pooled figures, as results.indicators does.",
+    " as much as fertility: prefer the combined series, as results.indicators does.",
     f"{_AREA} method year",
-    "ref_date tfr tfr_se tfr_low tfr_high gfr gfr_se cbr births women woman_years tfr_se_unshared benchmark flags",
-    {"women": "Women aged 15-49 at the census: the weight with which areas average to their parent"},
+    "ref_date tfr tfr_se tfr_low tfr_high gfr gfr_se cbr births women woman_years tfr_se_unshared benchmark flags"
+    " window_years",
+    {
+        "women": "Women aged 15-49 at the census, or for combined in that year if it is between two: the"
+        " weight with which areas average to their parent"
+    },
 )
 ASFR = Table(
     "results.asfr",
@@ -147,7 +151,8 @@ PLAN = Table(
     "The prevalence that a TFR target needs, or the TFR that a prevalence gives.",
     _PLAN,
     "base_year status base_tfr base_cpr target_tfr required_cpr target_cpr projected_tfr lowest_tfr effectiveness "
-    "cm cc ci ca married_women users non_users_equivalent tnfr cbr_nortman cbr_mauldin_segal flags",
+    "cm cc ci ca married_women users non_users_equivalent tnfr cbr_nortman cbr_mauldin_segal flags "
+    "trend_tfr trend_tfr_low trend_tfr_high",
     _TARGET_YEAR,
 )
 PLAN_METHODS = Table(
@@ -193,7 +198,7 @@ TABLES = tables_among(globals())
 INDICATORS = Table(
     "results.indicators",
     "For dashboards: one row per area, subgroup and year, with the preferred estimate. meta.preferences has the"
-    " order. The method can change from year to year, so take trends from results.aarg.",
+    " order. A survey or reported figure comes before the combined series, so take trends from results.aarg.",
     "geo_id subgroup year",
-    "source parent_id method ref_date tfr tfr_low tfr_high gfr cbr model cm cc ci ca tf cpr flags",
+    "source parent_id method ref_date tfr tfr_low tfr_high gfr cbr model cm cc ci ca tf cpr flags benchmark",
 )

@@ -36,11 +36,11 @@ class Table:
 
     @cached_property
     def published_fields(self) -> dict[str, Field]:
-        """The columns in the warehouse, where a results table also names its areas."""
+        """The columns in the warehouse, where a results table also names its areas and grades its flags."""
         if not self.name.startswith("results."):
             return self.fields
         leading = {name: self._field(name) for name in ("source", "geo_id", "geo_name", "geo_level", "subgroup")}
-        return leading | self.fields
+        return leading | self.fields | {"caution": self._field("caution")}
 
     def _field(self, name: str) -> Field:
         declared = FIELDS[name]

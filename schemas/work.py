@@ -26,6 +26,14 @@ CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its l
 CENSUS = replace(results.FERTILITY, name="work.census")
 GIVEN = replace(results.FERTILITY, name="work.given")
 BENCHMARKED = replace(results.FERTILITY, name="work.benchmarked")
+COMBINED = replace(results.FERTILITY, name="work.combined")
+CENSUS_AGES = Table("work.census_ages", "The children behind each row of work.census.", CENSUS.key, "ages roughness")
+COMBINED_PAIRS = Table(
+    "work.combined_pairs",
+    "How alike the errors of two years of the combined series are.",
+    "geo_id subgroup year_from year_to",
+    "correlation",
+)
 
 # Each area's determinants, with the gaps filled from other tables.
 MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted")

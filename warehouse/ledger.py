@@ -13,7 +13,7 @@ from fertilis.schemas import meta, results
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.core import GEOGRAPHY
 from fertilis.schemas.findings import Finding
-from fertilis.schemas.flags import MEANINGS
+from fertilis.schemas.flags import MEANINGS, caution_of
 from fertilis.schemas.project import METHODS, MODELS, Indicators
 from fertilis.schemas.table import Table
 from fertilis.warehouse import history, repair, seals
@@ -165,7 +165,8 @@ def _record(connection: Connection, run: Run, run_id: int) -> None:
     _insert(connection, meta.FILES, run.files, run_id=run_id)
     _insert(connection, meta.STEPS, run.steps, run_id=run_id)
     _replace(connection, meta.FINDINGS, map(asdict, run.findings))
-    _replace(connection, meta.FLAGS, ({"flag": name, "meaning": meaning} for name, meaning in MEANINGS.items()))
+    flags = [{"flag": name, "meaning": meaning, "caution": caution_of(name)} for name, meaning in MEANINGS.items()]
+    _replace(connection, meta.FLAGS, flags)
     orders = {"method": (*run.preferences.methods, *METHODS), "model": (*run.preferences.models, *MODELS)}
     ranks = [
         {"kind": kind, "name": name, "rank": rank}

@@ -1,10 +1,11 @@
-"""Loading a step's table into the warehouse, with its areas named."""
+"""Loading a step's table into the warehouse, with its areas named and its flags graded."""
 
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fertilis.schemas.flags import caution_of
 from fertilis.schemas.table import Table
 from fertilis.warehouse.arrow_files import read_arrow
 from fertilis.warehouse.connection import Connection
@@ -20,6 +21,11 @@ def _looked_up(keys: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray
 
 def _published(table: Table, rows: pa.Table, geography: pa.Table) -> pa.Table:
     columns = {name: rows[name].chunk(0) for name in rows.column_names}
+    if "caution" in table.published_fields:
+        flags = columns["flags"]
+        grades = pa.array([*map(caution_of, flags.dictionary.to_pylist()), caution_of(None)])
+        places = flags.indices.fill_null(len(flags.dictionary))
+        columns["caution"] = _looked_up(pa.DictionaryArray.from_arrays(places, grades), grades)
     for name in table.published_fields.keys() - columns.keys():
         area = pc.index_in(columns["geo_id"].dictionary, geography["geo_id"].cast(pa.string()))
         columns[name] = _looked_up(columns["geo_id"], geography[name].cast(pa.string()).take(area).combine_chunks())

@@ -8,11 +8,22 @@ from tempfile import TemporaryDirectory
 from fertilis.schemas import meta, version
 from fertilis.schemas.catalogue import PUBLISHED
 from fertilis.schemas.findings import FertilisError, Finding, listed
-from fertilis.warehouse.connection import Connection, attach, copy_whole, format_of, reading, tables_in
-from fertilis.warehouse.ddl import create_schemas, create_table
+from fertilis.warehouse.connection import (
+    Connection,
+    attach,
+    columns_of,
+    copy_whole,
+    format_of,
+    quoted,
+    reading,
+    tables_in,
+)
+from fertilis.warehouse.ddl import SQL_TYPES, create_schemas, create_table
 from fertilis.warehouse.history import HEADLINES, start_history
 from fertilis.warehouse.repair import make_way
-from fertilis.warehouse.seals import SEALED, seal_of
+from fertilis.warehouse.seals import SEALED, can_be_checked, edited_tables, seal_of
+from fertilis.warehouse.user_views import remake_user_views
+from fertilis.warehouse.views import caution_from, create_views
 
 
 def start_ledger(connection: Connection) -> None:
@@ -39,9 +50,29 @@ def _add_history_and_seals(connection: Connection) -> list[Finding]:
     return findings
 
 
+def _add_new_columns(connection: Connection) -> list[Finding]:
+    """So that the warehouse can be exported and reported without a run. Grades are filled in, and the rest is null."""
+    edited, kinds = edited_tables(connection), tables_in(connection)
+    for name in (name for name in PUBLISHED if kinds.get(name) == "TABLE"):
+        present, fields = columns_of(connection, name), PUBLISHED[name].published_fields
+        for column in (column for column in fields if column not in present and name not in edited):
+            connection.execute(f"ALTER TABLE {name} ADD COLUMN {quoted(column)} {SQL_TYPES[fields[column].kind]}")
+            if column == "caution":
+                connection.execute(
+                    f"UPDATE {name} SET caution = {caution_from('flags' if 'flags' in fields else 'flag')}"
+                )
+    if not edited:
+        create_views(connection)
+    remake_user_views(connection)
+    if meta.SEALS.name not in edited and can_be_checked(connection):
+        intact = [(seal_of(connection, name), name) for name in SEALED if name not in edited]
+        connection.executemany("UPDATE meta.seals SET seal = ? WHERE table_name = ?", intact)
+    return []
+
+
 # Each takes a warehouse from its key's format to the next, and leaves its seals true. Core and results tables need
-# none: a new release changes the code hash, so the run that migrates also rebuilds them.
-MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {1: _add_history_and_seals}
+# only their new columns: a new release changes the code hash, so the run that migrates also rebuilds them.
+MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {1: _add_history_and_seals, 2: _add_new_columns}
 
 
 def _set_format(connection: Connection, number: int) -> None:

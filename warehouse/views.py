@@ -1,6 +1,7 @@
 """The warehouse's views. They use only SQL that DuckDB 1.0 knows."""
 
 from fertilis.schemas import meta, results
+from fertilis.schemas.flags import MAJOR
 from fertilis.warehouse.connection import Connection
 from fertilis.warehouse.ddl import comments
 
@@ -22,7 +23,7 @@ WITH rates AS (
         PARTITION BY b.geo_id, b.subgroup, b.year ORDER BY p.rank, r.rank IS NULL, b.source) = 1
 ), chosen AS (
     SELECT geo_id, subgroup, year, coalesce(r.source, i.source) AS source, r.method,
-        coalesce(r.ref_date, i.ref_date) AS ref_date, r.tfr, r.tfr_low, r.tfr_high, r.gfr, r.cbr,
+        coalesce(r.ref_date, i.ref_date) AS ref_date, r.tfr, r.tfr_low, r.tfr_high, r.gfr, r.cbr, r.benchmark,
         i.model, i.cm, i.cc, i.ci, i.ca, i.tf, i.source AS index_source,
         list_distinct(string_split(concat_ws('; ', r.flags,
             CASE WHEN r.tfr IS NULL THEN i.flags ELSE replace(i.flags, 'no_tfr', '') END), '; ')) AS flag_list
@@ -30,7 +31,7 @@ WITH rates AS (
 )
 SELECT c.source, c.geo_id, g.geo_name, g.geo_level, c.subgroup, c.year, g.parent_id, c.method, c.ref_date,
     c.tfr, c.tfr_low, c.tfr_high, c.gfr, c.cbr, c.model, c.cm, c.cc, c.ci, c.ca, c.tf, d.cpr,
-    nullif(trim(array_to_string(list_sort(c.flag_list), '; '), '; '), '') AS flags
+    nullif(trim(array_to_string(list_sort(c.flag_list), '; '), '; '), '') AS flags, c.benchmark
 FROM chosen c
 JOIN core.geography g ON g.geo_id = c.geo_id
 LEFT JOIN results.determinants d
@@ -43,6 +44,13 @@ FROM meta.tables t JOIN meta.runs r USING (run_id) JOIN meta.files f USING (run_
 """
 
 
+def caution_from(column: str) -> str:
+    """SQL for the grade of a column of flags."""
+    is_major = f"regexp_matches({column}, '(^|; )({'|'.join(MAJOR)})(;|$)')"
+    return f"CASE WHEN {column} IS NULL THEN 'none' WHEN {is_major} THEN 'major' ELSE 'minor' END"
+
+
 def create_views(connection: Connection) -> None:
-    for view, query in ((results.INDICATORS, _INDICATORS), (meta.LINEAGE, _LINEAGE)):
+    indicators = f"SELECT *, {caution_from('flags')} AS caution FROM ({_INDICATORS})"
+    for view, query in ((results.INDICATORS, indicators), (meta.LINEAGE, _LINEAGE)):
         connection.execute(f"CREATE OR REPLACE VIEW {view.name} AS {query}; {comments(view, 'VIEW')}")

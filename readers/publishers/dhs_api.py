@@ -104,7 +104,7 @@ def _add(body: Body, rows: pd.DataFrame) -> None:
     indicator = rows["IndicatorId"]
     mortality_years = np.where(rows["period"].str.startswith("Ten"), 10, 5)
     window = np.where(indicator.str.startswith("CM_"), mortality_years, 3)
-    rows = rows.assign(ref_date=rows["year"] + 0.5 - window / 2, method="reported", column="Value")
+    rows = rows.assign(ref_date=rows["year"] + 0.5 - window / 2, window_years=window, method="reported", column="Value")
 
     def add(table: str, chosen: pd.Series, **columns: object) -> None:
         body.extract.add(table, dict(rows.assign(**columns).items()), keep=chosen)

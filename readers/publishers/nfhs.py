@@ -121,7 +121,8 @@ def _read_nfhs_5(body: Body, layout: str) -> None:
     _add_contraception(body, rows)
     placed = pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
     tfr, flags = _figure(body, "Total Fertility Rate", 1)
-    body.extract.add("tfr", rows | {"method": "reported", "tfr": tfr, "flags": flags}, placed & ~np.isnan(tfr))
+    rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags}
+    body.extract.add("tfr", rows | rates, placed & ~np.isnan(tfr))
     (imr, _), (q5, flags) = _figure(body, "Infant mortality", 1000), _figure(body, "Under-five mortality", 1000)
     deaths = {"imr": imr, "q5": q5, "flags": flags, "ref_date": _FIELDWORK[5].midpoint - _MORTALITY_YEARS / 2}
     body.extract.add("mortality", rows | deaths, placed & ~(np.isnan(q5) & np.isnan(imr)))

@@ -27,8 +27,10 @@ class CensusDefaults(NamedTuple):
     q45_15: tuple[float, ...]
     recent_pattern: tuple[float, ...]  # fertility at 15-19..45-49, 0-4 and 10-14 years before it
     earlier_pattern: tuple[float, ...]
+    children: tuple[int, ...]  # at 0..14
     women: tuple[int, ...]  # at 10-14..60-64
     females_over_six: int
+    hidden_differences: float  # the share of a true difference in ln TFR between regions that it does not show
 
     @property
     def ref_date(self) -> float:
@@ -37,6 +39,14 @@ class CensusDefaults(NamedTuple):
     @property
     def women_per_female_over_six(self) -> list[float]:
         return [count / self.females_over_six for count in self.women]
+
+
+class ReferenceSeries(NamedTuple):
+    """The TFR in five-year periods, by which a census's bias is judged where a project has no series."""
+
+    name: str
+    first_date: float
+    tfr: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +63,7 @@ class Country:
     smaller_from: Mapping[str, int]  # from this year on, a figure for the region may leave out a later one
     life_table: str
     census: CensusDefaults
+    reference: ReferenceSeries
 
     def has_census_id(self, geo_id: str) -> bool:
         return re.fullmatch(rf"{self.geo_id}(-\d\d(-\d\d\d)?)?", geo_id) is not None
@@ -63,6 +74,14 @@ class Country:
     def district_id(self, district: int) -> str:
         """From its code alone, since codes run through the regions in order."""
         return self.area_id(bisect_right([each.first_district for each in self.regions.values()], district), district)
+
+    def number_of_parts(self, geo_id: str) -> int:
+        """The census's regions in the country, or its districts in a region."""
+        if geo_id not in self.regions:
+            return len(self.regions) if geo_id == self.geo_id else 0
+        firsts = [*(each.first_district for each in self.regions.values()), self.last_district + 1]
+        first = self.regions[geo_id].first_district
+        return firsts[firsts.index(first) + 1] - first
 
     def id_of(self, name: str) -> str | None:
         """Of the country or one of its regions, by any of its names."""

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from fertilis.schemas.countries.country import CensusDefaults, Country, Region
+from fertilis.schemas.countries.country import CensusDefaults, Country, ReferenceSeries, Region
 
 # The abbreviations are those of the NFHS-4 table and the district crosswalk.
 _STATES = {
@@ -65,10 +65,17 @@ INDIA = Country(
         recent_pattern=(0.044559, 0.214399, 0.167229, 0.080478, 0.034559, 0.013215, 0.004781),
         earlier_pattern=(0.076854, 0.240877, 0.188815, 0.106521, 0.053825, 0.022736, 0.006952),
         # Census of India 2011, table C-13 and the Primary Census Abstract.
+        children=(
+            *(20_311_234, 21_755_197, 23_056_268, 23_974_041, 23_710_038, 26_054_230, 25_654_245, 24_826_640),
+            *(26_968_373, 23_424_638, 30_552_107, 24_740_946, 27_877_307, 24_280_683, 25_258_169),
+        ),
         women=(
             *(63_290_377, 56_544_053, 53_839_529, 50_069_757, 43_934_277, 42_221_303),
             *(34_892_726, 30_180_213, 23_225_988, 19_690_043, 18_961_958),
         ),
         females_over_six=587_584_719 - 78_762_999,
+        hidden_differences=0.2,  # ours: benchmarks/combined.py fits it to the Sample Registration System
     ),
+    # World Population Prospects 2024 (United Nations, CC BY 3.0 IGO): from mid-1985 to mid-2015.
+    reference=ReferenceSeries("wpp_2024", 1985.5, (4.2603, 3.8404, 3.4824, 3.1688, 2.7662, 2.4328)),
 )

@@ -3,21 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import needs, step
+from fertilis.flows.engine.step import Tables, needs, step
 from fertilis.flows.steps.census.projection import Projection, add_interval, flag_interval, projection_in
 from fertilis.flows.steps.frames import spread
 from fertilis.schemas import work
 from fertilis.schemas.flagging import add_flag
-from fertilis.transforms.arrays import Array, ratio
+from fertilis.transforms.arrays import Array, log, ratio
+from fertilis.transforms.combined.age_errors import RANGES, roughness
 from fertilis.transforms.survival import YEARS
-from fertilis.transforms.uncertainty import direct_variance
+from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, direct_variance
 
 _NOTABLE_MISREPORTING = 0.05
 
 
-@step(writes=work.CENSUS)
-def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)) -> pd.DataFrame:
-    projection = projection_in(back_projection)
+@step(writes=(work.CENSUS, work.CENSUS_AGES))
+def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)) -> Tables:
+    units, estimate, _ = projection = projection_in(back_projection)
+    children = estimate.children + 0.5
+    seen = roughness(log(ratio(children, estimate.survival * estimate.births_per_unit_tfr)), 1 / children.mean(axis=1))
+    units["roughness"] = np.where(units["misreporting"].notna(), seen, ASSUMED_MISREPORTING)
     single = _rates(projection, "reverse_survival", [(age, age) for age in reversed(range(YEARS))])
     add_flag(single, "age_misreporting", single["scatter"] > _NOTABLE_MISREPORTING)
     pooled = _rates(projection, "reverse_survival_pooled", [(10, 14), (5, 9), (0, 4)])
@@ -27,7 +31,8 @@ def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)
         pooled[~pooled["abstract_only"]],
         young[young["misreporting"].notna() | young["abstract_only"]],
     ]
-    return pd.concat(possible).dropna(subset="tfr")
+    rows = pd.concat(possible).dropna(subset="tfr")
+    return {work.CENSUS: rows, work.CENSUS_AGES: rows}
 
 
 def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -> pd.DataFrame:
@@ -42,6 +47,7 @@ def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -
     figures = {"births": births, "tfr": tfr, "gfr": gfr, "cbr": 1000 * ratio(births, mean(population))}
     basis = {
         "last_age": last,
+        "ages": np.array([RANGES.tolist().index([*ages]) for ages in ranges]),
         "children": mean(estimate.children) * (last - first + 1),
         "survival": mean(estimate.survival),
     }

@@ -25,10 +25,11 @@ def with_series(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def pair_years(rows: pd.DataFrame, key: list[str], named: Years, geography: pd.DataFrame) -> pd.DataFrame:
     """First to last, neighbours and named pairs within each series; and across series where none has the pair.
 
+    A projection is a period of its own, after the last.
     Every column but the key comes twice, as in `tfr_from` and `tfr_to`.
     """
     rows = with_series(rows, key).assign(neighbours=_neighbours(rows, geography)).reset_index(drop=True)
-    years = rows[["group", "series", "year"]].reset_index(names="row")
+    years = rows[["group", "series", "year"]].assign(projected=has(rows["flags"], "projected")).reset_index(names="row")
     within, across = _periods(years, ["group", "series"], named, neighbours=True), _periods(years, ["group"], named)
     pairs = pd.concat([within, across[~is_in(across, within, ["group", "year_from", "year_to"])]], ignore_index=True)
     ends = rows.drop(columns=[*key, "year"])
@@ -49,9 +50,14 @@ def both_ends(pairs: pd.DataFrame, names: Sequence[str]) -> tuple[Array, Array]:
 
 def _periods(years: pd.DataFrame, by: list[str], named: Years, neighbours: bool = False) -> pd.DataFrame:
     """With the `row_from` and `row_to` of each. Where a year comes twice, its first row is taken."""
-    years = years.drop_duplicates([*by, "year"]).sort_values([*by, "year"])[[*by, "year", "row"]]
-    whole = years.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
-    wanted = [whole, *(whole.assign(year_from=first, year_to=last) for first, last in named)]
+    years = years.drop_duplicates([*by, "year"]).sort_values([*by, "year"])
+    whole = (
+        years[~years["projected"]].groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
+    )
+    ahead = whole.merge(years[years["projected"]].drop_duplicates(by, keep="last"), on=by)
+    years = years[[*by, "year", "row"]]
+    wanted = [whole, ahead[by].assign(year_from=ahead["year_to"], year_to=ahead["year"])]
+    wanted += [whole.assign(year_from=first, year_to=last) for first, last in named]
     if neighbours:
         wanted.append(years[by].assign(year_from=years.groupby(by)["year"].shift(), year_to=years["year"]))
     periods = pd.concat(wanted).query("year_from < year_to").astype(int).drop_duplicates()

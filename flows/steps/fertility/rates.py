@@ -39,7 +39,9 @@ def given_fertility(
 
 
 @step(writes=results.FERTILITY)
-def fertility(rows: pd.DataFrame = needs(work.CENSUS, work.BENCHMARKED, work.GIVEN, categorical=True)) -> pd.DataFrame:
+def fertility(
+    rows: pd.DataFrame = needs(work.CENSUS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True),
+) -> pd.DataFrame:
     return rows
 
 

@@ -55,7 +55,7 @@ def plans(
             aims, women = with_women(aims, base_ages, married)
             plan = _aggregate(aims, settings.sterility)
             made += [
-                {results.PLAN: plan, results.PLAN_METHODS: _methods(scenario, plan, mix)},
+                {results.PLAN: _with_trend(plan, fertility), results.PLAN_METHODS: _methods(scenario, plan, mix)},
                 plan_ages.age_specific(scenario, plan, base_ages, settings),
                 plan_ages.base_fit(scenario, base, age_rows, settings),
                 plan_ages.allocation(scenario, plan, base_ages["cpr"], women, settings, log),
@@ -121,6 +121,11 @@ def _with_consequences(plan: pd.DataFrame, sterility: float) -> pd.DataFrame:
         cbr_nortman=targets.cbr_nortman(cpr),
         cbr_mauldin_segal=targets.cbr_mauldin_segal(cpr),
     )
+
+
+def _with_trend(plan: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFrame:
+    trend = look_up(plan, fertility[fertility["method"] == "combined"], [*AREA, "year"])
+    return plan.assign(trend_tfr=trend["tfr"], trend_tfr_low=trend["tfr_low"], trend_tfr_high=trend["tfr_high"])
 
 
 def _methods(scenario: Scenario, plan: pd.DataFrame, mix: pd.DataFrame) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def _add(extract: Extract, units: pd.DataFrame, found: Estimates, window: int) -
     overall, ages = units.assign(**found.overall), spread(units, "age", AGE_GROUPS, found.by_age)
     truncated = flag("window_truncates_ages", window > 60)
     empty = flag("empty_age_group", (found.by_age["exposure"] == 0).any(axis=1))
-    add("tfr", overall, _sample_flags(overall["woman_years"]), empty, truncated)
+    add("tfr", overall.assign(window_years=window / 12), _sample_flags(overall["woman_years"]), empty, truncated)
     add("determinants", overall, _sample_flags(overall["woman_years"]), few_women(overall))
     rates = ages.assign(age_end=ages["age"] + 5, women=ages["exposure"])
     add("asfr", rates, _sample_flags(rates["woman_years"]), truncated, keep=rates["asfr"].notna())

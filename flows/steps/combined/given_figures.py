@@ -1,0 +1,72 @@
+"""Surveys and reported series as evidence: each figure's period and error."""
+
+import numpy as np
+import pandas as pd
+
+from fertilis.flows.steps.combined.hierarchy import of_whole
+from fertilis.flows.steps.frames import AREA
+from fertilis.schemas.countries import Country
+from fertilis.schemas.flagging import add_flag, has
+
+# Relative errors. All are this package's assumptions.
+_REPORTED, _NATIONAL_SURVEY, _LOCAL_SURVEY, _SMALL_SURVEY = 0.03, 0.03, 0.06, 0.15
+_SERIES_BIAS, _SURVEY_BIAS, _CHANGED_BOUNDARY = 0.015, 0.025, 0.04
+_BUILT_IN_ERROR, _BUILT_IN_BIAS = 0.015, 0.02
+_YEARS_OF_CHILDBEARING = 30  # births are about woman-years × TFR / this
+_DESIGN_EFFECT = 1.3
+_NOT_A_CENSUS = {"ages": -1, "counting": 0.0, "roughness": 0.0, "mortality": 0.0, "likeness": 0.0, "visible": 1.0}
+
+
+def usable(given: pd.DataFrame) -> pd.DataFrame:
+    """Each figure once, though two files may have it: a survey's microdata and its report, say."""
+    rows = given[given["tfr"] > 0].sort_values(["tfr_se", "source"], kind="stable")
+    surveyed = rows["window_years"].notna()
+    length = rows.groupby(["source", *AREA])["year"].transform("size")
+    rows = rows.assign(length=length, figure=rows["tfr"].round(1).where(surveyed, rows["tfr"].round(3)))
+    rows = rows.sort_values("length", ascending=False, kind="stable")
+    rows = rows.assign(middle=rows["ref_date"].where(surveyed)).sort_values([*AREA, "figure", "middle"], kind="stable")
+    same_survey = rows.groupby([*AREA, "figure"])["middle"].diff() < 1
+    repeated = (rows["tfr_se"].isna() & same_survey) | rows.duplicated([*AREA, "year", "figure"])
+    return rows[~repeated].sort_index()
+
+
+def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
+    """`rows` have the number of their `unit`. The columns are those of Evidence, with `source` and `flags`."""
+    whole = of_whole(rows, rows, units, ["source", "year", "method"])
+    surveyed, relative = rows["window_years"].notna(), whole["tfr"].notna()
+    half = (rows["window_years"] / 2).fillna(rows["year"] + 1 - rows["ref_date"]).clip(lower=0.5)
+    changed = has(rows["flags"], "boundary_changed")
+
+    # A handful of clusters can give any standard error, even none. The number of births sets a floor.
+    from_births = np.sqrt(_YEARS_OF_CHILDBEARING / (rows["woman_years"] * whole["tfr"].fillna(rows["tfr"])))
+    stated = np.fmax(rows["tfr_se"] / np.sqrt(rows["tfr"] * whole["tfr"].fillna(rows["tfr"])), 0.8 * from_births)
+    stated = stated.where(rows["tfr_se"].notna(), _DESIGN_EFFECT * from_births)
+    small, national = has(rows["flags"], "small_sample"), rows["unit"].map(units["whole"]) < 0
+    assumed = np.select([small, ~surveyed, national], [_SMALL_SURVEY, 0, _NATIONAL_SURVEY], _LOCAL_SURVEY)
+    figures = rows[["source", "unit", "year", "flags"]].assign(
+        start=rows["ref_date"] - half,
+        end=rows["ref_date"] + half,
+        value=np.log(rows["tfr"] / whole["tfr"].fillna(1)),
+        relative=relative,
+        error=np.hypot(stated.fillna(pd.Series(assumed, rows.index)), _rounding(rows)),
+        unstated=np.where(stated.isna() & ~surveyed, _REPORTED, 0),
+        bias=np.select([changed, surveyed], [_CHANGED_BOUNDARY, _SURVEY_BIAS], _SERIES_BIAS),
+        other_land=changed,
+        **_NOT_A_CENSUS,
+    )
+    add_flag(figures, "error_assumed", stated.isna())
+    return figures
+
+
+def _rounding(rows: pd.DataFrame) -> pd.Series:
+    in_tenths = (rows["tfr"] - rows["tfr"].round(1)).abs() < 1e-9
+    step = np.where(in_tenths.groupby(rows["source"]).transform("all"), 0.1, 0.01)
+    return step / np.sqrt(12) / rows["tfr"]
+
+
+def built_in_figures(country: Country, unit: int) -> pd.DataFrame:
+    series = country.reference
+    start = series.first_date + 5 * np.arange(len(series.tfr))
+    figures = pd.DataFrame({"start": start, "end": start + 5, "value": np.log(series.tfr)})
+    errors = {"error": _BUILT_IN_ERROR, "unstated": 0.0, "bias": _BUILT_IN_BIAS}
+    return figures.assign(source=series.name, unit=unit, relative=False, built_in=True, **errors, **_NOT_A_CENSUS)

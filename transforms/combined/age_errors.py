@@ -1,0 +1,59 @@
+"""How a census errs in its count of children, as covariances of logarithms between ranges of ages.
+
+The constants are this package's. benchmarks/combined.py fits the sizes of PART; the others are judgements.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fertilis.transforms.arrays import Array, shares
+from fertilis.transforms.survival import CHILD_AGES, YEARS
+
+# The first and last age of each range that a census may give.
+RANGES = np.array([*((age, age) for age in range(YEARS)), (0, 4), (5, 9), (10, 14), (0, 6)])
+IN_RANGE: Array = ((RANGES[:, :1] <= CHILD_AGES) & (RANGES[:, 1:] >= CHILD_AGES)).astype(float)
+BETWEEN_CENSUSES = 0.6  # the correlation of two censuses' errors at one age: habits of reporting last
+
+_MEAN_OF = shares(IN_RANGE)
+_YOUNGEST = _MEAN_OF @ np.exp(-CHILD_AGES / 2.5)
+_TILT = _MEAN_OF @ (CHILD_AGES / 7 - 1)
+_WAVES = _MEAN_OF @ np.exp(-((CHILD_AGES[:, None] - CHILD_AGES) ** 2) / 18) @ _MEAN_OF.T
+_TRIMMED, _LEFT_BY_TRIMMING = 2, 0.6
+
+
+class Sizes(NamedTuple):
+    """Standard deviations of the ways in which a count goes wrong."""
+
+    level: float  # at all ages alike: omission, migration, or the count of women
+    youngest: float  # at age 0, fading with age
+    tilt: float  # at age 14, and the opposite at age 0
+    waves: float  # over some neighbouring ages
+
+    @property
+    def shape(self) -> Array:
+        """The covariance of all but the level, with the axes (range, range)."""
+        youngest, tilt = self.youngest * _YOUNGEST, self.tilt * _TILT
+        return np.outer(youngest, youngest) + np.outer(tilt, tilt) + self.waves**2 * _WAVES
+
+
+class AgeErrors(NamedTuple):
+    least: Sizes  # in a census whose ages look perfect
+    per_roughness: Sizes
+
+
+WHOLE = AgeErrors(Sizes(0.025, 0.025, 0.012, 0.005), Sizes(0.6, 1.6, 0.8, 0.4))
+# Of a part against its whole, from which the errors that they share cancel.
+PART = AgeErrors(Sizes(0.011, 0.019, 0.0094, 0.006), Sizes(0.66, 1.11, 0.64, 0.56))
+# The single ages of India's districts stray from their state's half as far as the states' do from India's. So below
+# the regions, errors that vary with age are halved. That of the level is not: more people move between districts.
+SMALLER_PART = 0.5
+
+
+def roughness(by_age: Array, counting_variance: Array) -> Array:
+    """The error of single ages that is left in the second differences of their logarithms, beyond small counts.
+
+    The largest are left out, so that one true bend in fertility is not taken for misreporting.
+    """
+    squares = np.sort(np.diff(by_age, 2) ** 2)[..., :-_TRIMMED]
+    return np.sqrt(np.maximum(squares.mean(axis=-1) / (6 * _LEFT_BY_TRIMMING) - counting_variance, 0))

@@ -1,0 +1,66 @@
+"""How far series move and stray from their wholes, and the fitting of that to the data (empirical Bayes)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fertilis.transforms.arrays import Array, Integers, shares
+from fertilis.transforms.combined.tree import times
+
+# Standard deviations before any data: of the level, of the yearly trend, and of one year's own change.
+MOVEMENTS = ("level", "trend", "bends")
+ROOT = np.array([1.0, 0.022, 0.01])
+PART = np.array([0.15, 0.007, 0.005])
+TYPICAL_TFR = 3.0
+
+_YEARS_THAT_A_TREND_LASTS = 12
+_BEND_KEPT_EACH_YEAR = 0.85
+_ROUNDS = 10
+
+
+class Sample(NamedTuple):
+    """Units whose residuals have the covariance known + sum(multiple · component), with multiples by `group`."""
+
+    group: Integers
+    residuals: Array
+    known: Array
+    components: Array
+
+
+def movements(years: Integers) -> Array:
+    """The covariance of each of MOVEMENTS at a standard deviation of 1: a constant, a Matérn 3/2 and an AR(1)."""
+    apart = np.abs(years[:, None] - years)
+    lapse = apart / _YEARS_THAT_A_TREND_LASTS
+    trend = _YEARS_THAT_A_TREND_LASTS**2 * (1 + lapse) * np.exp(-lapse)
+    return np.stack([np.ones_like(lapse), trend, _BEND_KEPT_EACH_YEAR**apart / (1 - _BEND_KEPT_EACH_YEAR**2)])
+
+
+def about(design: Array, kernels: Array) -> Array:
+    """The movements as departures from their mean over the years of each unit's figures.
+
+    Then areas that differ in level alone are not taken to differ in trend too. Axes are (..., movement, year, year).
+    """
+    centre = shares(design.sum(axis=-2))
+    with_mean = times(kernels, centre[..., None, :])
+    of_mean = (with_mean * centre[..., None, :]).sum(axis=-1, keepdims=True)
+    half = (with_mean - of_mean / 2) * (np.arange(len(MOVEMENTS)) > 0)[:, None]
+    return kernels - half[..., None] - half[..., None, :]
+
+
+def fitted(samples: Sequence[Sample], first_guess: Array, weight: Array, most: Array) -> Array:
+    """The multiples (group, component) that make the residuals likeliest, by MacKay's iteration.
+
+    The first guess counts as `weight` observations of each component, so it stands where the data are silent.
+    """
+    multiples = first_guess
+    for _ in range(_ROUNDS):
+        seen, freedom = weight * first_guess, weight * np.ones_like(first_guess)
+        for group, residuals, known, components in samples:
+            own = multiples[group]
+            precision = np.linalg.inv(known + np.einsum("uc,ucij->uij", own, components))
+            pull = times(precision, residuals)
+            np.add.at(seen, group, own**2 * (times(components, pull[:, None]) * pull[:, None]).sum(axis=-1))
+            np.add.at(freedom, group, own * np.einsum("uij,ucij->uc", precision, components))
+        multiples = np.minimum(seen / freedom, most)
+    return multiples
