@@ -12,6 +12,7 @@ from pandera import config
 from fertilis.schemas.fields import Field
 from fertilis.schemas.findings import Finding, capped
 from fertilis.schemas.frames import DTYPES
+from fertilis.schemas.keys import has_repeats
 from fertilis.schemas.table import Table
 
 # Null here means "not stated", "any" or "none" and is still part of a unique key.
@@ -42,13 +43,14 @@ def allowed_range(field: Field) -> str:
 
 
 @cache
-def schema(table: Table) -> pa.DataFrameSchema:
+def schema(table: Table, unique: bool = True) -> pa.DataFrameSchema:
     required = set(table.key_columns) - _NULLABLE_KEYS.get(table.name, set())
     columns = {
         name: pa.Column(DTYPES[field.kind], _bounds(field), nullable=name not in required)
         for name, field in table.fields.items()
     }
-    return pa.DataFrameSchema(columns, unique=table.key_columns, strict=True, ordered=True, name=table.name)
+    key = table.key_columns if unique else None
+    return pa.DataFrameSchema(columns, unique=key, strict=True, ordered=True, name=table.name)
 
 
 @contextmanager
@@ -95,7 +97,9 @@ def check_values(table: Table, rows: pd.DataFrame) -> list[Finding]:
 
 def check_table(table: Table, frame: pd.DataFrame) -> list[Finding]:
     """The last line of defence: a finished table against its whole schema."""
-    failures = _failures(schema(table), frame)
+    # pandera is slow to find that no key is repeated, so it looks only when there is one to report.
+    known_unique = set(table.key_columns) <= set(frame) and not has_repeats(frame, table.key_columns)
+    failures = _failures(schema(table, unique=not known_unique), frame)
     if failures is None:
         return []
     findings = []

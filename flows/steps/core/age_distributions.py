@@ -9,6 +9,7 @@ from fertilis.flows.engine.step import needs, step
 from fertilis.flows.steps.frames import AREA_YEAR, spread
 from fertilis.schemas import core, work
 from fertilis.schemas.flagging import add_flag, pooled_flags
+from fertilis.schemas.keys import distinct
 from fertilis.schemas.raw import AGE_NOT_STATED
 from fertilis.transforms.ages import AGES, OPEN, known_until, to_single_ages
 from fertilis.transforms.arrays import Array, Integers
@@ -22,10 +23,17 @@ _NOTABLY_UNSTATED = 0.02
 
 def counts_by_age(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each area, subgroup and sex, and a column for each age group that any of them has."""
-    rows = rows.fillna({"age": AGE_NOT_STATED, "age_end": OPEN}).astype(dict.fromkeys(AGE_GROUP, int))
-    wide = rows.pivot(index=SERIES, columns=AGE_GROUP, values="population").sort_index(axis="columns")
-    # pandas cannot align every index whose levels are categorical.
-    return wide.set_axis(pd.MultiIndex.from_tuples(wide.index.tolist(), names=SERIES))
+    series, row = distinct(rows[SERIES], SERIES)
+    groups, column = distinct(rows[AGE_GROUP].fillna({"age": AGE_NOT_STATED, "age_end": OPEN}), AGE_GROUP)
+    counts = np.full((len(series), len(groups)), np.nan)
+    counts[row, column] = rows["population"]
+    wide = pd.DataFrame(counts, _index(series), _index(groups.astype(int)))
+    return wide.sort_index().sort_index(axis="columns")
+
+
+def _index(keys: pd.DataFrame) -> pd.MultiIndex:
+    """pandas cannot align every index whose levels are categorical."""
+    return pd.MultiIndex.from_frame(keys.astype(dict.fromkeys(keys.select_dtypes("category"), "str")))
 
 
 class AgeDistributions(NamedTuple):
@@ -53,10 +61,10 @@ def age_distributions(rows: pd.DataFrame) -> AgeDistributions:
 @step(writes=work.SINGLE_AGES)
 def single_ages(population: pd.DataFrame = needs(core.POPULATION, categorical=True)) -> pd.DataFrame:
     """Units without people, such as the rural part of a city, are left out."""
-    units = population[[*AREA_YEAR, "ref_date", "flags"]].drop_duplicates([*AREA_YEAR, "flags"])
+    units, _ = distinct(population[[*AREA_YEAR, "ref_date", "flags"]], [*AREA_YEAR, "flags"])
     units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR, ignore_index=True)
     wide = counts_by_age(population)
-    counts = np.stack([wide.reindex(pd.MultiIndex.from_frame(units[AREA_YEAR].assign(sex=sex))) for sex in _SEXES], 1)
+    counts = np.stack([wide.reindex(_index(units[AREA_YEAR].assign(sex=sex))) for sex in _SEXES], axis=1)
     starts, ends = (wide.columns.get_level_values(name).to_numpy() for name in AGE_GROUP)
     stated = starts >= 0
     people = to_single_ages(counts[..., stated], starts[stated], ends[stated])

@@ -14,6 +14,7 @@ from fertilis.schemas import core, raw, work
 from fertilis.schemas.countries import COUNTRIES, Country, country_of
 from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import add_flag, pooled_flags
+from fertilis.schemas.keys import distinct
 from fertilis.schemas.raw import ALL_AGES
 
 _KEY = [*core.POPULATION.key_columns, "age_end"]
@@ -49,7 +50,7 @@ def population(
 
 
 def _check_one_round(rows: pd.DataFrame, log: Log) -> None:
-    dates = rows.drop_duplicates([*AREA_YEAR, "ref_date"])
+    dates, _ = distinct(rows, [*AREA_YEAR, "ref_date"])
     rounds = dates.drop_duplicates(["source", "year"])
     for _, row in rounds[rounds.duplicated("source")].iterrows():
         message = f"The source {row['source']} has files from more than one census."

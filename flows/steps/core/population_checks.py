@@ -56,7 +56,7 @@ class CensusTable:
     @property
     def set_aside(self) -> pd.Series:
         """Both sexes of an area and subgroup go together."""
-        return self.faulty.groupby(level=AREA_YEAR).transform("any")
+        return self.faulty.groupby(level=AREA_YEAR).transform("any") if self.faulty.any() else self.faulty
 
     def is_subtotal(self) -> pd.Series:
         """For each of the long rows."""

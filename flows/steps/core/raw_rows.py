@@ -7,6 +7,7 @@ from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.frames import finding_at, look_up
 from fertilis.schemas.findings import Finding, capped
 from fertilis.schemas.flagging import add_flags, pooled_flags
+from fertilis.schemas.keys import has_repeats
 from fertilis.schemas.table import Table
 from fertilis.schemas.validation import check_values
 
@@ -23,9 +24,9 @@ def matched_rows(table: Table, rows: pd.DataFrame, matches: pd.DataFrame, log: L
 
 def each_once(table: Table, rows: pd.DataFrame, key: list[str], log: Log) -> pd.DataFrame:
     """Rows with one key become one row. Where they give different values for a column, that is an error."""
-    repeated = rows[rows.duplicated(key, keep=False)]
-    if repeated.empty:
+    if not has_repeats(rows, key):
         return rows
+    repeated = rows[rows.duplicated(key, keep=False)]
     for name in (name for name, field in table.fields.items() if field.kind == "number"):
         given = repeated.dropna(subset=name)
         earliest = look_up(given, given, key)
