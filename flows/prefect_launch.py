@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project
-from fertilis.flows.prefect_server import Server, helper_process, own_server, prefect_environment
+from fertilis.flows.helpers import helper_process
+from fertilis.flows.prefect_server import Server, own_server, prefect_environment
 from fertilis.flows.update import Outcome
 from fertilis.schemas.findings import FertilisError
 

@@ -1,14 +1,13 @@
 """Prefect's settings, and a server of our own for when the user has none. Importing this does not import Prefect."""
 
 import os
-import subprocess
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
 from fertilis.flows.engine.project import Project
+from fertilis.flows.helpers import helper_process
 from fertilis.schemas.findings import FertilisError
 
 # No telemetry, unless the user has turned it on.
@@ -36,38 +35,6 @@ def prefect_environment(project: Project) -> dict[str, str]:
         Path(environment["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
     unproxied = environment.get("no_proxy") or environment.get("NO_PROXY")
     return environment | dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, [unproxied, "127.0.0.1"])))
-
-
-@contextmanager
-def helper_process(
-    arguments: Sequence[str], environment: Mapping[str, str], errors: IO[bytes] | None = None
-) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-    """A Python process that ends when its standard input is closed: by this block's end, or by our own.
-
-    It has a session of its own, so that Ctrl-C reaches only us, and we can stop the helpers in turn.
-    """
-    same_modules = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    process = subprocess.Popen(
-        [sys.executable, "-P", *arguments],
-        env={**environment, **same_modules},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=errors,
-        start_new_session=True,
-    )
-    pipes: Any = process.stdin, process.stdout
-    try:
-        yield pipes
-    finally:
-        try:
-            with suppress(OSError):
-                pipes[0].close()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_SECONDS_TO_STOP)
-        finally:
-            process.kill()
-            process.wait()
-            pipes[1].close()
 
 
 class Server(NamedTuple):

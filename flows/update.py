@@ -1,6 +1,7 @@
 """One attempt to bring a warehouse up to date. The heavy imports wait until something turns out to have changed."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -11,6 +12,7 @@ from fertilis.flows.engine.inputs import Scan, check_folders, fingerprint, scan_
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, clear_scratch, open_project
 from fertilis.flows.exporting import refresh_export
+from fertilis.flows.second_reader import SecondReader, is_worth_starting
 from fertilis.schemas import version
 from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
 from fertilis.warehouse.connection import format_of, reading
@@ -96,7 +98,7 @@ def _update(project: Project, request: Request, executor: "Executor | None", pro
     clear_leftovers(project.warehouse)
     clear_scratch(project.folder)
     scan = scan_inputs(project, settle=request.mode == "scheduled")
-    published_files = _published_files(project) if request.mode == "scheduled" else set()
+    published_files = set(_published_files(project)) if request.mode == "scheduled" else set()
     check_folders(project, scan, published_files)
     if scan.unsettled and not request.a_later_run:
         raise TransientError(f"{listed(scan.unsettled)} is being written. Run again when it is complete.")
@@ -104,17 +106,28 @@ def _update(project: Project, request: Request, executor: "Executor | None", pro
     if scan.unsettled and (not scan.files or published_files & set(scan.unsettled)):
         published, said = False, []
     elif request.force or not is_current(project, scan):
-        from fertilis.flows.build import build
-
-        published, said = True, [build(project, scan, executor, request.mode, request.force, progress)]
+        published, said = True, [_build(project, scan, request, executor, progress)]
     else:
         nothing_new = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
         published, said = False, [nothing_new, refresh_export(project, progress)]
     return Outcome(project.warehouse, published, "\n\n".join(filter(None, [waiting, *said])))
 
 
-def _published_files(project: Project) -> set[str]:
+def _build(project: Project, scan: Scan, request: Request, executor: "Executor | None", progress: Progress) -> str:
+    helped = executor is None and is_worth_starting(scan.files)
+    if helped and not request.force:
+        published = _published_files(project)
+        helped = is_worth_starting([file for file in scan.files if published.get(file.name) != file.sha256])
+    with SecondReader() if helped else nullcontext() as reader:
+        from fertilis.flows.build import build
+        from fertilis.flows.engine.graph import SharingExecutor
+
+        executor = SharingExecutor(reader.share) if reader else executor
+        return build(project, scan, executor, request.mode, request.force, progress)
+
+
+def _published_files(project: Project) -> dict[str, str]:
     if not project.warehouse.exists():
-        return set()
+        return {}
     with reading(project.warehouse) as connection:
-        return set(earlier_runs.last_files(connection))
+        return earlier_runs.last_files(connection)
