@@ -26,6 +26,8 @@ from fertilis.warehouse.views import create_views
 
 Record = Mapping[str, Any]
 _LOADERS = 2
+# These are loaded last, and the views can be read meanwhile.
+IN_NO_VIEW = (results.AARG.name, results.COMPARISON.name)
 
 
 class Built(NamedTuple):
@@ -88,13 +90,15 @@ class Publication:
         """Returns the warehouse as it will be published."""
         for name in BUILT.keys() - self._loads.keys():
             self.add(name, Built())
-        entries = [self._loads[name].result() for name in BUILT]
-        connection = self._connection
-        _replace(connection, meta.TABLES, entries)
+        for name in (name for name in BUILT if name not in IN_NO_VIEW):
+            self._loads[name].result()
+        connection, indicators = self._connection, results.INDICATORS.name
         _record(connection, replace(run, findings=[*self._findings, *run.findings]), self._run_id)
-        self._note_history(connection, results.INDICATORS.name, changed=True)
+        self._note_history(connection, indicators, changed=True)
+        self._seals[indicators] = seals.seal_of(connection, indicators)
+        _replace(connection, meta.TABLES, [self._loads[name].result() for name in BUILT])
         history.list_revised_figures(connection, self._run_id)
-        unsealed = [name for name in seals.SEALED if name not in BUILT or name not in self._seals]
+        unsealed = [name for name in seals.SEALED if name.startswith("meta.") or name not in self._seals]
         self._seals |= {name: seals.seal_of(connection, name) for name in unsealed}
         _replace(connection, meta.SEALS, ({"table_name": name, "seal": self._seals[name]} for name in seals.SEALED))
         repair.copy_ledger(connection, self._seals, self._copies)

@@ -6,6 +6,7 @@ import pytest
 
 from fertilis.flows import FertilisError
 from fertilis.warehouse import seals
+from fertilis.warehouse.ledger import IN_NO_VIEW
 from support import Project, command
 
 EDITS = {
@@ -137,3 +138,8 @@ def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, name)
     project = Project(project.execute("DELETE FROM meta.history").folder.rename(tmp_path / name))
     assert history(rates(project, 2).run(), 2010) == [[3, 1, 1], [2, 2, 2]]
     assert [command(each, project.folder).status for each in ("status", "export")] == [0, 0]
+
+
+def test_no_view_reads_a_table_that_may_still_be_loading(demo):
+    views = " ".join(demo.sql("SELECT sql FROM duckdb_views() WHERE database_name = 'warehouse'")["sql"])
+    assert "fertility" in views and [name for name in IN_NO_VIEW if name.partition(".")[2] in views] == []
