@@ -8,10 +8,12 @@ import sys
 import threading
 import time
 import traceback
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from importlib import import_module
 
 from fertilis.flows.prefect_launch import Order
 from fertilis.flows.prefect_server import send_logs_and_events
+from fertilis.flows.tuning import tune_process
 from fertilis.flows.update import Outcome
 from fertilis.schemas.findings import FertilisError
 
@@ -28,13 +30,17 @@ def _end_with_input() -> None:
 
 
 def _run(order: Order) -> Outcome:
+    tune_process()
     gc.disable()  # loading makes a million objects and no garbage
     from prefect.settings import get_current_settings
 
     from fertilis.flows.pipeline import all_steps
     from fertilis.flows.prefect_flow import run_once
 
-    all_steps()  # now, while the server is starting
+    # Now, while the server is starting. Prefect would load FastAPI only to send the flow's parameters.
+    all_steps()
+    with suppress(ImportError):
+        import_module("fastapi.encoders")
     gc.freeze()
     gc.enable()
     has_server = bool(get_current_settings().api.url)

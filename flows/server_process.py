@@ -7,10 +7,11 @@ import gc
 import os
 import random
 import socket
+import sqlite3
 import sys
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -67,6 +68,17 @@ def _setting_up(database: Path) -> ExitStack:
     return stack
 
 
+def _may_have_automations(database: Path, url: str) -> bool:
+    """A user may have made some while the project was served, or in a database of their own."""
+    if not url.endswith(str(database)):
+        return True
+    if not database.exists():
+        return False
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection:
+        return bool(connection.execute("SELECT 1 FROM automation LIMIT 1").fetchall())
+    return True
+
+
 def main(lasting: bool, ports: list[int]) -> None:
     listener, servers = _listen(ports), list[Any]()
     port = listener.getsockname()[1]
@@ -86,6 +98,11 @@ def main(lasting: bool, ports: list[int]) -> None:
         return
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import (
+        PREFECT_API_DATABASE_CONNECTION_URL,
+        PREFECT_API_SERVICES_TRIGGERS_ENABLED,
+        temporary_settings,
+    )
 
     if not lasting and not database.exists() and hasattr(os, "sched_setaffinity"):
         # Prefect's migrations pass ten thousand statements between two threads, which is twice as fast on one core.
@@ -100,8 +117,11 @@ def main(lasting: bool, ports: list[int]) -> None:
             gc.freeze()
             gc.enable()
 
-    servers.append(Server(uvicorn.Config(create_app(ephemeral=not lasting), log_level="error", lifespan="on")))
-    servers[0].run([listener])
+    # The services that run automations build a second copy of the API as they start, and look at every event.
+    needed = lasting or _may_have_automations(database, str(PREFECT_API_DATABASE_CONNECTION_URL.value()))
+    with temporary_settings(set_defaults={} if needed else {PREFECT_API_SERVICES_TRIGGERS_ENABLED: False}):
+        servers.append(Server(uvicorn.Config(create_app(ephemeral=not lasting), log_level="error", lifespan="on")))
+        servers[0].run([listener])
 
 
 if __name__ == "__main__":

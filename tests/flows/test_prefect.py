@@ -20,6 +20,7 @@ from filelock import FileLock
 
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.flows.prefect_server import DEFAULTS
+from fertilis.flows.server_process import _may_have_automations
 from support import FERTILIS, Project, census, process
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -129,6 +130,18 @@ def test_a_bad_file_fails_its_own_task_and_the_others_are_cached(first, environm
     logged = "SELECT t.name FROM log JOIN task_run t ON t.id = task_run_id WHERE level = 40 AND message LIKE '%row 3%'"
     assert recorded(environment, logged) == [("read extracts/bad.csv",)]
     assert recorded(environment, "SELECT state_name, run_count FROM flow_run ORDER BY created")[-1] == ("Failed", 1)
+
+
+def test_automations_are_left_out_only_where_there_are_none(first, tmp_path):
+    database = tmp_path / "prefect.db"
+    url = f"sqlite+aiosqlite:///{database}"
+    assert not _may_have_automations(database, url) and _may_have_automations(database, "postgresql://elsewhere")
+    home = first.folder / ".fertilis/prefect"
+    with closing(sqlite3.connect(home / "prefect.db")) as used, closing(sqlite3.connect(database)) as copy:
+        used.backup(copy)
+        assert not _may_have_automations(database, url)
+        copy.executescript("INSERT INTO automation (name, description, trigger, actions) VALUES ('a', '', '{}', '[]')")
+    assert _may_have_automations(database, url)
 
 
 def have_ended(processes):
