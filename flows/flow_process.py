@@ -19,13 +19,15 @@ from fertilis.schemas.findings import FertilisError
 
 _SECONDS_TO_STOP = 3
 _SECONDS_TO_RECORD = 10
+_loaded = threading.Event()
 
 
 def _end_with_input() -> None:
     """Interrupts the flow, so that it can tidy up and tell Prefect. A run may be killed at any moment, if need be."""
     os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGINT)
-    time.sleep(_SECONDS_TO_STOP)
+    if _loaded.is_set():  # before that there is nothing to tidy, and an interrupted import may print a traceback
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(_SECONDS_TO_STOP)
     os._exit(130)
 
 
@@ -43,6 +45,7 @@ def _run(order: Order) -> Outcome:
         import_module("fastapi.encoders")
     gc.freeze()
     gc.enable()
+    _loaded.set()
     has_server = bool(get_current_settings().api.url)
     with nullcontext() if has_server else order.server.in_use():
         try:
