@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -68,7 +69,8 @@ class Publication:
     def __init__(self, path: Path, ledger_copies: Path, code_hash: str, known_intact: bool) -> None:
         self._findings, self._copies = make_ready(path), ledger_copies
         self._stack, self._workers = ExitStack(), ThreadPoolExecutor(_LOADERS)
-        self._opened = self._workers.submit(self._open, path, code_hash, known_intact)
+        # Not until the first table comes: while the files are read, there is no core to spare.
+        self._opened = cache(partial(self._workers.submit, self._open, path, code_hash, known_intact))
         self._loads: dict[str, Future[Record]] = {}
         self._areas = Built()
 
@@ -84,7 +86,7 @@ class Publication:
         """core.geography must come before any results table."""
         if name == GEOGRAPHY.name:
             self._areas = built
-        self._loads[name] = self._workers.submit(self._load, name, built)
+        self._loads[name] = self._workers.submit(self._load, self._opened(), name, built)
 
     def finish(self, run: Run) -> Connection:
         """Returns the warehouse as it will be published."""
@@ -101,7 +103,9 @@ class Publication:
         unsealed = [name for name in seals.SEALED if name.startswith("meta.") or name not in self._seals]
         self._seals |= {name: seals.seal_of(connection, name) for name in unsealed}
         _replace(connection, meta.SEALS, ({"table_name": name, "seal": self._seals[name]} for name in seals.SEALED))
+        saved = self._workers.submit(self._save)
         repair.copy_ledger(connection, self._seals, self._copies)
+        saved.result()
         return connection
 
     def publish(self) -> None:
@@ -129,6 +133,10 @@ class Publication:
         definitions = "".join(create_table(table) for name, table in BUILT.items() if name in self._new)
         connection.execute(f"BEGIN; {definitions} COMMIT")
 
+    def _save(self) -> None:
+        with self._connection.cursor() as cursor:
+            cursor.execute("CHECKPOINT warehouse")
+
     def _changed(self, name: str, built: Built) -> bool:
         return (
             self._earlier.get(name, {}).get("content_hash") != built.content_hash
@@ -136,9 +144,9 @@ class Publication:
             or self._reload_all
         )
 
-    def _load(self, name: str, built: Built) -> Record:
+    def _load(self, opened: Future[None], name: str, built: Built) -> Record:
         """Returns the table's row of meta.tables."""
-        self._opened.result()
+        opened.result()
         changed, is_new, is_result = self._changed(name, built), name in self._new, name.startswith("results.")
         renamed = is_result and built.rows and self._changed(GEOGRAPHY.name, self._areas)
         with self._connection.cursor() as cursor:
