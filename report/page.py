@@ -19,6 +19,11 @@ _EXPOSE = "window.vegaEmbed = vegaEmbed;"
 _SEAL = "<!-- Written by fertilis, with the SHA-256 "
 _MARKS = ("vegaEmbed", '<footer id="credits">', '<script id="data" type="application/json">')  # in every release's
 _ASSETS = Path(__file__).parent / "assets"
+# They are joined into one module, in this order.
+_SCRIPTS = (
+    *("data", "words", "elements", "charts", "specs"),
+    *("headline", "trend", "comparisons", "sources", "plans", "cautions", "page"),
+)
 
 
 def _asset(name: str) -> str:
@@ -35,7 +40,7 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
         # With no "<" left, nothing in a name can end the script element.
         "data": json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
         "library": vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script"),
-        "script": "\n".join(_asset(name) for name in ("data.js", "charts.js", "sections.js", "page.js")),
+        "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     }
     page = re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _asset("report.html"))
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-// Vega-Lite specifications, and drawing them with buttons to save each.
+// Drawing charts, with buttons to save each.
 
 const THEME = {
   font: "system-ui, Helvetica, Arial, sans-serif",
@@ -6,10 +6,6 @@ const THEME = {
   axis: { labelColor: "#566672", titleColor: "#566672", titleFontWeight: "normal", labelFontSize: 12, titleFontSize: 12, labelPadding: 5, titlePadding: 8, gridColor: "#eef1f3", domainColor: "#c5ced4", tickColor: "#c5ced4" },
   legend: { orient: "bottom", title: null, labelFontSize: 12, labelLimit: 260, labelColor: "#1c2b36", symbolOpacity: 1 },
 };
-const ACCENT = "#0f7ea3", CHOSEN = "#c2492f";
-const number = (field, title, more = {}) => ({ field, type: "quantitative", title, ...more });
-const category = (field, title, more = {}) => ({ field, type: "nominal", title, ...more });
-const palette = (pairs) => ({ domain: pairs.map(([name]) => name), range: pairs.map(([, colour]) => colour) });
 
 let waiting = [];
 let views = [];
@@ -41,141 +37,4 @@ async function drawCharts() {
 function discardCharts() {
   waiting = [];
   for (const view of views.splice(0)) view.finalize();
-}
-
-function trendSpec(rows) {
-  const methods = Object.keys(METHODS).filter((method) => rows.some((row) => row.method === method));
-  const sizes = grouped(rows, (row) => row.source + row.method);
-  const values = rows.map((row) => ({ ...row, name: METHODS[row.method][0], series: row.source + row.method, alone: sizes.get(row.source + row.method).length === 1 }));
-  const color = category("name", null, { scale: palette(methods.map((method) => METHODS[method])), legend: { columns: 2, symbolType: "circle" } });
-  const y = (field) => number(field, "Births per woman", { scale: { zero: false } });
-  const bounded = "isValid(datum.low)";
-  return {
-    height: 300,
-    data: { values },
-    encoding: { x: number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { format: "d", tickMinStep: 1, tickCount: 7, grid: false } }), color, detail: { field: "series" } },
-    layer: [
-      { transform: [{ filter: `${bounded} && !datum.alone` }], mark: { type: "area", opacity: 0.13 }, encoding: { y: y("low"), y2: { field: "high" } } },
-      { transform: [{ filter: `${bounded} && datum.alone` }], mark: { type: "rule", strokeWidth: 1.5 }, encoding: { y: y("low"), y2: { field: "high" } } },
-      { mark: { type: "line", strokeWidth: 1.8 }, encoding: { y: y("tfr") } },
-      {
-        mark: { type: "circle", opacity: 1 },
-        encoding: {
-          y: y("tfr"),
-          size: { condition: { test: "datum.alone", value: 70 }, value: 18 },
-          tooltip: [category("name", "Method"), category("source", "Source"), category("year", "Period ends"), number("tfr", "TFR"), number("low", "From"), number("high", "To")],
-        },
-      },
-    ],
-  };
-}
-
-function mapSpec(shapes) {
-  const tooltip = [category("name", "Area"), number("tfr", "TFR")];
-  const edge = shapes.length > 200 ? 0.2 : 0.8;
-  return {
-    height: shapes.length > 200 ? 400 : 290,
-    data: { values: structuredClone(DATA.map), format: DATA.map.objects ? { type: "topojson", feature: "areas" } : { type: "json", property: "features" } },
-    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "chosen"] } }, { filter: "isValid(datum.name)" }],
-    projection: { type: "identity", reflectY: true },
-    layer: [
-      { mark: { type: "geoshape", fill: "#e6e9eb", stroke: "white", strokeWidth: edge } },
-      {
-        transform: [{ filter: "isValid(datum.tfr)" }],
-        mark: { type: "geoshape", stroke: "white", strokeWidth: edge, cursor: "pointer" },
-        encoding: { color: number("tfr", "Births per woman", { scale: { scheme: "yellowgreenblue" }, legend: { title: "Births per woman", titleFontWeight: "normal", gradientLength: 200 } }), tooltip },
-      },
-      { transform: [{ filter: "datum.chosen" }], mark: { type: "geoshape", filled: false, stroke: CHOSEN, strokeWidth: 2.5 } },
-    ],
-  };
-}
-
-const barsHeight = (rows) => rows.length * (rows.length > 12 ? 17 : 28);
-const areaAxis = (rows) => category("name", null, { sort: rows.map((row) => row.name), axis: { labelLimit: 170, ticks: false, domain: false } });
-
-function paceSpec(rows) {
-  return {
-    height: barsHeight(rows),
-    data: { values: rows },
-    mark: { type: "bar", cursor: "pointer" },
-    encoding: {
-      y: areaAxis(rows),
-      x: number("fall", "Fall in the TFR, % a year", { axis: { tickCount: 5 } }),
-      color: { condition: { test: "datum.chosen", value: CHOSEN }, value: ACCENT },
-      tooltip: [category("name", "Area"), number("fall", "Fall, % a year")],
-    },
-  };
-}
-
-function sharesSpec(rows) {
-  const values = rows.flatMap((row) => Object.keys(FACTORS).map((key, order) => ({ name: row.name, order, factor: FACTORS[key][0], share: (100 * row[key]) / row.tfr })));
-  return {
-    height: barsHeight(rows),
-    data: { values },
-    mark: "bar",
-    encoding: {
-      y: areaAxis(rows),
-      x: number("share", "Share of the change, %", { axis: { tickCount: 5 } }),
-      color: category("factor", null, { scale: palette(Object.values(FACTORS)), legend: { columns: 2 } }),
-      order: { field: "order" },
-      tooltip: [category("name", "Area"), category("factor", "Factor"), number("share", "Share, %", { format: ".0f" })],
-    },
-  };
-}
-
-function boxSpec(rows, index) {
-  const years = [...new Set(rows.map((row) => row.year))].sort();
-  const every = Math.ceil(years.length / 4);
-  return {
-    height: 190,
-    data: { values: rows.map((row) => ({ year: row.year, value: row[index] })) },
-    mark: { type: "boxplot", extent: "min-max", color: FACTORS[index][1], size: Math.max(2, Math.min(30, 140 / years.length)), rule: { color: "#8795a0" } },
-    encoding: {
-      x: { field: "year", type: "ordinal", title: null, axis: { labelAngle: 0, values: years.filter((_, at) => (years.length - 1 - at) % every === 0) } },
-      y: number("value", null, { scale: { zero: false }, axis: { tickCount: 5 } }),
-    },
-  };
-}
-
-function measuredSpec(rows) {
-  const values = rows.flatMap((row) =>
-    INDICES.filter((index) => row[index] != null && !(index === "ca" && row.flags?.includes("abortion_assumed_zero"))).map((index) => ({
-      year: row.year, factor: FACTORS[index][0], cut: 1 - row[index], low: row[`${index}_high`] && 1 - row[`${index}_high`], high: row[`${index}_low`] && 1 - row[`${index}_low`],
-    })),
-  );
-  const factors = Object.values(FACTORS).filter(([name]) => values.some((value) => value.factor === name));
-  const x = (field) => number(field, "Fertility held down by", { axis: { format: "%", tickCount: 5 } });
-  return {
-    height: Math.min(360, 20 + 30 * values.length),
-    data: { values },
-    encoding: { y: { field: "year", type: "ordinal", title: null, axis: { ticks: false } }, yOffset: category("factor", null, { sort: factors.map(([name]) => name) }) },
-    layer: [
-      { mark: "bar", encoding: { x: x("cut"), color: category("factor", null, { scale: palette(factors), legend: { columns: 2 } }), tooltip: [category("factor", "Factor"), number("cut", "Reduction", { format: ".1%" })] } },
-      ...(values.some((value) => value.low != null) ? [{ transform: [{ filter: "isValid(datum.low)" }], mark: { type: "rule", color: "#1c2b36" }, encoding: { x: x("low"), x2: { field: "high" } } }] : []),
-    ],
-  };
-}
-
-function pyramidSpec({ ages, males, females }) {
-  const values = ages.flatMap((age, at) => {
-    const width = (ages[at + 1] ?? 2 * age - ages[at - 1]) - age;
-    const heaped = width === 1 && age > 0 && age % 5 === 0;
-    return [["Males", -males[at]], ["Females", females[at]]].map(([sex, people]) => ({
-      age, end: age + width, sex: heaped ? `${sex}, ages ending in 0 or 5` : sex, across: people / width, people: Math.abs(people),
-    }));
-  });
-  const colours = [["Males", "#8fc1d4"], ["Males, ages ending in 0 or 5", "#0f6a8a"], ["Females", "#ebb5a6"], ["Females, ages ending in 0 or 5", "#b8452c"]];
-  return {
-    height: 330,
-    data: { values },
-    mark: "rect",
-    encoding: {
-      x: number("across", "People at each year of age", { axis: { labelExpr: "format(abs(datum.value), '~s')", tickCount: 7 } }),
-      x2: { datum: 0 },
-      y: number("age", "Age", { scale: { nice: false } }),
-      y2: { field: "end" },
-      color: category("sex", null, { scale: palette(colours.filter(([name]) => values.some((value) => value.sex === name))), legend: { columns: 2 } }),
-      tooltip: [number("age", "Age"), number("people", "People", { format: "," })],
-    },
-  };
 }

@@ -34,6 +34,7 @@ function show() {
   areaMenu.value = area.id;
 
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, above.name), " › "]);
+  // A section is null where it has nothing to show.
   const sections = [trends, map, causes, spread, measured, ages, plans, parts, cautions].map((make) => make(area, subgroup));
   report.replaceChildren(
     element("p", { className: "trail" }, trail),

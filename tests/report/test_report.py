@@ -1,35 +1,10 @@
 """The report, in a real browser."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
+from browsing import shown
 
 from support import HOSTILE_NAMES as NAMES
 from support import command
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on the path")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        opened = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(offline=True)
-        faults = []
-        opened.on("pageerror", lambda error: faults.append(error))
-        opened.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        opened.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
-        yield opened
-        assert not faults
-
-
-def shown(page, heading):
-    page.wait_for_function(
-        "name => document.querySelector('h1')?.textContent === name && document.body.dataset.ready === 'yes'",
-        arg=heading,
-    )
-    return page.inner_text("main")
 
 
 def test_an_area_named_script_is_text(hostile, page):

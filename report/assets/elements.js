@@ -1,0 +1,27 @@
+// The parts of the page. Names from files reach it only as text nodes.
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children.flat().filter((child) => child != null && child !== false));
+  return made;
+}
+
+function table(headings, rows) {
+  const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, String(cell))));
+  return element("div", { className: "scroll" }, element("table", {}, line("th", headings), rows.map((cells) => line("td", cells))));
+}
+
+const paragraph = (text, className = "") => element("p", { className }, text);
+const section = (title, className, ...content) => element("section", { className }, element("h2", {}, title), ...content);
+const sideBySide = (charts, more = "") => element("div", { className: `side-by-side ${more}` }, charts);
+
+// `choices` are [label, function that makes the content]; the first is shown.
+function switchable(description, choices) {
+  const content = element("div", {}, choices[0][1]());
+  const menu = element("select", { ariaLabel: description }, choices.map(([label], at) => new Option(label, at)));
+  menu.onchange = () => {
+    content.replaceChildren(...[choices[menu.value][1]()].flat().filter(Boolean));
+    drawCharts();
+  };
+  return [choices.length > 1 ? menu : paragraph(choices[0][0], "note"), content];
+}

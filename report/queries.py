@@ -1,0 +1,72 @@
+"""The rows that the report shows, by section."""
+
+from fertilis.schemas.fields import BONGAARTS_INDICES
+
+_FIRST_TO_LAST = """(SELECT * FROM results.aarg
+    QUALIFY rank() OVER (
+        PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
+_FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
+
+# Section: its columns, and where they come from. A column in LABELS is sent as a number in a list of texts.
+SECTIONS = {
+    "fertility": (
+        "source, method, year, round(ref_date, 2) AS date, round(tfr, 2) AS tfr, round(tfr_low, 2) AS low,"
+        " round(tfr_high, 2) AS high, flags",
+        "results.fertility WHERE tfr IS NOT NULL",
+    ),
+    "preferred": (
+        "source, method, year",
+        "results.indicators WHERE tfr IS NOT NULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
+    ),
+    "indices": (
+        "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
+        "results.bongaarts WHERE model = 'regression' AND subgroup = 'total'"
+        " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
+    ),
+    "change": (
+        "method, model, year_from, year_to, "
+        + ", ".join(f"round(100 * any_value(aarg) FILTER (factor = '{name}'), 2) AS {name}" for name in _FACTORS)
+        + ", any_value(flags) AS flags",
+        f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
+    ),
+    "measured": (
+        "source, model, year, "
+        + ", ".join(
+            f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
+        )
+        + ", flags",
+        "results.bongaarts WHERE model <> 'regression'",
+    ),
+    "determinants": (
+        "source, year, round(married, 3) AS married, round(cpr, 3) AS cpr, round(cpr_modern, 3) AS modern,"
+        " round(ppi_months, 1) AS ppi, flags",
+        "results.determinants",
+    ),
+    "plans": (
+        "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"
+        " round(coalesce(target_tfr, projected_tfr), 2) AS tfr, round(coalesce(required_cpr, target_cpr), 3) AS cpr,"
+        " round(lowest_tfr, 2) AS lowest, round(users) AS users, flags",
+        "results.plan",
+    ),
+    "birth_rates": (
+        "scenario, year, any_value(target_cbr) AS target, round(min(cbr_min), 1) AS low,"
+        " round(max(cbr_max), 1) AS high",
+        "results.plan_allocation WHERE target_cbr IS NOT NULL AND cbr IS NOT NULL"
+        " GROUP BY geo_id, subgroup, scenario, year",
+    ),
+    "pyramids": (
+        "year, ages, males, females, round(whipple) AS whipple, round(myers, 1) AS myers, flags",
+        """(SELECT source, geo_id, subgroup, year, list(age ORDER BY age) AS ages,
+                list(round(males)::BIGINT ORDER BY age) AS males, list(round(females)::BIGINT ORDER BY age) AS females
+            FROM (SELECT source, geo_id, subgroup, year, age,
+                    coalesce(sum(population) FILTER (sex = 'male'), 0) AS males,
+                    coalesce(sum(population) FILTER (sex = 'female'), 0) AS females
+                FROM core.population WHERE age IS NOT NULL GROUP BY ALL)
+            GROUP BY source, geo_id, subgroup, year HAVING sum(males + females) > 0
+            QUALIFY row_number() OVER (PARTITION BY geo_id, subgroup, year ORDER BY count(*) DESC, source) = 1)
+        LEFT JOIN (SELECT source, geo_id, subgroup, year, whipple, myers, flags
+            FROM results.age_quality WHERE sex = 'both')
+        USING (source, geo_id, subgroup, year)""",
+    ),
+}
+LABELS = {"source", "method", "model", "flags", "scenario", "status", "ages"}
