@@ -1,6 +1,7 @@
 """What the report shows, as compact lists. Each section is keyed by "<area's number>|<subgroup>"."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 from fertilis.report.queries import LABELS, SECTIONS
@@ -15,19 +16,7 @@ def report_data(connection: Connection) -> dict[str, Any]:
     )
     number = {area["id"]: at for at, area in enumerate(areas)}
     labels: dict[Any, int] = {}
-    sections = {}
-    for name, (columns, origin) in SECTIONS.items():
-        result = connection.execute(f"SELECT * FROM (SELECT geo_id, subgroup, {columns} FROM {origin}) ORDER BY ALL")
-        names = [column[0] for column in result.description][2:]
-        coded = [at for at, column in enumerate(names) if column in LABELS]
-        by_unit = defaultdict(list)
-        for geo_id, subgroup, *values in result.fetchall():
-            for at in coded:
-                values[at] = labels.setdefault(
-                    tuple(values[at]) if isinstance(values[at], list) else values[at], len(labels)
-                )
-            by_unit[f"{number[geo_id]}|{subgroup}"].append(values)
-        sections[name] = {"columns": names, "coded": coded, "rows": by_unit}
+    sections = {name: _section(connection, *query, number, labels) for name, query in SECTIONS.items()}
     (run,) = records(
         connection,
         "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version"
@@ -47,3 +36,31 @@ def report_data(connection: Connection) -> dict[str, Any]:
         ),
         "run": run,
     }
+
+
+def _section(
+    connection: Connection, columns: str, origin: str, number: dict[str, int], labels: dict[Any, int]
+) -> dict[str, Any]:
+    """Texts that `labels` lacks are added to it."""
+    result = connection.execute(f"SELECT * FROM (SELECT geo_id, subgroup, {columns} FROM {origin}) ORDER BY ALL")
+    names = [column[0] for column in result.description][2:]
+    coded = [at for at, column in enumerate(names) if column in LABELS]
+    by_unit = defaultdict(list)
+    for geo_id, subgroup, *values in result.fetchall():
+        for at in coded:
+            values[at] = labels.setdefault(
+                tuple(values[at]) if isinstance(values[at], list) else values[at], len(labels)
+            )
+        by_unit[f"{number[geo_id]}|{subgroup}"].append(values)
+    return {"columns": names, "coded": coded, "rows": {unit: _shortened(rows) for unit, rows in by_unit.items()}}
+
+
+def _shortened(rows: list[list[Any]]) -> list[list[Any]]:
+    """Each row without the first values, where they repeat those of the row before."""
+    short = rows[:1]
+    for before, row in pairwise(rows):
+        same = 0
+        while same < len(row) and row[same] == before[same]:
+            same += 1
+        short.append(row[same:])
+    return short

@@ -8,10 +8,11 @@ _FIRST_TO_LAST = """(SELECT * FROM results.aarg
 _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
 
 # Section: its columns, and where they come from. A column in LABELS is sent as a number in a list of texts.
+# Columns that seldom change come first, because repeats at the start of a row are not sent.
 SECTIONS = {
     "fertility": (
-        "source, method, year, round(ref_date, 2) AS date, round(tfr, 2) AS tfr, round(tfr_low, 2) AS low,"
-        " round(tfr_high, 2) AS high, flags",
+        "source, method, round(ref_date - year, 2) AS offset, flags, year,"
+        " round(tfr, 2) AS tfr, round(tfr_low, 2) AS low, round(tfr_high, 2) AS high",
         "results.fertility WHERE tfr IS NOT NULL",
     ),
     "preferred": (

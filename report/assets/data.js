@@ -7,11 +7,19 @@ for (const area of AREAS) {
   area.parent?.children.push(area);
 }
 
+// In order of year. A short row starts as the row before it does.
 function rowsOf(section, area, subgroup) {
   const { columns, coded, rows } = DATA.sections[section];
-  return (rows[`${area.number}|${subgroup}`] ?? []).map((values) =>
-    Object.fromEntries(columns.map((name, at) => [name, coded.includes(at) ? DATA.labels[values[at]] : values[at]])),
-  );
+  let row = {};
+  const whole = (rows[`${area.number}|${subgroup}`] ?? []).map((values) => {
+    row = { ...row };
+    values.forEach((value, place) => {
+      const at = columns.length - values.length + place;
+      row[columns[at]] = coded.includes(at) ? DATA.labels[value] : value;
+    });
+    return row;
+  });
+  return columns.includes("year") ? whole.sort((a, b) => a.year - b.year) : whole;
 }
 
 const SUBGROUPS = AREAS.map(() => new Set());

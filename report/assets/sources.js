@@ -1,7 +1,7 @@
 // The sections on what an area's surveys and censuses show.
 
 function measured(area, subgroup) {
-  const rounds = rowsOf("determinants", area, subgroup).sort((a, b) => a.year - b.year);
+  const rounds = rowsOf("determinants", area, subgroup);
   const models = [...grouped(rowsOf("measured", area, subgroup), (row) => row.model)].sort(([a], [b]) => rank(a) - rank(b));
   if (!models.length) return null;
   const columns = [

@@ -8,7 +8,7 @@ const palette = (pairs) => ({ domain: pairs.map(([name]) => name), range: pairs.
 function trendSpec(rows) {
   const methods = Object.keys(METHODS).filter((method) => rows.some((row) => row.method === method));
   const sizes = grouped(rows, (row) => row.source + row.method);
-  const values = rows.map((row) => ({ ...row, name: METHODS[row.method][0], series: row.source + row.method, alone: sizes.get(row.source + row.method).length === 1 }));
+  const values = rows.map((row) => ({ ...row, date: row.year + row.offset, name: METHODS[row.method][0], series: row.source + row.method, alone: sizes.get(row.source + row.method).length === 1 }));
   const color = category("name", null, { scale: palette(methods.map((method) => METHODS[method])), legend: { columns: 2, symbolType: "circle" } });
   const y = (field) => number(field, "Births per woman", { scale: { zero: false } });
   const bounded = "isValid(datum.low)";

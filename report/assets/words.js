@@ -1,9 +1,10 @@
 // Plain words and colours for the warehouse's terms, and the form of numbers.
 
 const METHODS = {
+  combined: ["Combined estimate", "#0f5c78"],
   birth_history: ["Survey birth histories", "#c2492f"],
   reported: ["As reported", "#1c2b36"],
-  benchmarked: ["Census, benchmarked", "#0f7ea3"],
+  benchmarked: ["Census, benchmarked", "#5bb3d1"],
   reverse_survival_pooled: ["Census, five-year periods", "#3c8d5a"],
   child_0_6: ["Census, ages 0-6", "#8a5fb0"],
   reverse_survival: ["Census, single years", "#c9a24a"],

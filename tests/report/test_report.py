@@ -1,7 +1,7 @@
 """The report, in a real browser."""
 
 import pytest
-from browsing import shown
+from browsing import marks, opened, section, shown
 
 from support import HOSTILE_NAMES as NAMES
 from support import command
@@ -16,6 +16,14 @@ def test_an_area_named_script_is_text(hostile, page):
         assert "3.00" in shown(page, name)
     page.locator("svg .mark-rect path").first.hover()
     assert page.evaluate("window.hit") is None and page.title().startswith("</title>")
+
+
+def test_figures_that_repeat_are_all_drawn(project, page):
+    project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\nA,2001,4\nA,2002,3.5\nA,2003,4\n").run()
+    opened(page, project, "A")
+    points = marks(section(page, "How fertility has changed"), "symbol")
+    reported = [(each["date"], each["tfr"]) for each in points if each["method"] == "reported"]
+    assert reported == [(2000.5, 4), (2001.5, 4), (2002.5, 3.5), (2003.5, 4)]
 
 
 def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
@@ -34,9 +42,9 @@ def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
     assert "its target of 31 cannot be met" in text and "Simuland" not in text
 
 
-def test_indias_report_is_under_10_mb_and_maps_every_district(india, page):
+def test_indias_report_is_under_9_mb_and_maps_every_district(india, page):
     assert command("report", india.folder).status == 0
-    assert (india.folder / "report.html").stat().st_size < 10_000_000
+    assert (india.folder / "report.html").stat().st_size < 9_000_000
     page.goto((india.folder / "report.html").as_uri())
     shown(page, "India")
     assert page.locator(".mark-shape").first.locator("path").count() == 641
