@@ -5,14 +5,6 @@ const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show
 const NO_AREA = -1;
 const MAPPED = [...new Set((DATA.map?.objects?.areas.geometries ?? DATA.map?.features ?? []).map((shape) => shape.properties.area))];
 
-function rowsAcross(name, areas, subgroup) {
-  const repeated = grouped(areas, (area) => area.name);
-  return areas.flatMap((area) => {
-    const label = repeated.get(area.name).length > 1 ? `${area.name} (${area.id})` : area.name;
-    return rowsOf(name, area, subgroup).map((row) => ({ ...row, name: label, area: area.number }));
-  });
-}
-
 // Groups that cover nearly as many areas as any come first, in order of preference.
 function byCoverage(rows, keyOf, order) {
   const groups = [...grouped(rows, keyOf).values()].map((members) => ({ members, areas: new Set(members.map((row) => row.area)).size }));
@@ -31,7 +23,7 @@ function map(area, subgroup) {
   if (!groups.length) return null;
   const draw = (rows) => () => {
     const byArea = new Map(rows.map((row) => [row.area, row]));
-    const shapes = areas.map(({ number, name }) => ({ area: number, name, tfr: byArea.get(number)?.tfr ?? null, chosen: number === area.number }));
+    const shapes = withNames(areas.map(({ number }) => ({ area: number, tfr: byArea.get(number)?.tfr ?? null, chosen: number === area.number })));
     if (!frame.parent) shapes.push({ area: NO_AREA, name: "No data", tfr: null, chosen: false });
     return chart(`Total fertility rate across ${frame.name}, ${rows[0].year}`, mapSpec(shapes), (shape) => shape.tfr != null && goTo(AREAS[shape.area]));
   };
@@ -47,7 +39,7 @@ function causes(area, subgroup) {
   const groups = byCoverage(all.filter((row) => own.has(period(row))), period, (a, b) => whole(b) - whole(a) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model));
   if (!groups.length) return null;
   const draw = (members) => () => {
-    const sorted = members.map((row) => ({ ...row, fall: -row.tfr, chosen: row.area === area.number })).sort((a, b) => b.fall - a.fall);
+    const sorted = withNames(members).map((row) => ({ ...row, fall: -row.tfr, chosen: row.area === area.number })).sort((a, b) => b.fall - a.fall);
     const rows = sorted.filter((row, at) => row.chosen || at < MOST_BARS / 2 || at >= sorted.length - MOST_BARS / 2);
     const explained = rows.filter((row) => whole(row) && row.tfr !== 0 && !row.flags?.includes("tfr_barely_changed"));
     return [
@@ -93,7 +85,7 @@ function parts(area) {
   if (hasData(area) || !within.length) return null;
   const rows = within.map((child) => {
     const now = latest(rowsOf("fertility", child, "total"));
-    return [child.name, now?.year ?? "–", fixed(now?.tfr)];
+    return [NAMES.get(child), now?.year ?? "–", fixed(now?.tfr)];
   });
   return section("Areas within it", "", paragraph("The files have no figures for this area as a whole."), table(["Area", "Latest year", "TFR"], rows));
 }

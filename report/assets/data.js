@@ -22,6 +22,8 @@ function rowsOf(section, area, subgroup) {
   return columns.includes("year") ? whole.sort((a, b) => a.year - b.year) : whole;
 }
 
+const rowsAcross = (section, areas, subgroup) => areas.flatMap((area) => rowsOf(section, area, subgroup).map((row) => ({ ...row, area: area.number })));
+
 const SUBGROUPS = AREAS.map(() => new Set());
 for (const { rows } of Object.values(DATA.sections)) {
   for (const key of Object.keys(rows)) SUBGROUPS[parseInt(key)].add(key.slice(key.indexOf("|") + 1));

@@ -14,7 +14,7 @@ function goTo(area, subgroup) {
 function listAreas(areas) {
   const indent = (area) => (areas === LISTED ? "\u2003".repeat(ancestors(area).length) : "");
   const place = (area) => (areas !== LISTED && area.parent ? `, ${area.parent.name}` : "");
-  areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + area.name + place(area), area.id)));
+  areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + NAMES.get(area) + place(area), area.id)));
 }
 
 function show() {
@@ -33,12 +33,12 @@ function show() {
   if (![...areaMenu.options].some((option) => option.value === area.id)) listAreas(LISTED);
   areaMenu.value = area.id;
 
-  const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, above.name), " › "]);
+  const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
   const sections = [trends, map, causes, spread, measured, ages, plans, parts, cautions].map((make) => make(area, subgroup));
   report.replaceChildren(
     element("p", { className: "trail" }, trail),
-    element("h1", {}, area.name + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
+    element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
     flagsOf(area, subgroup).has("simulated") ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
     element("div", { className: "sections" }, sections),

@@ -1,5 +1,6 @@
 """Reading a report in the browser."""
 
+import json
 from urllib.parse import urlencode
 
 from support import command
@@ -27,3 +28,11 @@ def section(page, title):
 def marks(within, kind):
     """The data behind each mark of a kind, such as symbol or line, in the charts there."""
     return within.locator(f".role-mark.mark-{kind} > *").evaluate_all("all => all.map(each => each.__data__.datum)")
+
+
+def mapped(project, *ids):
+    """Gives the project a map with a triangle for each area."""
+    outlines = ({"type": "Polygon", "coordinates": [[[x, 0], [x, 1], [x + 1, 0], [x, 0]]]} for x in range(len(ids)))
+    shapes = [{"id": geo_id, "geometry": outline} for geo_id, outline in zip(ids, outlines, strict=True)]
+    (project.folder / "map.json").write_text(json.dumps({"type": "FeatureCollection", "features": shapes}))
+    return project.settings('[report]\nmap = "map.json"')
