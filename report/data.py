@@ -7,6 +7,15 @@ from typing import Any
 from fertilis.report.queries import LABELS, SECTIONS
 from fertilis.warehouse.connection import Connection, records
 
+# Their licence asks for credit. The flags show when they are used.
+_BUILT_IN = {
+    "Built-in TFR: World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)": {"default_series"},
+    "Built-in mortality and age patterns: World Population Prospects 2019 (United Nations, CC BY 3.0 IGO)": {
+        "default_mortality",
+        "default_pattern",
+    },
+}
+
 
 def report_data(connection: Connection) -> dict[str, Any]:
     areas = records(
@@ -34,8 +43,15 @@ def report_data(connection: Connection) -> dict[str, Any]:
             "SELECT source, bool_or(simulated) AS simulated, max(citation) AS citation"
             " FROM core.sources GROUP BY 1 ORDER BY 1",
         ),
+        "built_in": _built_in_credits(connection),
         "run": run,
     }
+
+
+def _built_in_credits(connection: Connection) -> list[str]:
+    found = connection.execute("SELECT DISTINCT flags FROM results.fertility WHERE flags IS NOT NULL").fetchall()
+    used = {flag for (flags,) in found for flag in flags.split("; ")}
+    return [credit for credit, flags in _BUILT_IN.items() if used & flags]
 
 
 def _section(

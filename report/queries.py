@@ -2,7 +2,8 @@
 
 from fertilis.schemas.fields import BONGAARTS_INDICES
 
-_FIRST_TO_LAST = """(SELECT * FROM results.aarg
+_NOT_PROJECTED = "NOT list_contains(string_split(coalesce(flags, ''), '; '), 'projected')"
+_FIRST_TO_LAST = f"""(SELECT * FROM results.aarg WHERE {_NOT_PROJECTED}
     QUALIFY rank() OVER (
         PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
 _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
@@ -11,22 +12,27 @@ _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
 # Columns that seldom change come first, because repeats at the start of a row are not sent.
 SECTIONS = {
     "fertility": (
-        "source, method, round(ref_date - year, 2) AS offset, flags, year,"
+        "source, method, window_years IS NOT NULL AS surveyed, round(ref_date - year, 2) AS offset,"
+        " CASE WHEN method = 'combined' THEN benchmark END AS benchmark, flags, year,"
         " round(tfr, 2) AS tfr, round(tfr_low, 2) AS low, round(tfr_high, 2) AS high",
         "results.fertility WHERE tfr IS NOT NULL",
     ),
     "preferred": (
         "source, method, year",
-        "results.indicators WHERE tfr IS NOT NULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
+        "results.indicators ANTI JOIN (FROM results.fertility WHERE method = 'combined') USING (geo_id, subgroup)"
+        " WHERE tfr IS NOT NULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
     ),
     "indices": (
         "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
-        "results.bongaarts WHERE model = 'regression' AND subgroup = 'total'"
+        f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
     "change": (
         "method, model, year_from, year_to, "
         + ", ".join(f"round(100 * any_value(aarg) FILTER (factor = '{name}'), 2) AS {name}" for name in _FACTORS)
+        + "".join(
+            f", round(100 * any_value(aarg_{end}) FILTER (factor = 'tfr'), 2) AS {end}" for end in ("low", "high")
+        )
         + ", any_value(flags) AS flags",
         f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
     ),
@@ -70,4 +76,4 @@ SECTIONS = {
         USING (source, geo_id, subgroup, year)""",
     ),
 }
-LABELS = {"source", "method", "model", "flags", "scenario", "status", "ages"}
+LABELS = {"source", "method", "model", "benchmark", "flags", "scenario", "status", "ages"}

@@ -2,7 +2,7 @@
 
 function flagsOf(area, subgroup) {
   const rows = ["fertility", "measured", "determinants", "change", "plans", "pyramids"].flatMap((name) => rowsOf(name, area, subgroup));
-  return new Set(rows.flatMap((row) => row.flags?.split("; ") ?? []));
+  return new Set(rows.flatMap(flagsIn));
 }
 
 function cautions(area, subgroup) {

@@ -41,7 +41,7 @@ function causes(area, subgroup) {
   const draw = (members) => () => {
     const sorted = withNames(members).map((row) => ({ ...row, fall: -row.tfr, chosen: row.area === area.number })).sort((a, b) => b.fall - a.fall);
     const rows = sorted.filter((row, at) => row.chosen || at < MOST_BARS / 2 || at >= sorted.length - MOST_BARS / 2);
-    const explained = rows.filter((row) => whole(row) && row.tfr !== 0 && !row.flags?.includes("tfr_barely_changed"));
+    const explained = rows.filter((row) => whole(row) && row.tfr !== 0 && !has(row, "tfr_barely_changed"));
     return [
       members[0].model === "regression" && paragraph(FROM_TFR_ALONE, "warning"),
       members[0].method === "benchmarked" && paragraph("Benchmarked areas take most of their trend from the series above them, so they differ less here than they may in fact.", "note"),

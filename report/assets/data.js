@@ -33,7 +33,10 @@ const descendants = (area) => area.children.flatMap((child) => [child, ...descen
 const ancestors = (area) => (area.parent ? [...ancestors(area.parent), area.parent] : []);
 const hasData = (area) => SUBGROUPS[area.number].size > 0;
 const neighbours = (area) => (area.children.length ? area.children : (area.parent?.children ?? AREAS.filter((each) => !each.parent)));
-const rank = (name) => DATA.preference.indexOf(name);
+// The report leads with the combined series, whatever results.indicators prefers.
+const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name));
+const flagsIn = (row) => row.flags?.split("; ") ?? [];
+const has = (row, flag) => flagsIn(row).includes(flag);
 const latest = (rows) => rows.reduce((best, row) => (best && best.year >= row.year ? best : row), null);
 
 function grouped(rows, keyOf) {

@@ -1,25 +1,37 @@
 // The sentences and figures at the top of the page.
 
+function levelSentence(now) {
+  const when = isCombined(now) ? now.year : `the period to ${now.year}`;
+  return `At the rates of ${when}, a woman here would have ${fixed(now.tfr, 1)} children${now.low == null ? "" : ` (95% interval ${range(now, 1)})`}.`;
+}
+
+function paceSentence({ year_from, year_to, tfr, low, high }) {
+  const period = `From ${year_from} to ${year_to}`;
+  if (low < 0 && high > 0) return `${period}, the trend is unclear: it lies between a fall of ${fixed(-low, 1)}% and a rise of ${fixed(high, 1)}% a year.`;
+  const sizes = tfr <= 0 ? { low: -high, high: -low } : { low, high };
+  return `${period}, fertility ${tfr <= 0 ? "fell" : "rose"} by ${fixed(Math.abs(tfr), 1)}% a year${low == null ? "" : ` (${range(sizes, 1)})`}.`;
+}
+
 function headline(area, subgroup) {
-  const [preferred] = rowsOf("preferred", area, subgroup);
-  const series = rowsOf("fertility", area, subgroup);
-  const now = preferred && series.find((row) => ["source", "method", "year"].every((name) => row[name] === preferred[name]));
-  const [change] = rowsOf("change", area, subgroup).filter((row) => row.tfr != null).sort((a, b) => rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model));
+  const now = presentLevel(area, subgroup);
+  const change = presentPace(area, subgroup);
+  const ahead = latest(combinedOf(area, subgroup).filter((row) => has(row, "projected")));
   const use = latest(rowsOf("determinants", area, subgroup).filter((row) => (row.cpr ?? row.modern) != null));
   const plan = latest(rowsOf("plans", area, subgroup).filter((row) => row.status === "attainable"));
   const figure = (label, value, detail) => element("div", { className: "figure" }, element("span", {}, label), element("strong", {}, value), element("span", {}, detail));
+  const basis = (row, interval) => METHODS[row.method][0] + (row.low == null ? "" : `; likely ${interval()}`);
   const sentences = [
-    now && `At the rates of the period to ${now.year}, a woman here would have ${now.tfr.toFixed(1)} children.`,
-    now?.flags?.includes("benchmark_extrapolated") && "That assumes the area has kept its place against its neighbours since the census.",
-    change && `From ${change.year_from} to ${change.year_to}, fertility ${change.tfr <= 0 ? "fell" : "rose"} by ${Math.abs(change.tfr).toFixed(1)}% a year.`,
+    now ? levelSentence(now) : "The files give no total fertility rate for this area.",
+    change && paceSentence(change),
+    ahead && `The present trend leads to ${fixed(ahead.tfr, 1)} children in ${ahead.year} (${range(ahead, 1)}).`,
   ];
   return [
     paragraph(sentences.filter(Boolean).join(" "), "lead"),
     element(
       "div",
       { className: "figures" },
-      now && figure(`Total fertility rate, ${now.year}`, fixed(now.tfr), METHODS[now.method][0] + (now.low == null ? "" : `; likely ${fixed(now.low)} to ${fixed(now.high)}`)),
-      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, `${change.tfr > 0 ? "+" : "−"}${Math.abs(change.tfr).toFixed(1)}%`, METHODS[change.method][0]),
+      now && figure(`Total fertility rate, ${now.year}`, fixed(now.tfr), basis(now, () => range(now))),
+      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, signed(change.tfr), basis(change, () => `${signed(change.low)} to ${signed(change.high)}`)),
       use && figure(`Contraceptive use, ${use.year}`, percent(use.cpr ?? use.modern), `Of married women; ${use.cpr == null ? "modern methods" : "any method"}`),
       plan && figure(`Use needed by ${plan.year}`, percent(plan.cpr), `To reach a TFR of ${plan.tfr}`),
     ),

@@ -62,10 +62,11 @@ document.getElementById("picker").onsubmit = (event) => event.preventDefault();
 addEventListener("hashchange", show);
 
 const credit = ({ source, simulated, citation }) => source + (simulated ? " (simulated)" : "") + (citation ? `: ${citation}` : "");
-const cited = DATA.sources.filter((source) => source.citation);
+const uncited = DATA.sources.filter((source) => !source.citation).map(credit);
+const cited = [...DATA.sources.filter((source) => source.citation).map(credit), ...DATA.built_in];
 document.getElementById("credits").append(
-  paragraph(`Sources: ${DATA.sources.filter((source) => !source.citation).map(credit).join(", ")}`),
-  element("ul", {}, cited.map((source) => element("li", {}, credit(source)))),
+  paragraph(`Sources: ${uncited.join(", ")}`),
+  element("ul", {}, cited.map((text) => element("li", {}, text))),
   paragraph(`Run ${DATA.run.run_id} of ${DATA.run.day}, by fertilis ${DATA.run.package_version}. Charts are drawn with Vega and Vega-Lite (BSD licence).`),
 );
 listAreas(LISTED);

@@ -5,27 +5,69 @@ const number = (field, title, more = {}) => ({ field, type: "quantitative", titl
 const category = (field, title, more = {}) => ({ field, type: "nominal", title, ...more });
 const palette = (pairs) => ({ domain: pairs.map(([name]) => name), range: pairs.map(([, colour]) => colour) });
 
-function trendSpec(rows) {
+const dateAxis = () => number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { format: "d", tickMinStep: 1, tickCount: 7, grid: false } });
+const tfrAxis = (field) => number(field, "Births per woman", { scale: { zero: false }, axis: { tickCount: 7 } });
+const FIGURE_TIPS = [number("tfr", "TFR"), number("low", "95% interval from"), number("high", "to")];
+
+// `looks` are [words, colour, a second mark of the kind]. Those that no row has stay out of the legend.
+function looksOf(looks, rows) {
+  const used = Object.values(looks).filter(([name]) => rows.some((row) => row.kind === name));
+  return [palette(used), palette(used.map(([name, , second]) => [name, second]))];
+}
+
+function combinedSpec(line, points) {
+  const [lineColours, dashes] = looksOf(STANDINGS, line);
+  const [pointColours, shapes] = looksOf(POINTS, points);
+  const legend = { direction: "vertical" };
+  const lineLegend = { ...legend, symbolType: "stroke", symbolSize: 500, symbolStrokeWidth: 2.5 };
+  const band = { y: tfrAxis("low"), y2: { field: "high" }, detail: { field: "stretch" }, color: category("kind", null, { scale: lineColours, legend: null }) };
+  const alone = line.length === 1;
+  return {
+    height: 300,
+    data: { values: line },
+    encoding: { x: dateAxis(), y: tfrAxis("tfr") },
+    resolve: { scale: { color: "independent", shape: "independent", strokeDash: "independent" } },
+    layer: [
+      { mark: alone ? { type: "rule", strokeWidth: 16, opacity: 0.17 } : { type: "area", opacity: 0.17 }, encoding: band },
+      {
+        mark: { type: "line", strokeWidth: 2.5 },
+        encoding: { detail: { field: "stretch" }, color: category("kind", null, { scale: lineColours, legend: lineLegend }), strokeDash: category("kind", null, { scale: dashes, legend: lineLegend }) },
+      },
+      // Unseen but for a series of one year: a line has no tooltip for each year.
+      { mark: { type: "circle", size: 130, color: STANDINGS.own[1], opacity: Number(alone) }, encoding: { tooltip: [category("standing", "Figure"), category("year", "Year"), ...FIGURE_TIPS] } },
+      {
+        data: { values: points },
+        mark: { type: "point", filled: true, size: 75, opacity: 0.9, stroke: "white", strokeWidth: 0.6 },
+        encoding: {
+          color: category("kind", null, { scale: pointColours, legend }),
+          shape: category("kind", null, { scale: shapes, legend }),
+          tooltip: [category("kind", "Figure"), category("source", "Source"), category("year", "Period ends"), ...FIGURE_TIPS],
+        },
+      },
+    ],
+  };
+}
+
+function methodsSpec(rows) {
   const methods = Object.keys(METHODS).filter((method) => rows.some((row) => row.method === method));
   const sizes = grouped(rows, (row) => row.source + row.method);
-  const values = rows.map((row) => ({ ...row, date: row.year + row.offset, name: METHODS[row.method][0], series: row.source + row.method, alone: sizes.get(row.source + row.method).length === 1 }));
+  const values = rows.map((row) => ({ ...row, name: METHODS[row.method][0], series: row.source + row.method, alone: sizes.get(row.source + row.method).length === 1 }));
   const color = category("name", null, { scale: palette(methods.map((method) => METHODS[method])), legend: { columns: 2, symbolType: "circle" } });
-  const y = (field) => number(field, "Births per woman", { scale: { zero: false } });
   const bounded = "isValid(datum.low)";
   return {
     height: 300,
     data: { values },
-    encoding: { x: number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { format: "d", tickMinStep: 1, tickCount: 7, grid: false } }), color, detail: { field: "series" } },
+    encoding: { x: dateAxis(), color, detail: { field: "series" } },
     layer: [
-      { transform: [{ filter: `${bounded} && !datum.alone` }], mark: { type: "area", opacity: 0.13 }, encoding: { y: y("low"), y2: { field: "high" } } },
-      { transform: [{ filter: `${bounded} && datum.alone` }], mark: { type: "rule", strokeWidth: 1.5 }, encoding: { y: y("low"), y2: { field: "high" } } },
-      { mark: { type: "line", strokeWidth: 1.8 }, encoding: { y: y("tfr") } },
+      { transform: [{ filter: `${bounded} && !datum.alone` }], mark: { type: "area", opacity: 0.13 }, encoding: { y: tfrAxis("low"), y2: { field: "high" } } },
+      { transform: [{ filter: `${bounded} && datum.alone` }], mark: { type: "rule", strokeWidth: 1.5 }, encoding: { y: tfrAxis("low"), y2: { field: "high" } } },
+      { mark: { type: "line", strokeWidth: 1.8 }, encoding: { y: tfrAxis("tfr") } },
       {
         mark: { type: "circle", opacity: 1 },
         encoding: {
-          y: y("tfr"),
+          y: tfrAxis("tfr"),
           size: { condition: { test: "datum.alone", value: 70 }, value: 18 },
-          tooltip: [category("name", "Method"), category("source", "Source"), category("year", "Period ends"), number("tfr", "TFR"), number("low", "From"), number("high", "To")],
+          tooltip: [category("name", "Method"), category("source", "Source"), category("year", "Period ends"), ...FIGURE_TIPS],
         },
       },
     ],
@@ -101,7 +143,7 @@ function boxSpec(rows, index) {
 
 function measuredSpec(rows) {
   const values = rows.flatMap((row) =>
-    INDICES.filter((index) => row[index] != null && !(index === "ca" && row.flags?.includes("abortion_assumed_zero"))).map((index) => ({
+    INDICES.filter((index) => row[index] != null && !(index === "ca" && has(row, "abortion_assumed_zero"))).map((index) => ({
       year: row.year, factor: FACTORS[index][0], cut: 1 - row[index], low: row[`${index}_high`] && 1 - row[`${index}_high`], high: row[`${index}_low`] && 1 - row[`${index}_low`],
     })),
   );

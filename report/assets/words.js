@@ -9,6 +9,19 @@ const METHODS = {
   child_0_6: ["Census, ages 0-6", "#8a5fb0"],
   reverse_survival: ["Census, single years", "#c9a24a"],
 };
+// From the surest to the least sure: words, colour and dashes.
+const STANDINGS = {
+  own: ["Combined estimate", "#0f5c78", [1, 0]],
+  extrapolated: ["Outside the area’s own data", "#5b93a8", [7, 4]],
+  projected: ["Projected", "#b9770e", [2, 4]],
+};
+const POINTS = {
+  survey: ["Survey", "#c2492f", "circle"],
+  reported: ["Reported figure", "#1c2b36", "diamond"],
+  reverse_survival_pooled: ["Census: children counted, by five years", "#3c8d5a", "square"],
+  child_0_6: ["Census: children aged 0-6", "#3c8d5a", "square"],
+  reverse_survival: ["Census: children of each age", "#3c8d5a", "square"],
+};
 const MODELS = { revised: "revised model", age_specific: "age-specific model", original: "original model", regression: "from the TFR alone" };
 const FACTORS = {
   cm: ["Marriage", "#0f7ea3"],
@@ -22,3 +35,13 @@ const INDICES = ["cm", "cc", "ci", "ca"];
 const fixed = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits));
 const percent = (value) => (value == null ? "–" : `${(100 * value).toFixed(1)}%`);
 const subgroupName = (subgroup) => (subgroup === "total" ? "All women" : subgroup.replace("=", ": ").replace(/^./, (first) => first.toUpperCase()));
+const range = ({ low, high }, digits = 2) => `${fixed(low, digits)} to ${fixed(high, digits)}`;
+const signed = (value) => `${value.toFixed(1) > 0 ? "+" : value.toFixed(1) < 0 ? "−" : ""}${Math.abs(value).toFixed(1)}%`;
+const listOf = (texts) => new Intl.ListFormat("en-GB").format(texts);
+
+// Years in order, as in "1997–2001 and 2010".
+function spansOf(years) {
+  const starts = years.filter((year) => !years.includes(year - 1));
+  const ends = years.filter((year) => !years.includes(year + 1));
+  return listOf(starts.map((start, at) => (start === ends[at] ? `${start}` : `${start}–${ends[at]}`)));
+}

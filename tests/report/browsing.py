@@ -1,7 +1,10 @@
 """Reading a report in the browser."""
 
 import json
+import math
 from urllib.parse import urlencode
+
+import pandas as pd
 
 from support import command
 
@@ -36,3 +39,17 @@ def mapped(project, *ids):
     shapes = [{"id": geo_id, "geometry": outline} for geo_id, outline in zip(ids, outlines, strict=True)]
     (project.folder / "map.json").write_text(json.dumps({"type": "FeatureCollection", "features": shapes}))
     return project.settings('[report]\nmap = "map.json"')
+
+
+def declining(geo_id, name, level, years, parent="", kind="country"):
+    """A reported series that falls by 2 % a year, through `level` in 2020."""
+    rows = pd.DataFrame({"geo_id": geo_id, "geo_name": name, "geo_level": kind, "parent_id": parent, "year": years})
+    return rows.assign(tfr=[round(level * math.exp(-0.02 * (year - 2020)), 3) for year in years])
+
+
+def country(project, settings=""):
+    """Farland and its High region have figures for 2000-2020. Those of its Low region end in 2010."""
+    regions = (("F-hi", "High", 4, range(2000, 2021)), ("F-lo", "Low", 2, range(2000, 2011)))
+    rows = [declining("F", "Farland", 3, range(2000, 2021)), *(declining(*each, "F", "region") for each in regions)]
+    mapped(project.write("my rates.csv", pd.concat(rows).assign(cpr=0.4)), "F-hi", "F-lo")
+    return project.settings(f'[report]\nmap = "map.json"\n[combined]\nproject_to = 2030\n{settings}').run()
