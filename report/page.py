@@ -21,8 +21,8 @@ _MARKS = ("vegaEmbed", '<footer id="credits">', '<script id="data" type="applica
 _ASSETS = Path(__file__).parent / "assets"
 # They are joined into one module, in this order.
 _SCRIPTS = (
-    *("data", "words", "names", "series", "elements", "charts", "specs"),
-    *("headline", "trend", "comparisons", "sources", "plans", "cautions", "page"),
+    *("data", "words", "names", "series", "peers", "elements", "charts", "specs"),
+    *("headline", "trend", "map", "rankings", "causes", "sources", "plans", "cautions", "page"),
 )
 
 

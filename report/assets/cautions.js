@@ -1,7 +1,7 @@
 // The flags on an area's figures.
 
 function flagsOf(area, subgroup) {
-  const rows = ["fertility", "measured", "determinants", "change", "plans", "pyramids"].flatMap((name) => rowsOf(name, area, subgroup));
+  const rows = FLAGGED.flatMap((name) => rowsOf(name, area, subgroup));
   return new Set(rows.flatMap(flagsIn));
 }
 

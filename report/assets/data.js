@@ -37,6 +37,11 @@ const neighbours = (area) => (area.children.length ? area.children : (area.paren
 const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name));
 const flagsIn = (row) => row.flags?.split("; ") ?? [];
 const has = (row, flag) => flagsIn(row).includes(flag);
+const FLAGGED = ["fertility", "change", "measured", "determinants", "plans", "pyramids"];
+const ANY_SIMULATED = DATA.sources.some((source) => source.simulated);
+const ownRows = (area) => [...SUBGROUPS[area.number]].flatMap((subgroup) => FLAGGED.flatMap((section) => rowsOf(section, area, subgroup)));
+// An area's page shows its parts' figures too.
+const isSimulated = (area) => ANY_SIMULATED && (ownRows(area).some((row) => has(row, "simulated")) || area.children.some(isSimulated));
 const latest = (rows) => rows.reduce((best, row) => (best && best.year >= row.year ? best : row), null);
 
 function grouped(rows, keyOf) {

@@ -12,8 +12,9 @@ function table(headings, rows) {
 }
 
 const paragraph = (text, className = "") => element("p", { className }, text);
+const note = (sentences) => paragraph(sentences.filter(Boolean).join(" "), "note");
 const section = (title, className, ...content) => element("section", { className }, element("h2", {}, title), ...content);
-const sideBySide = (charts, more = "") => element("div", { className: `side-by-side ${more}` }, charts);
+const sideBySide = (charts) => element("div", { className: "side-by-side" }, charts);
 
 // `choices` are [label, function that makes the content]; the first is shown.
 function switchable(description, choices) {

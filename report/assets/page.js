@@ -35,11 +35,11 @@ function show() {
 
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
-  const sections = [trends, map, causes, spread, measured, ages, plans, parts, cautions].map((make) => make(area, subgroup));
+  const sections = [trends, map, ranking, pace, plans, causes, measured, ages, spread, parts, cautions].map((make) => make(area, subgroup));
   report.replaceChildren(
     element("p", { className: "trail" }, trail),
     element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
-    flagsOf(area, subgroup).has("simulated") ? paragraph(DATA.meanings.simulated, "warning") : "",
+    isSimulated(area) ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
     element("div", { className: "sections" }, sections),
   );

@@ -75,12 +75,12 @@ function methodsSpec(rows) {
 }
 
 function mapSpec(shapes) {
-  const tooltip = [category("name", "Area"), number("tfr", "TFR")];
+  const tooltip = [category("name", "Area"), ...FIGURE_TIPS];
   const edge = shapes.length > 200 ? 0.2 : 0.8;
   return {
     height: shapes.length > 200 ? 400 : 290,
     data: { values: structuredClone(DATA.map), format: DATA.map.objects ? { type: "topojson", feature: "areas" } : { type: "json", property: "features" } },
-    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "chosen"] } }, { filter: "isValid(datum.name)" }],
+    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "low", "high", "chosen"] } }, { filter: "isValid(datum.name)" }],
     projection: { type: "identity", reflectY: true },
     layer: [
       { mark: { type: "geoshape", fill: "#e6e9eb", stroke: "white", strokeWidth: edge } },
@@ -95,19 +95,25 @@ function mapSpec(shapes) {
 }
 
 const barsHeight = (rows) => rows.length * (rows.length > 12 ? 17 : 28);
-const areaAxis = (rows) => category("name", null, { sort: rows.map((row) => row.name), axis: { labelLimit: 170, ticks: false, domain: false } });
+const areaAxis = (rows) => category("name", null, { sort: rows.map((row) => row.name), axis: { labelLimit: 200, ticks: false, domain: false } });
 
-function paceSpec(rows) {
+function rankingSpec(rows, title, format, fromZero = false) {
+  const x = (field) => number(field, title, { scale: { zero: fromZero }, axis: { tickCount: 5 } });
+  const colour = { condition: { test: "datum.chosen", value: CHOSEN }, value: ACCENT };
+  const tooltip = [category("name", "Area"), number("value", title), ...FIGURE_TIPS.slice(1)];
   return {
     height: barsHeight(rows),
     data: { values: rows },
-    mark: { type: "bar", cursor: "pointer" },
-    encoding: {
-      y: areaAxis(rows),
-      x: number("fall", "Fall in the TFR, % a year", { axis: { tickCount: 5 } }),
-      color: { condition: { test: "datum.chosen", value: CHOSEN }, value: ACCENT },
-      tooltip: [category("name", "Area"), number("fall", "Fall, % a year")],
-    },
+    encoding: { y: areaAxis(rows) },
+    layer: [
+      { mark: { type: "rule", color: "#eef1f3" } },
+      ...(rows.some((row) => row.low != null) ? [{ mark: { type: "rule", strokeWidth: 2, opacity: 0.55 }, encoding: { x: x("low"), x2: { field: "high" }, color: colour } }] : []),
+      {
+        mark: { type: "point", size: 60, opacity: 1, cursor: "pointer" },
+        encoding: { x: x("value"), stroke: colour, fill: { condition: [{ test: "!datum.own", value: "white" }, colour.condition], value: ACCENT }, tooltip },
+      },
+      { mark: { type: "text", x: "width", dx: 10, align: "left", fontSize: 12, color: "#1c2b36" }, encoding: { text: number("value", title, { format }) } },
+    ],
   };
 }
 

@@ -32,7 +32,7 @@ function trends(area, subgroup) {
   const fromParts = area.children.some((child) => combinedOf(child, subgroup).length);
   const combined = () => [
     chart("Total fertility rate", combinedSpec(stretches(series), sourcePoints(rows))),
-    paragraph([`The line weighs all the sources together${fromParts ? ", with those of the areas within" : ""}. The band is its 95% interval.`, ...borrowing(area, subgroup)].join(" "), "note"),
+    note([`The line weighs all the sources together${fromParts ? ", with those of the areas within" : ""}. The band is its 95% interval.`, ...borrowing(area, subgroup)]),
   ];
   const notes = [
     rows.some((row) => row.low != null) && "Shading and bars are 95% intervals.",
@@ -40,7 +40,7 @@ function trends(area, subgroup) {
   ];
   const methods = () => [
     chart("Total fertility rate, by method", methodsSpec(rows.filter((row) => !has(row, "projected")))),
-    paragraph(notes.filter(Boolean).join(" "), "note"),
+    note(notes),
   ];
   const choices = [series.length > 0 && ["Combined estimate and its sources", combined], ["Every method", methods]];
   return section("How fertility has changed", "half", ...switchable("Methods", choices.filter(Boolean)));

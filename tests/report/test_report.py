@@ -13,8 +13,8 @@ def test_an_area_named_script_is_text(hostile, page):
     shown(page, "</script>")
     for at, name in enumerate(NAMES):
         page.select_option("#area", f"../{at}")
-        assert "3.00" in shown(page, name)
-    page.locator("svg .mark-rect path").first.hover()
+        assert "would have 3.0 children" in shown(page, name)
+    page.locator("svg .role-mark.mark-symbol path").last.hover()
     assert page.evaluate("window.hit") is None and page.title().startswith("</title>")
 
 
@@ -29,7 +29,7 @@ def test_figures_that_repeat_are_all_drawn(project, page):
 def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
     page.goto((demo.folder / "report.html").as_uri())
     text = shown(page, "Simuland (simulated)")
-    assert page.locator("section").count() == 8 and page.locator(".chart svg").count() == 10
+    assert page.locator("section").count() == 10 and page.locator(".chart svg").count() == 11
     assert "describe no real population" in text and "Ca = 1 is assumed" in text
     for button, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
         with page.expect_download() as saved:
@@ -48,6 +48,8 @@ def test_indias_report_is_under_9_mb_and_maps_every_district(india, page):
     page.goto((india.folder / "report.html").as_uri())
     shown(page, "India")
     assert page.locator(".mark-shape").first.locator("path").count() == 641
+    coloured = marks(section(page, "Where it is highest"), "shape")
+    assert len({each["area"] for each in coloured if each["tfr"]}) == 640
     page.fill("#search", "saharanpur")
     assert "across Uttar Pradesh" in shown(page, "Saharanpur")
 

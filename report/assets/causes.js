@@ -1,0 +1,46 @@
+// The sections on Bongaarts' indices across areas.
+
+const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show what usually goes with such a change, not what happened here: only a survey can measure that.";
+
+function causes(area, subgroup) {
+  const explained = (row) => row.tfr && Object.keys(FACTORS).every((key) => row[key] != null) && !has(row, "tfr_barely_changed");
+  const inferred = (row) => row.model === "regression";
+  const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
+  const changes = rowsAcross("change", peersOf(area), subgroup).filter(explained);
+  const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model)), area);
+  if (!groups.length) return null;
+  const draw = (all) => () => {
+    const rows = ranked(all, area, (row) => -row.tfr);
+    return [
+      inferred(all[0]) && paragraph(FROM_TFR_ALONE, "warning"),
+      chart("Each factor’s share of the change", sharesSpec(rows)),
+      note(["A negative share worked the other way.", rows.length < all.length && `Only the fastest and slowest of ${all.length} areas are shown.`]),
+    ];
+  };
+  const label = ([row]) => `${row.year_from}–${row.year_to}: ${METHODS[row.method][0]}; ${MODELS[row.model]}`;
+  return section("Why it changed", "half", ...switchable("Period and method", groups.map((rows) => [label(rows), draw(rows)])));
+}
+
+// An area that has only a few of the years would shift those boxes without any real change.
+function withoutLatecomers(rows) {
+  const series = [...grouped(rows, (row) => row.area).values()];
+  const longest = Math.max(...series.map((years) => years.length));
+  return series.filter((years) => years.length >= 0.75 * longest).flat();
+}
+
+function spread(area) {
+  const pool = area.children.length ? descendants(area) : peersOf(area);
+  const levels = grouped(rowsAcross("indices", pool, "total"), (row) => AREAS[row.area].level);
+  const groups = [...levels.values()]
+    .sort((a, b) => b.length - a.length)
+    .flatMap((rows) => byCoverage(rows, (row) => row.method, (a, b) => rank(a.method) - rank(b.method)))
+    .map(withoutLatecomers)
+    .map((rows) => ({ rows, areas: new Set(rows.map((row) => row.area)).size, years: new Set(rows.map((row) => row.year)).size }))
+    .filter((group) => group.areas >= 3)
+    .sort((a, b) => (a.years === 1) - (b.years === 1));
+  if (!groups.length) return null;
+  const label = ({ rows, areas }) => `${areas} ${AREAS[rows[0].area].level.replace(/y$/, "ie")}s: ${METHODS[rows[0].method][0]}`;
+  const draw = ({ rows }) => () => sideBySide(INDICES.map((index) => chart(FACTORS[index][0], boxSpec(rows, index))));
+  const explanation = "An index of 1 means that the factor does not hold fertility down, and 0.5 that it halves it. Boxes hold the middle half of the areas, and lines the whole range. These indices are inferred from the TFR alone.";
+  return section("How areas differ, year by year", "", paragraph(explanation), ...switchable("Areas and method", groups.map((group) => [label(group), draw(group)])));
+}

@@ -1,0 +1,41 @@
+// Choosing the areas, and the one method and period, on which to compare.
+
+const MOST_ROWS = 40;
+
+// The area with its parts, or else with its neighbours. Areas that nothing contains may have little in common.
+function peersOf(area) {
+  const alike = (each) => each.parent || (each.level === area.level && isSimulated(each) === isSimulated(area));
+  return [...new Set([area, ...neighbours(area).filter(alike)])];
+}
+
+// Groups that cover nearly as many areas as any come first, in order of preference.
+function byCoverage(rows, keyOf, order) {
+  const groups = [...grouped(rows, keyOf).values()].map((members) => ({ members, areas: new Set(members.map((row) => row.area)).size }));
+  const most = Math.max(...groups.map((group) => group.areas));
+  const sparse = (group) => group.areas < 0.8 * most;
+  return groups.sort((a, b) => sparse(a) - sparse(b) || order(a.members[0], b.members[0])).map((group) => group.members);
+}
+
+// Others are shown only where the area itself has a figure, unless they are its parts.
+function comparable(groups, area) {
+  const within = (row) => row.area === area.number || ancestors(AREAS[row.area]).includes(area);
+  return groups.filter((rows) => rows.some(within));
+}
+
+// The TFRs of each method and year. The combined series' latest that is not projected comes first.
+function levelsAcross(areas, subgroup) {
+  const rows = [...grouped(rowsAcross("fertility", areas, subgroup), (row) => [row.area, row.method, row.year].join()).values()].map(([first]) => first);
+  // A year that is projected for one area may have data for another, and the two are not compared.
+  const key = (row) => [row.method, row.year, has(row, "projected")].join();
+  const doubtful = (row) => has(row, "projected") || has(row, "benchmark_extrapolated");
+  const groups = byCoverage(rows, key, (a, b) => doubtful(a) - doubtful(b) || rank(a.method) - rank(b.method) || b.year - a.year);
+  return groups.sort((a, b) => has(a[0], "projected") - has(b[0], "projected"));
+}
+
+const levelLabel = ([row]) => `${row.year}: ${METHODS[row.method][0]}${has(row, "projected") ? ", projected" : ""}`;
+
+// Named, from the highest to the lowest. Of a long list only the ends are kept, and the area itself.
+function ranked(rows, area, valueOf) {
+  const sorted = withNames(rows).map((row) => ({ ...row, value: valueOf(row), chosen: row.area === area.number })).sort((a, b) => b.value - a.value);
+  return sorted.filter((row, at) => row.chosen || at < MOST_ROWS / 2 || at >= sorted.length - MOST_ROWS / 2);
+}
