@@ -31,12 +31,14 @@ def report_data(connection: Connection) -> dict[str, Any]:
         "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version"
         " FROM meta.runs ORDER BY run_id DESC LIMIT 1",
     )
+    major = connection.execute("SELECT flag FROM meta.flags WHERE caution = 'major' ORDER BY flag").fetchall()
     preferences = connection.execute("SELECT name FROM meta.preferences ORDER BY kind, rank").fetchall()
     return {
         "areas": [area | {"parent": number.get(area["parent"])} for area in areas],
         "sections": sections,
         "labels": list(labels),
         "meanings": dict(connection.execute("SELECT flag, meaning FROM meta.flags").fetchall()),
+        "major": [flag for (flag,) in major],
         "preference": [name for (name,) in preferences],
         "sources": records(
             connection,

@@ -1,13 +1,46 @@
-// The flags on an area's figures.
+// The flags on an area's figures. Those that can change a conclusion come first.
 
+const SUBJECTS = { measured: "Measured indices", determinants: "Survey figures", plans: "Plans", pyramids: "Ages" };
+// The warehouse's words for these point to a column, which the page does not show.
+const MEANINGS = {
+  ...DATA.meanings,
+  level_borrowed: "The level rests in part on a larger area.",
+  trend_borrowed: "The trend rests in part on a larger area.",
+};
+
+const isMajor = (flag) => DATA.major.includes(flag);
+
+function headlineFlags(area, subgroup) {
+  const rows = [presentLevel(area, subgroup), presentPace(area, subgroup)].filter(Boolean);
+  return [...new Set(rows.flatMap(flagsIn))].filter(isMajor);
+}
+
+function headlineCautions(area, subgroup) {
+  const own = combinedOf(area, subgroup).filter((row) => standing(row) === "own").map((row) => row.year);
+  const words = (flag) => (flag === "extrapolated" && own.length ? `The area’s own figures cover only ${spansOf(own)}. In other years it follows a larger area.` : MEANINGS[flag]);
+  const flags = headlineFlags(area, subgroup);
+  if (!flags.length) return "";
+  return element("div", { className: "warning", id: "headline-cautions" }, element("strong", {}, "Before you quote these figures"), element("ul", {}, flags.map((flag) => element("li", {}, words(flag)))));
+}
+
+// A map from each flag to the kinds of figure that carry it.
 function flagsOf(area, subgroup) {
-  const rows = FLAGGED.flatMap((name) => rowsOf(name, area, subgroup));
-  return new Set(rows.flatMap(flagsIn));
+  const uses = FLAGGED.flatMap((name) => rowsOf(name, area, subgroup).flatMap((row) => flagsIn(row).map((flag) => ({ flag, subject: SUBJECTS[name] ?? METHODS[row.method][0] }))));
+  return new Map([...grouped(uses, (use) => use.flag)].map(([flag, each]) => [flag, [...new Set(each.map((use) => use.subject))]]));
 }
 
 function cautions(area, subgroup) {
-  const flags = flagsOf(area, subgroup);
-  const meanings = Object.entries(DATA.meanings).filter(([name]) => flags.has(name));
-  if (!meanings.length) return null;
-  return section("What to keep in mind", "", paragraph("Each applies to at least one figure for this area."), element("ul", {}, meanings.map(([, text]) => element("li", {}, text))));
+  const subjects = flagsOf(area, subgroup);
+  const leading = headlineFlags(area, subgroup);
+  const flags = Object.keys(MEANINGS).filter((flag) => subjects.has(flag) && flag !== "simulated").sort((a, b) => leading.includes(b) - leading.includes(a));
+  if (!flags.length) return null;
+  const major = flags.filter(isMajor).map((flag) => element("li", {}, MEANINGS[flag], element("span", { className: "subjects" }, ` Applies to: ${subjects.get(flag).join("; ")}.`)));
+  const minor = flags.filter((flag) => !isMajor(flag)).map((flag) => element("li", {}, MEANINGS[flag]));
+  return section(
+    "What to keep in mind",
+    "cautions",
+    paragraph(major.length ? "These can change a conclusion." : "Nothing that can change a conclusion is flagged."),
+    major.length > 0 && element("ul", {}, major),
+    minor.length > 0 && element("details", {}, element("summary", {}, `${minor.length} minor ${minor.length === 1 ? "assumption" : "assumptions"}`), element("ul", {}, minor)),
+  );
 }

@@ -41,6 +41,7 @@ function show() {
     element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
     isSimulated(area) ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
+    headlineCautions(area, subgroup),
     element("div", { className: "sections" }, sections),
   );
   return drawCharts();

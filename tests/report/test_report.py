@@ -30,7 +30,7 @@ def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
     page.goto((demo.folder / "report.html").as_uri())
     text = shown(page, "Simuland (simulated)")
     assert page.locator("section").count() == 10 and page.locator(".chart svg").count() == 11
-    assert "describe no real population" in text and "Ca = 1 is assumed" in text
+    assert "describe no real population" in text and "Ca = 1 is assumed" in page.text_content("details")
     for button, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
         with page.expect_download() as saved:
             page.get_by_role("button", name=button).first.click()
