@@ -52,7 +52,8 @@ SECTIONS = {
     "plans": (
         "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"
         " round(coalesce(target_tfr, projected_tfr), 2) AS tfr, round(coalesce(required_cpr, target_cpr), 3) AS cpr,"
-        " round(lowest_tfr, 2) AS lowest, round(users) AS users, flags",
+        " round(lowest_tfr, 2) AS lowest, round(users) AS users,"
+        " round(trend_tfr, 2) AS trend, round(trend_tfr_low, 2) AS low, round(trend_tfr_high, 2) AS high, flags",
         "results.plan",
     ),
     "birth_rates": (

@@ -1,5 +1,19 @@
 // The section on targets.
 
+function outlook({ status, tfr, trend, low, high }) {
+  if (trend == null) return "–";
+  const figure = `${fixed(trend)} (${range({ low, high })})`;
+  if (status === "projected") return figure; // the plan has no TFR target
+  return `${figure}: ${low <= tfr && tfr < high ? "probably " : ""}${trend <= tfr ? "meets" : "misses"} it`;
+}
+
+// The area's own TFR targets, as points for its chart.
+function targetsOf(area, subgroup) {
+  const years = combinedOf(area, subgroup).filter((row) => has(row, "projected")).map((row) => row.year);
+  const rows = rowsOf("plans", area, subgroup).filter((row) => row.status !== "projected" && years.includes(row.year));
+  return rows.map(({ scenario, year, tfr }) => ({ source: scenario, year, date: year + 0.5, tfr, kind: POINTS.target[0] }));
+}
+
 function plans(area, subgroup) {
   const areas = [area, ...area.children];
   const effort = (row) => ({ already_met: -1, unattainable: 2 })[row.status] ?? row.cpr - row.base_cpr;
@@ -13,8 +27,10 @@ function plans(area, subgroup) {
       projected: "Projected from the use given",
     })[row.status];
   const counted = rows.some((row) => row.users != null);
+  const followed = rows.some((row) => row.trend != null);
   const cells = (row) => [
     row.name, row.scenario.replaceAll("_", " "), `${row.base_year} → ${row.year}`, `${fixed(row.base_tfr)} → ${fixed(row.tfr)}`,
+    ...(followed ? [outlook(row)] : []),
     percent(row.base_cpr) + (row.status === "already_met" ? "" : ` → ${percent(row.cpr)}`),
     ...(counted ? [row.users?.toLocaleString("en") ?? "–"] : []), verdict(row),
   ];
@@ -24,5 +40,11 @@ function plans(area, subgroup) {
       row.target < row.low ? "warning" : "note",
     ),
   );
-  return section("What the targets would take", "", table(["Area", "Scenario", "Years", "TFR", "Contraceptive use", ...(counted ? ["Users"] : []), "Verdict"], rows.map(cells)), birthRates);
+  const headings = ["Area", "Scenario", "Years", "TFR", ...(followed ? ["Where the trend leads"] : []), "Contraceptive use", ...(counted ? ["Users"] : []), "Verdict"];
+  const notes = [
+    followed && "The trend is the combined estimate in the target year, with its 95% interval. A plan starts from its own source’s TFR, which may differ.",
+    rows.some((row) => row.trend == null && row.year > presentLevel(AREAS[row.area], subgroup)?.year) && DATA.preference.includes("combined") &&
+      "To see where the present trend leads by a later year, set project_to under [combined] in fertilis.toml.",
+  ];
+  return section("What the targets would take", "long", table(headings, rows.map(cells)), note(notes), birthRates);
 }

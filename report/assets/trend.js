@@ -31,7 +31,7 @@ function trends(area, subgroup) {
   const series = rows.filter(isCombined);
   const fromParts = area.children.some((child) => combinedOf(child, subgroup).length);
   const combined = () => [
-    chart("Total fertility rate", combinedSpec(stretches(series), sourcePoints(rows))),
+    chart("Total fertility rate", combinedSpec(stretches(series), [...sourcePoints(rows), ...targetsOf(area, subgroup)])),
     note([`The line weighs all the sources together${fromParts ? ", with those of the areas within" : ""}. The band is its 95% interval.`, ...borrowing(area, subgroup)]),
   ];
   const notes = [

@@ -21,6 +21,7 @@ const POINTS = {
   reverse_survival_pooled: ["Census: children counted, by five years", "#3c8d5a", "square"],
   child_0_6: ["Census: children aged 0-6", "#3c8d5a", "square"],
   reverse_survival: ["Census: children of each age", "#3c8d5a", "square"],
+  target: ["Target", "#8a5fb0", "triangle-down"],
 };
 const MODELS = { revised: "revised model", age_specific: "age-specific model", original: "original model", regression: "from the TFR alone" };
 const FACTORS = {

@@ -1,0 +1,16 @@
+"""Targets beside the trend."""
+
+from browsing import country, marks, opened, section
+
+SCENARIO = '[[scenario]]\nname = "by_2030"\ntarget = [{ year = 2030, tfr = 2.3 }, { year = 2040, tfr = 2 }]'
+
+
+def test_a_plan_says_whether_the_trend_meets_its_target(project, page):
+    """Falling by 2 % a year, High is at 4 in 2020, Farland at 3 and Low at 2."""
+    text = opened(page, country(project, SCENARIO), "Farland")
+    rows = [row.split("\t") for row in section(page, "What the targets").locator("tr").all_inner_texts()[1:]]
+    outlooks = {row[0]: row[4].split(": ")[1] for row in rows if row[2].endswith("2030")}
+    assert outlooks["High"] == "misses it" and outlooks["Low"] == "probably meets it"
+    assert {row[4] for row in rows if row[2].endswith("2040")} == {"\u2013"} and "set project_to" in text
+    points = marks(section(page, "How fertility has changed"), "symbol")
+    assert [(each["year"], each["tfr"]) for each in points if each["kind"] == "Target"] == [(2030, 2.3)]
