@@ -36,7 +36,7 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
     data["map"] = read_map(folder / settings.map, settings.map_property, data["areas"]) if settings.map else None
     parts = {
         "title": html.escape(settings.title),
-        "style": _asset("report.css"),
+        "style": _asset("report.css") + _asset("print.css"),
         # With no "<" left, nothing in a name can end the script element.
         "data": json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
         "library": vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script"),

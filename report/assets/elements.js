@@ -8,7 +8,7 @@ function element(tag, properties, ...children) {
 
 function table(headings, rows) {
   const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, String(cell))));
-  return element("div", { className: "scroll" }, element("table", {}, line("th", headings), rows.map((cells) => line("td", cells))));
+  return element("div", { className: "scroll" }, element("table", {}, element("thead", {}, line("th", headings)), element("tbody", {}, rows.map((cells) => line("td", cells)))));
 }
 
 const paragraph = (text, className = "") => element("p", { className }, text);
@@ -20,9 +20,12 @@ const sideBySide = (charts) => element("div", { className: "side-by-side" }, cha
 function switchable(description, choices) {
   const content = element("div", {}, choices[0][1]());
   const menu = element("select", { ariaLabel: description }, choices.map(([label], at) => new Option(label, at)));
+  // On paper, this stands for the menu.
+  const chosen = paragraph(choices[0][0], choices.length > 1 ? "note choice" : "note");
   menu.onchange = () => {
+    chosen.textContent = choices[menu.value][0];
     content.replaceChildren(...[choices[menu.value][1]()].flat().filter(Boolean));
     drawCharts();
   };
-  return [choices.length > 1 ? menu : paragraph(choices[0][0], "note"), content];
+  return [choices.length > 1 && menu, chosen, content];
 }

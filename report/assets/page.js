@@ -36,10 +36,12 @@ function show() {
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
   const sections = [trends, map, ranking, pace, plans, causes, measured, ages, spread, parts, cautions].map((make) => make(area, subgroup));
+  const simulated = isSimulated(area);
+  document.body.classList.toggle("simulated", simulated);
   report.replaceChildren(
     element("p", { className: "trail" }, trail),
     element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
-    isSimulated(area) ? paragraph(DATA.meanings.simulated, "warning") : "",
+    simulated ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
     headlineCautions(area, subgroup),
     element("div", { className: "sections" }, sections),
@@ -61,6 +63,13 @@ search.oninput = () => {
 };
 document.getElementById("picker").onsubmit = (event) => event.preventDefault();
 addEventListener("hashchange", show);
+
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => {
+  const folded = document.querySelectorAll("details:not([open])");
+  for (const each of folded) each.open = true;
+  addEventListener("afterprint", () => folded.forEach((each) => (each.open = false)), { once: true });
+});
 
 const credit = ({ source, simulated, citation }) => source + (simulated ? " (simulated)" : "") + (citation ? `: ${citation}` : "");
 const uncited = DATA.sources.filter((source) => !source.citation).map(credit);
