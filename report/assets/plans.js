@@ -28,10 +28,13 @@ function plans(area, subgroup) {
     })[row.status];
   const counted = rows.some((row) => row.users != null);
   const followed = rows.some((row) => row.trend != null);
+  const step = (from, to) => `${from}\u00a0→\u00a0${to}`;
+  const scenarioOf = (row) => row.scenario.replaceAll("_", " ");
+  const several = rows.some((row) => row.scenario !== rows[0].scenario);
   const cells = (row) => [
-    row.name, row.scenario.replaceAll("_", " "), `${row.base_year} → ${row.year}`, `${fixed(row.base_tfr)} → ${fixed(row.tfr)}`,
+    row.name, ...(several ? [scenarioOf(row)] : []), step(row.base_year, row.year), step(fixed(row.base_tfr), fixed(row.tfr)),
     ...(followed ? [outlook(row)] : []),
-    percent(row.base_cpr) + (row.status === "already_met" ? "" : ` → ${percent(row.cpr)}`),
+    row.status === "already_met" ? percent(row.base_cpr) : step(percent(row.base_cpr), percent(row.cpr)),
     ...(counted ? [row.users?.toLocaleString("en") ?? "–"] : []), verdict(row),
   ];
   const birthRates = withNames(rowsAcross("birth_rates", areas, subgroup)).map((row) =>
@@ -40,11 +43,13 @@ function plans(area, subgroup) {
       row.target < row.low ? "warning" : "note",
     ),
   );
-  const headings = ["Area", "Scenario", "Years", "TFR", ...(followed ? ["Where the trend leads"] : []), "Contraceptive use", ...(counted ? ["Users"] : []), "Verdict"];
+  const headings = ["Area", ...(several ? ["Scenario"] : []), "Years", "TFR", ...(followed ? ["Where the trend leads"] : []), "Contraceptive use", ...(counted ? ["Users"] : []), "Verdict"];
   const notes = [
     followed && "The trend is the combined estimate in the target year, with its 95% interval. A plan starts from its own source’s TFR, which may differ.",
     rows.some((row) => row.trend == null && row.year > presentLevel(AREAS[row.area], subgroup)?.year) && DATA.preference.includes("combined") &&
       "To see where the present trend leads by a later year, set project_to under [combined] in fertilis.toml.",
   ];
-  return section("What the targets would take", "long", table(headings, rows.map(cells)), note(notes), birthRates);
+  // The plans of the area's parts are here too, and their flags are nowhere else on the page.
+  const warnings = [...new Set(rows.flatMap(flagsIn))].filter(isMajor).map((flag) => paragraph(`${rows.every((row) => has(row, flag)) ? "" : "In some plans: "}${MEANINGS[flag]}`, "warning"));
+  return section("What the targets would take", "long", !several && paragraph(`Scenario: ${scenarioOf(rows[0])}`), warnings, table(headings, rows.map(cells)), note(notes), birthRates);
 }

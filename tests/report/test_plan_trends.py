@@ -9,8 +9,15 @@ def test_a_plan_says_whether_the_trend_meets_its_target(project, page):
     """Falling by 2 % a year, High is at 4 in 2020, Farland at 3 and Low at 2."""
     text = opened(page, country(project, SCENARIO), "Farland")
     rows = [row.split("\t") for row in section(page, "What the targets").locator("tr").all_inner_texts()[1:]]
-    outlooks = {row[0]: row[4].split(": ")[1] for row in rows if row[2].endswith("2030")}
+    outlooks = {row[0]: row[3].split(": ")[1] for row in rows if row[1].endswith("2030")}
     assert outlooks["High"] == "misses it" and outlooks["Low"] == "probably meets it"
-    assert {row[4] for row in rows if row[2].endswith("2040")} == {"\u2013"} and "set project_to" in text
+    assert {row[3] for row in rows if row[1].endswith("2040")} == {"\u2013"} and "set project_to" in text
     points = marks(section(page, "How fertility has changed"), "symbol")
     assert [(each["year"], each["tfr"]) for each in points if each["kind"] == "Target"] == [(2030, 2.3)]
+
+
+def test_a_major_flag_on_the_parts_plans_is_shown_with_them(project, page):
+    project.copy("ghana_dhs_api").settings(SCENARIO).run()
+    opened(page, project, "Ghana")
+    text = section(page, "What the targets").inner_text()
+    assert "Only modern methods were published" in text and "Scenario: by 2030" in text
