@@ -1,5 +1,6 @@
 // The sections on Bongaarts' indices across areas.
 
+const MOST_INFERRED = 10; // shares that follow from the TFR alone are much alike
 const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show what usually goes with such a change, not what happened here: only a survey can measure that.";
 
 function causes(area, subgroup) {
@@ -10,22 +11,24 @@ function causes(area, subgroup) {
   const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model)), area);
   if (!groups.length) return null;
   const draw = (all) => () => {
-    const rows = ranked(all, area, (row) => -row.tfr);
+    const rows = ranked(all, area, (row) => -row.tfr, inferred(all[0]) ? MOST_INFERRED : MOST_ROWS);
     return [
       inferred(all[0]) && paragraph(FROM_TFR_ALONE, "warning"),
       chart("Each factor’s share of the change", sharesSpec(rows)),
-      note(["A negative share worked the other way.", rows.length < all.length && `Only the fastest and slowest of ${all.length} areas are shown.`]),
+      note(["A negative share worked the other way.", rows.length < all.length && "Only the areas that fell fastest and slowest are shown."]),
     ];
   };
   const label = ([row]) => `${row.year_from}–${row.year_to}: ${METHODS[row.method][0]}; ${MODELS[row.model]}`;
   return section("Why it changed", "half", ...switchable("Period and method", groups.map((rows) => [label(rows), draw(rows)])));
 }
 
-// An area that has only a few of the years would shift those boxes without any real change.
+// An area that has only a few of the years would shift those boxes without any real change. So would a year
+// that only a few areas have.
 function withoutLatecomers(rows) {
   const series = [...grouped(rows, (row) => row.area).values()];
   const longest = Math.max(...series.map((years) => years.length));
-  return series.filter((years) => years.length >= 0.75 * longest).flat();
+  const kept = series.filter((years) => years.length >= 0.75 * longest);
+  return [...grouped(kept.flat(), (row) => row.year).values()].filter((areas) => areas.length >= 0.75 * kept.length).flat();
 }
 
 function spread(area) {

@@ -12,6 +12,14 @@ function paceSentence({ year_from, year_to, tfr, low, high }) {
   return `${period}, fertility ${tfr <= 0 ? "fell" : "rose"} by ${fixed(Math.abs(tfr), 1)}% a year${low == null ? "" : ` (${range(sizes, 1)})`}.`;
 }
 
+function withoutLevel(area, subgroup) {
+  const [rows] = levelsAcross(area.children, subgroup);
+  if (!(rows?.length > 1)) return "The files give no total fertility rate for this area.";
+  const sorted = withNames(rows).sort((a, b) => a.tfr - b.tfr);
+  const [lowest, highest] = [sorted[0], sorted.at(-1)].map((row) => `${fixed(row.tfr, 1)} in ${row.name}`);
+  return `The files give no total fertility rate for this area as a whole. In ${rows[0].year} it ranged from ${lowest} to ${highest}.`;
+}
+
 function headline(area, subgroup) {
   const now = presentLevel(area, subgroup);
   const change = presentPace(area, subgroup);
@@ -21,7 +29,7 @@ function headline(area, subgroup) {
   const figure = (label, value, detail) => element("div", { className: "figure" }, element("span", {}, label), element("strong", {}, value), element("span", {}, detail));
   const basis = (row, interval) => METHODS[row.method][0] + (row.low == null ? "" : `; likely ${interval()}`);
   const sentences = [
-    now ? levelSentence(now) : "The files give no total fertility rate for this area.",
+    now ? levelSentence(now) : withoutLevel(area, subgroup),
     change && paceSentence(change),
     ahead && `The present trend leads to ${fixed(ahead.tfr, 1)} children in ${ahead.year} (${range(ahead, 1)}).`,
   ];

@@ -34,8 +34,11 @@ function levelsAcross(areas, subgroup) {
 
 const levelLabel = ([row]) => `${row.year}: ${METHODS[row.method][0]}${has(row, "projected") ? ", projected" : ""}`;
 
-// Named, from the highest to the lowest. Of a long list only the ends are kept, and the area itself.
-function ranked(rows, area, valueOf) {
+// Named, from the highest to the lowest. Of a long list only the ends are kept, and the area itself, with their places.
+function ranked(rows, area, valueOf, most = MOST_ROWS) {
   const sorted = withNames(rows).map((row) => ({ ...row, value: valueOf(row), chosen: row.area === area.number })).sort((a, b) => b.value - a.value);
-  return sorted.filter((row, at) => row.chosen || at < MOST_ROWS / 2 || at >= sorted.length - MOST_ROWS / 2);
+  if (sorted.length <= most) return sorted;
+  const rivals = sorted.filter((row) => !(row.chosen && area.children.length));
+  const placed = (row) => (rivals.includes(row) ? { ...row, name: `${rivals.indexOf(row) + 1}. ${row.name}` } : row);
+  return sorted.filter((row, at) => row.chosen || at < most / 2 || at >= sorted.length - most / 2).map(placed);
 }

@@ -8,7 +8,7 @@ function rankingNotes(shown, all, expected) {
   return [
     shown.some((row) => row.low != null) && "Lines are 95% intervals: where they overlap much, the order is not certain.",
     shown.some((row) => standing(row) === "extrapolated") && "Hollow points reach outside the area’s own data.",
-    shown.length < all.length && `Only the two ends of the list of ${all.length} areas are shown.`,
+    shown.length < all.length && "The middle of the list is left out.",
     lacking > 0 && `${lacking} other ${lacking === 1 ? "area has" : "areas have"} no such figure.`,
   ];
 }

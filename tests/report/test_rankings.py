@@ -1,5 +1,7 @@
 """The map and the rankings."""
 
+import re
+
 import pytest
 from browsing import country, marks, opened, section
 
@@ -33,4 +35,13 @@ def test_a_whole_without_figures_ranks_its_parts_and_is_labelled_if_they_are_sim
     project.write("tfr.csv", "geo_id,parent_id,year,tfr\nA,W,2010,3\nB,W,2010,5\n")
     text = opened(page, project.settings('[[source]]\npath = "extracts"\nsimulated = true').run(), "W")
     assert [each["name"] for each in marks(section(page, "How areas rank"), "symbol")] == ["B", "A"]
-    assert "describe no real population" in text
+    assert "describe no real population" in text and re.search(
+        r"In 2010 it ranged from 3.\d in A to [45].\d in B", text
+    )
+
+
+def test_a_long_ranking_keeps_its_ends_and_the_areas_place(project, page):
+    rows = "".join(f"D{at},W,2010,{6 - at / 20}\n" for at in range(1, 51))
+    opened(page, project.write("tfr.csv", f"geo_id,parent_id,year,tfr\n{rows}").run(), "D25", area="D25")
+    names = [each["name"] for each in marks(section(page, "How areas rank"), "symbol")]
+    assert names == [f"{at}. D{at}" for at in (*range(1, 21), 25, *range(31, 51))]
