@@ -2,10 +2,14 @@
 
 from fertilis.schemas.fields import BONGAARTS_INDICES
 
-_NOT_PROJECTED = "NOT list_contains(string_split(coalesce(flags, ''), '; '), 'projected')"
-_FIRST_TO_LAST = f"""(SELECT * FROM results.aarg WHERE {_NOT_PROJECTED}
+_NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
+_PERIOD = "source, geo_id, subgroup, method, model, year_from, year_to"
+# The longest period is chosen on one factor's rows, which takes a fraction of the time.
+_FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
+    SELECT {_PERIOD} FROM results.aarg WHERE factor = 'tfr' AND {_NOT_PROJECTED}
     QUALIFY rank() OVER (
-        PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1)"""
+        PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1
+) USING ({_PERIOD})"""
 _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
 
 # Section: its columns, and where they come from. A column in LABELS is sent as a number in a list of texts.
