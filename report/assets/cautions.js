@@ -11,7 +11,7 @@ const MEANINGS = {
 const isMajor = (flag) => DATA.major.includes(flag);
 
 function headlineFlags(area, subgroup) {
-  const rows = [presentLevel(area, subgroup), presentPace(area, subgroup)].filter(Boolean);
+  const rows = [presentLevel, presentPace, presentUse, leadingPlan].map((find) => find(area, subgroup)).filter(Boolean);
   return [...new Set(rows.flatMap(flagsIn))].filter(isMajor);
 }
 

@@ -24,10 +24,10 @@ function headline(area, subgroup) {
   const now = presentLevel(area, subgroup);
   const change = presentPace(area, subgroup);
   const ahead = latest(combinedOf(area, subgroup).filter((row) => has(row, "projected")));
-  const use = latest(rowsOf("determinants", area, subgroup).filter((row) => (row.cpr ?? row.modern) != null));
-  const plan = latest(rowsOf("plans", area, subgroup).filter((row) => row.status === "attainable"));
-  const figure = (label, value, detail) => element("div", { className: "figure" }, element("span", {}, label), element("strong", {}, value), element("span", {}, detail));
-  const basis = (row, interval) => METHODS[row.method][0] + (row.low == null ? "" : `; likely ${interval()}`);
+  const use = presentUse(area, subgroup);
+  const plan = leadingPlan(area, subgroup);
+  const line = (text) => text && element("span", {}, text);
+  const figure = (label, value, ...details) => element("div", { className: "figure" }, line(label), element("strong", {}, value), details.map(line));
   const sentences = [
     now ? levelSentence(now) : withoutLevel(area, subgroup),
     change && paceSentence(change),
@@ -38,8 +38,8 @@ function headline(area, subgroup) {
     element(
       "div",
       { className: "figures" },
-      now && figure(`Total fertility rate, ${now.year}`, fixed(now.tfr), basis(now, () => range(now))),
-      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, signed(change.tfr), basis(change, () => `${signed(change.low)} to ${signed(change.high)}`)),
+      now && figure(`Total fertility rate, ${now.year}`, fixed(now.tfr), now.low != null && `Likely ${range(now)}`, METHODS[now.method][0]),
+      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, signed(change.tfr), change.low != null && `Likely ${signed(change.low)} to ${signed(change.high)}`, METHODS[change.method][0]),
       use && figure(`Contraceptive use, ${use.year}`, percent(use.cpr ?? use.modern), `Of married women; ${use.cpr == null ? "modern methods" : "any method"}`),
       plan && figure(`Use needed by ${plan.year}`, percent(plan.cpr), `To reach a TFR of ${plan.tfr}`),
     ),

@@ -6,7 +6,7 @@ const category = (field, title, more = {}) => ({ field, type: "nominal", title, 
 const palette = (pairs) => ({ domain: pairs.map(([name]) => name), range: pairs.map(([, colour]) => colour) });
 
 const dateAxis = () => number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { format: "d", tickMinStep: 1, tickCount: 7, grid: false } });
-const tfrAxis = (field) => number(field, "Births per woman", { scale: { zero: false }, axis: { tickCount: 7 } });
+const tfrAxis = (field) => number(field, "Births per woman", { scale: { zero: false, nice: false, padding: 10 }, axis: { tickCount: 7 } });
 const FIGURE_TIPS = [number("tfr", "TFR"), number("low", "95% interval from"), number("high", "to")];
 
 // `looks` are [words, colour, a second mark of the kind]. Those that no row has stay out of the legend.
@@ -19,7 +19,7 @@ function combinedSpec(line, points) {
   const [lineColours, dashes] = looksOf(STANDINGS, line);
   const [pointColours, shapes] = looksOf(POINTS, points);
   const legend = { direction: "vertical" };
-  const lineLegend = { ...legend, symbolType: "stroke", symbolSize: 500, symbolStrokeWidth: 2.5 };
+  const lineLegend = { ...legend, symbolType: "stroke", symbolSize: 500, clipHeight: 12, symbolStrokeWidth: 2.5 };
   const band = { y: tfrAxis("low"), y2: { field: "high" }, detail: { field: "stretch" }, color: category("kind", null, { scale: lineColours, legend: null }) };
   const alone = line.length === 1;
   return {

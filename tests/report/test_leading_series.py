@@ -49,6 +49,7 @@ def test_the_points_are_the_sources_and_other_methods_are_a_click_away(demo, pag
 
 def test_the_uns_figures_are_credited_where_they_are_used(project, page):
     text = opened(page, project.copy("india/c13/DDW-3000C-13.xls").run(), "North Goa", area="IN-30-585")
+    assert "The level rests in part on India." in text
     assert "judged by the UN" in text and "wpp_2024" not in text
     assert "World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)" in page.inner_text("footer")
 

@@ -1,6 +1,6 @@
 """Targets beside the trend."""
 
-from browsing import country, marks, opened, section
+from browsing import country, marks, opened, section, shown
 
 SCENARIO = '[[scenario]]\nname = "by_2030"\ntarget = [{ year = 2030, tfr = 2.3 }, { year = 2040, tfr = 2 }]'
 
@@ -21,3 +21,6 @@ def test_a_major_flag_on_the_parts_plans_is_shown_with_them(project, page):
     opened(page, project, "Ghana")
     text = section(page, "What the targets").inner_text()
     assert "Only modern methods were published" in text and "Scenario: by 2030" in text
+    page.select_option("#area", "GH-oti")
+    shown(page, "Oti")
+    assert "Only modern methods were published" in page.inner_text("#headline-cautions")
