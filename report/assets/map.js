@@ -1,5 +1,6 @@
 // The map.
 
+const ENOUGH_MAPPED = 0.95; // gaps show more on a map than in a list
 const NO_AREA = -1;
 const MAPPED = [...new Set((DATA.map?.objects?.areas.geometries ?? DATA.map?.features ?? []).map((shape) => shape.properties.area))];
 
@@ -8,7 +9,7 @@ function map(area, subgroup) {
   const frame = [area, ...ancestors(area).reverse()].find((each) => mapped(each).length > 1);
   if (!frame) return null;
   const areas = mapped(frame);
-  const groups = levelsAcross(areas, subgroup);
+  const groups = levelsAcross(areas, subgroup, ENOUGH_MAPPED);
   if (!groups.length) return null;
   const draw = (rows) => () => {
     const byArea = new Map(rows.map((row) => [row.area, row]));

@@ -9,10 +9,10 @@ function peersOf(area) {
 }
 
 // Groups that cover nearly as many areas as any come first, in order of preference.
-function byCoverage(rows, keyOf, order) {
+function byCoverage(rows, keyOf, order, enough = 0.8) {
   const groups = [...grouped(rows, keyOf).values()].map((members) => ({ members, areas: new Set(members.map((row) => row.area)).size }));
   const most = Math.max(...groups.map((group) => group.areas));
-  const sparse = (group) => group.areas < 0.8 * most;
+  const sparse = (group) => group.areas < enough * most;
   return groups.sort((a, b) => sparse(a) - sparse(b) || order(a.members[0], b.members[0])).map((group) => group.members);
 }
 
@@ -23,13 +23,13 @@ function comparable(groups, area) {
 }
 
 // The TFRs of each method and year. The combined series' latest that is not projected comes first.
-function levelsAcross(areas, subgroup) {
+function levelsAcross(areas, subgroup, enough) {
   const rows = [...grouped(rowsAcross("fertility", areas, subgroup), (row) => [row.area, row.method, row.year].join()).values()].map(([first]) => first);
   // A year that is projected for one area may have data for another, and the two are not compared.
   const key = (row) => [row.method, row.year, has(row, "projected")].join();
   const doubtful = (row) => has(row, "projected") || has(row, "benchmark_extrapolated");
-  const groups = byCoverage(rows, key, (a, b) => doubtful(a) - doubtful(b) || rank(a.method) - rank(b.method) || b.year - a.year);
-  return groups.sort((a, b) => has(a[0], "projected") - has(b[0], "projected"));
+  const groups = byCoverage(rows, key, (a, b) => doubtful(a) - doubtful(b) || rank(a.method) - rank(b.method) || b.year - a.year, enough);
+  return groups.sort((a, b) => has(a[0], "projected") - has(b[0], "projected") || isCombined(b[0]) - isCombined(a[0]));
 }
 
 const levelLabel = ([row]) => `${row.year}: ${METHODS[row.method][0]}${has(row, "projected") ? ", projected" : ""}`;

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from browsing import country, marks, opened, section
+from browsing import country, mapped, marks, opened, section
 
 
 def test_areas_are_compared_in_one_year_that_is_not_projected(project, page):
@@ -45,3 +45,12 @@ def test_a_long_ranking_keeps_its_ends_and_the_areas_place(project, page):
     opened(page, project.write("tfr.csv", f"geo_id,parent_id,year,tfr\n{rows}").run(), "D25", area="D25")
     names = [each["name"] for each in marks(section(page, "How areas rank"), "symbol")]
     assert names == [f"{at}. D{at}" for at in (*range(1, 21), 25, *range(31, 51))]
+
+
+def test_without_the_combined_series_the_map_opens_on_a_year_that_fills_it(project, page):
+    ids = [f"D{at}" for at in range(10)]
+    rows = [f"{each},W,2005,4" for each in ids] + [f"{each},W,2010,3" for each in ids[1:]]
+    mapped(project.write("tfr.csv", "\n".join(["geo_id,parent_id,year,tfr", *rows])), *ids)
+    project.settings('[report]\nmap = "map.json"\n[combined]\nexclude = ["tfr"]').run()
+    text = opened(page, project, "W")
+    assert "across W, 2005" in text and "Grey areas" not in text
