@@ -12,7 +12,8 @@ const isMajor = (flag) => DATA.major.includes(flag);
 
 function headlineFlags(area, subgroup) {
   const rows = [presentLevel, presentPace, presentUse, leadingPlan].map((find) => find(area, subgroup)).filter(Boolean);
-  return [...new Set(rows.flatMap(flagsIn))].filter(isMajor);
+  // A change carries the flags of its regression indices, which the headline does not use.
+  return [...new Set(rows.flatMap(flagsIn))].filter((flag) => isMajor(flag) && flag !== "outside_model_range");
 }
 
 function headlineCautions(area, subgroup) {
