@@ -6,6 +6,7 @@ const THEME = {
   axis: { labelColor: "#566672", titleColor: "#566672", titleFontWeight: "normal", labelFontSize: 12, titleFontSize: 12, labelPadding: 5, titlePadding: 8, gridColor: "#eef1f3", domainColor: "#c5ced4", tickColor: "#c5ced4" },
   legend: { orient: "bottom", title: null, labelFontSize: 12, labelLimit: 260, labelColor: "#1c2b36", symbolOpacity: 1 },
 };
+const NARROW = 500; // pixels, below which two legends do not fit side by side
 
 let waiting = [];
 let views = [];
@@ -15,7 +16,8 @@ function chart(title, spec, onClick) {
   const caption = element("figcaption", {}, "Save as");
   waiting.push(async () => {
     if (!target.isConnected) return;
-    const whole = { width: target.clientWidth, autosize: { type: "fit-x", contains: "padding" }, background: "white", config: THEME, description: title, ...spec };
+    const config = target.clientWidth < NARROW ? { ...THEME, legend: { ...THEME.legend, layout: { bottom: { direction: "vertical" } } } } : THEME;
+    const whole = { width: target.clientWidth, autosize: { type: "fit-x", contains: "padding" }, background: "white", config, description: title, ...spec };
     const { view } = await vegaEmbed(target, whole, { renderer: "svg", actions: false });
     views.push(view);
     if (onClick) view.addEventListener("click", (_, item) => item?.datum && onClick(item.datum));

@@ -32,7 +32,6 @@ for (const { rows } of Object.values(DATA.sections)) {
 const descendants = (area) => area.children.flatMap((child) => [child, ...descendants(child)]);
 const ancestors = (area) => (area.parent ? [...ancestors(area.parent), area.parent] : []);
 const hasData = (area) => SUBGROUPS[area.number].size > 0;
-const neighbours = (area) => (area.children.length ? area.children : (area.parent?.children ?? AREAS.filter((each) => !each.parent)));
 // The report leads with the combined series, whatever results.indicators prefers.
 const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name));
 const flagsIn = (row) => row.flags?.split("; ") ?? [];

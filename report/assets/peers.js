@@ -2,10 +2,13 @@
 
 const MOST_ROWS = 40;
 
+const hasTfr = (area) => [...SUBGROUPS[area.number]].some((subgroup) => rowsOf("fertility", area, subgroup).length);
+
 // The area with its parts, or else with its neighbours. Areas that nothing contains may have little in common.
 function peersOf(area) {
   const alike = (each) => each.parent || (each.level === area.level && isSimulated(each) === isSimulated(area));
-  return [...new Set([area, ...neighbours(area).filter(alike)])];
+  const neighbours = area.parent?.children ?? AREAS.filter((each) => !each.parent);
+  return [...new Set([area, ...(area.children.some(hasTfr) ? area.children : neighbours.filter(alike))])];
 }
 
 // Groups that cover nearly as many areas as any come first, in order of preference.
@@ -38,7 +41,7 @@ const levelLabel = ([row]) => `${row.year}: ${METHODS[row.method][0]}${has(row, 
 function ranked(rows, area, valueOf, most = MOST_ROWS) {
   const sorted = withNames(rows).map((row) => ({ ...row, value: valueOf(row), chosen: row.area === area.number })).sort((a, b) => b.value - a.value);
   if (sorted.length <= most) return sorted;
-  const rivals = sorted.filter((row) => !(row.chosen && area.children.length));
+  const rivals = sorted.filter((row) => !(row.chosen && area.children.some(hasTfr)));
   const placed = (row) => (rivals.includes(row) ? { ...row, name: `${rivals.indexOf(row) + 1}. ${row.name}` } : row);
   return sorted.filter((row, at) => row.chosen || at < most / 2 || at >= sorted.length - most / 2).map(placed);
 }

@@ -54,3 +54,9 @@ def test_without_the_combined_series_the_map_opens_on_a_year_that_fills_it(proje
     project.settings('[report]\nmap = "map.json"\n[combined]\nexclude = ["tfr"]').run()
     text = opened(page, project, "W")
     assert "across W, 2005" in text and "Grey areas" not in text
+
+
+def test_an_area_whose_parts_have_no_tfr_is_ranked_among_its_neighbours(project, page):
+    project.write("rates.csv", "geo_id,parent_id,year,tfr,cpr\nA,W,2010,3,\nB,W,2010,5,\nA1,A,2010,,0.4\n")
+    opened(page, project.run(), "A", area="A")
+    assert [each["name"] for each in marks(section(page, "How areas rank"), "symbol")] == ["B", "A"]
