@@ -10,8 +10,8 @@ const MEANINGS = {
 
 const isMajor = (flag) => DATA.major.includes(flag);
 
-function headlineFlags(area, subgroup) {
-  const rows = [presentLevel, presentPace, presentUse, leadingPlan].map((find) => find(area, subgroup)).filter(Boolean);
+function headlineFlags(area, subgroup, figures = [presentLevel, presentPace, presentUse, leadingPlan]) {
+  const rows = figures.map((find) => find(area, subgroup)).filter(Boolean);
   // A change carries the flags of its regression indices, which the headline does not use.
   return [...new Set(rows.flatMap(flagsIn))].filter((flag) => isMajor(flag) && flag !== "outside_model_range");
 }
@@ -21,7 +21,9 @@ function headlineCautions(area, subgroup) {
   const words = (flag) => (flag === "extrapolated" && own.length ? `The area’s own figures cover only ${spansOf(own)}. In other years it follows a larger area.` : MEANINGS[flag]);
   const flags = headlineFlags(area, subgroup);
   if (!flags.length) return "";
-  return element("div", { className: "warning", id: "headline-cautions" }, element("strong", {}, "Before you quote these figures"), element("ul", {}, flags.map((flag) => element("li", {}, words(flag)))));
+  const onFertility = headlineFlags(area, subgroup, [presentLevel, presentPace]);
+  const subject = (flag) => (onFertility.includes(flag) ? "" : "On contraceptive use: ");
+  return element("div", { className: "warning", id: "headline-cautions" }, element("strong", {}, "Before you quote these figures"), element("ul", {}, flags.map((flag) => element("li", {}, subject(flag) + words(flag)))));
 }
 
 // A map from each flag to the kinds of figure that carry it.

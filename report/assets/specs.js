@@ -5,7 +5,7 @@ const number = (field, title, more = {}) => ({ field, type: "quantitative", titl
 const category = (field, title, more = {}) => ({ field, type: "nominal", title, ...more });
 const palette = (pairs) => ({ domain: pairs.map(([name]) => name), range: pairs.map(([, colour]) => colour) });
 
-const dateAxis = () => number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { format: "d", tickMinStep: 1, tickCount: 7, grid: false } });
+const dateAxis = () => number("date", null, { scale: { zero: false, nice: false, padding: 12 }, axis: { labelExpr: "floor(datum.value)", tickMinStep: 1, tickCount: 7, grid: false } });
 const tfrAxis = (field) => number(field, "Births per woman", { scale: { zero: false, nice: false, padding: 10 }, axis: { tickCount: 7 } });
 const FIGURE_TIPS = [number("tfr", "TFR"), number("low", "95% interval from"), number("high", "to")];
 

@@ -72,3 +72,4 @@ def test_an_older_releases_warehouse_leads_with_its_preferred_figure(number, tmp
 def test_one_figure_or_none_gives_no_trend(project, page, rows, lead):
     text = opened(page, project.write("rates.csv", rows).run(), "A")
     assert lead in text and not re.search("a year|NaN|undefined|null", text)
+    assert "2011" not in text  # the middle of 2010 must not be rounded up on the axis
