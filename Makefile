@@ -12,6 +12,8 @@ demo: .venv/installed
 	$(BIN)/fertilis demo fertilis-demo
 
 test: .venv/installed-dev
+	@# Dozens of tests start a process, and each would compile the package again where Python may not cache it.
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev

@@ -19,7 +19,7 @@ from fertilis.flows.exporting import staged_export
 from fertilis.flows.pipeline import graph_of
 from fertilis.flows.summary import summarise
 from fertilis.schemas.catalogue import BUILT
-from fertilis.schemas.findings import FertilisError, Finding
+from fertilis.schemas.findings import FertilisError, Finding, errors_in
 from fertilis.schemas.version import VERSION
 from fertilis.warehouse.arrow_files import read_arrow
 from fertilis.warehouse.connection import reading
@@ -35,12 +35,13 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
     suggested_before = suggestions.last_written(project)
     intact = project.warehouse.exists() and bool(KnownIntact(project.warehouse, project.intact_note))
     with Publication(project.warehouse, project.ledger_copies, code_hash(), intact) as publication:
-        outputs = []
+        outputs, failed = [], bool(errors_in(scan.findings))
         try:
             for output in graph_of(scan, project.settings, store, force).run(scan, executor, progress):
                 outputs.append(output)
+                failed |= bool(errors_in(output.findings))
                 for name, stored in output.tables.items():
-                    if name in BUILT:
+                    if name in BUILT and not failed:
                         publication.add(name, Built(*stored, output.step))
         finally:
             clear_scratch(project.folder)

@@ -1,6 +1,11 @@
+import gc
+import shutil
+
 import pandas as pd
 import pytest
 
+from fertilis.flows.engine.project import open_project
+from fertilis.warehouse.seals import KnownIntact
 from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")
@@ -14,9 +19,33 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group(name))
 
 
+def pytest_collection_finish():
+    """The libraries are loaded by now, and the collector need not look at them again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def first_run(tmp_path_factory):
+    """As `project.run()` on a new project; but inputs that were built before get a copy of that build."""
+    builds = {}
+
+    def run(project):
+        files = (path for path in project.folder.rglob("*") if path.is_file())
+        inputs = frozenset((path.relative_to(project.folder), path.read_bytes()) for path in files)
+        if inputs in builds:
+            shutil.copytree(builds[inputs], project.folder, dirs_exist_ok=True)
+            KnownIntact(project.warehouse, open_project(project.folder).intact_note).record()  # as a run leaves it
+        else:
+            builds[inputs] = shutil.copytree(project.run().folder, tmp_path_factory.mktemp("built") / "project")
+        return project
+
+    return run
 
 
 @pytest.fixture(scope="session")

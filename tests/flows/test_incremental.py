@@ -46,10 +46,10 @@ def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
 
 
 @pytest.fixture
-def built(project):
+def built(project, first_run):
     for name, content in versions(random.Random(0)).items():
         project.write(name, content)
-    return project.run()
+    return first_run(project)
 
 
 def test_only_what_depends_on_a_change_runs(built):

@@ -15,8 +15,8 @@ def rates(project, year=2000, tfr=4):
 
 
 @pytest.fixture
-def exporting(project):
-    return rates(project).settings('[export]\nformats = ["csv", "parquet"]').run()
+def exporting(project, first_run):
+    return first_run(rates(project).settings('[export]\nformats = ["csv", "parquet"]'))
 
 
 def put(folder, files):
@@ -188,9 +188,9 @@ class Stranger:
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_strangers_file_is_lost_and_the_warehouse_equals_a_fresh_build(tmp_path, seed):
+def test_no_strangers_file_is_lost_and_the_warehouse_equals_a_fresh_build(tmp_path, first_run, seed):
     chance, root = random.Random(seed), tmp_path / "root"
-    project = rates(Project(root / "project")).settings('[export]\nformats = ["csv", "parquet"]').run()
+    project = first_run(rates(Project(root / "project")).settings('[export]\nformats = ["csv", "parquet"]'))
     stranger = Stranger(project, root, chance)
     mischief = [stranger.add_a_file] * 3 + [stranger.edit_an_output, stranger.delete_an_output, stranger.edit_a_table]
     commands = [["run", "--direct"]] * 3 + [["run", "--direct", "--force"], ["report"], ["status"], ["init"]]

@@ -40,9 +40,9 @@ def history(project, year):
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, edit):
+def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, first_run, edit):
     name, sql = EDITS[edit]
-    before = rates(project).run().content()
+    before = first_run(rates(project)).content()
     status = command("status", project.execute(sql).folder).out
     assert f"{name} has been edited" in status and "up to date" not in status
     assert [command(each, project.folder).status for each in ("export", "report")] == [1, 1]
@@ -52,36 +52,36 @@ def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, edit):
     assert project.sql("FROM meta.revised_figures").empty and "Nothing new" in project.run().last.out
 
 
-def test_an_edit_is_undone_beside_an_unrelated_change_and_without_the_cache(project):
-    rates(project).run().execute("UPDATE results.fertility SET tfr = 9.9")
+def test_an_edit_is_undone_beside_an_unrelated_change_and_without_the_cache(project, first_run):
+    first_run(rates(project)).execute("UPDATE results.fertility SET tfr = 9.9")
     shutil.rmtree(project.folder / ".fertilis")
     assert "has been edited" in command("status", project.folder).out
     assert "results.fertility had been edited" in project.write("q5.csv", "geo_id,year,q5\nB,2000,0.1\n").run().last.out
     assert project.value("SELECT max(tfr) FROM results.indicators") == 4
 
 
-def test_an_edit_to_the_ledger_that_cannot_be_undone_says_so(project):
-    rates(project).run().execute("DELETE FROM meta.runs; ALTER TABLE meta.history DROP value")
+def test_an_edit_to_the_ledger_that_cannot_be_undone_says_so(project, first_run):
+    first_run(rates(project)).execute("DELETE FROM meta.runs; ALTER TABLE meta.history DROP value")
     shutil.rmtree(project.folder / ".fertilis")
     assert "cannot be undone" in project.run().last.out and project.value("SELECT count(*) FROM meta.history_kept_1")
     assert "Everything is up to date" in command("status", project.folder).out
 
 
-def test_the_users_own_tables_are_no_edit(project):
-    rates(project).run().execute("CREATE TABLE results.mine AS FROM results.fertility")
+def test_the_users_own_tables_are_no_edit(project, first_run):
+    first_run(rates(project)).execute("CREATE TABLE results.mine AS FROM results.fertility")
     assert "Nothing new" in project.run().last.out
 
 
-def test_a_duckdb_that_hashes_otherwise_reloads_everything_and_accuses_nobody(project, monkeypatch):
-    before = rates(project).run().content()
+def test_a_duckdb_that_hashes_otherwise_reloads_everything_and_accuses_nobody(project, first_run, monkeypatch):
+    before = first_run(rates(project)).content()
     project.execute("UPDATE results.fertility SET tfr = 9.9")
     monkeypatch.setattr(seals, "_SAMPLE", "'another hash function'")
     assert "edited" not in project.run().last.out and project.content() == before
     assert "Nothing new" in project.run().last.out
 
 
-def test_history_grows_with_changes_and_not_with_runs(project):
-    size = rates(project).run().value("SELECT count(*) FROM meta.history")
+def test_history_grows_with_changes_and_not_with_runs(project, first_run):
+    size = first_run(rates(project)).value("SELECT count(*) FROM meta.history")
     assert project.run("--force").value("SELECT count(*) FROM meta.history") == size
     rates(project, 2.5).run()
     rates(project, "").run()
@@ -101,11 +101,11 @@ def test_history_says_which_method_dashboards_were_shown(project):
 
 
 @pytest.fixture
-def with_share(project):
+def with_share(project, first_run):
     rates(project).settings('[schedule]\nsettle_seconds = 0\n[export]\nformats = ["csv"]')
     for area in "BC":
         project.write(f"share/2000/{area}.csv", f"geo_id,year,tfr\n{area},2000,5\n")
-    return project.run()
+    return first_run(project)
 
 
 @pytest.mark.parametrize("left", [None, ".keep", "README.md"])
@@ -133,8 +133,8 @@ def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
 
 
 @pytest.mark.parametrize("name", ["what?", "my%20data", "[a]*", "run_id=9", "it's é"])
-def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, name):
-    project = rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]').run()
+def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, first_run, name):
+    project = first_run(rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]'))
     project = Project(project.execute("DELETE FROM meta.history").folder.rename(tmp_path / name))
     assert history(rates(project, 2).run(), 2010) == [[3, 1, 1], [2, 2, 2]]
     assert [command(each, project.folder).status for each in ("status", "export")] == [0, 0]

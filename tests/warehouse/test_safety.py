@@ -24,9 +24,9 @@ def round_of(project, tfr):
 
 
 @pytest.fixture
-def built(project):
+def built(project, first_run):
     project.write("census.csv", pd.concat([census(f"D{number}", parent_id="P") for number in range(20)]))
-    return round_of(project, 3).run()
+    return first_run(round_of(project, 3))
 
 
 def leftovers(project):
