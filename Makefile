@@ -38,6 +38,8 @@ benchmarks: .venv/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/refinements.py
+	$(BIN)/python benchmarks/combined.py
+	$(BIN)/python benchmarks/combined_simulated.py
 
 docs: .venv/installed
 	$(BIN)/python -m fertilis.schemas.dictionary > docs/dictionary.md

@@ -70,11 +70,10 @@ def simulation(scratch, misreporting, seeds=(1, 2, 3)):
 
 def against_srs(folder, title):
     """Each estimate against the mean of SRS over its years: the year to 1 March 2011 is mostly 2010."""
-    found = query(
-        folder, "FROM results.fertility WHERE subgroup = 'total' AND method NOT IN ('reported', 'benchmarked')"
-    )
-    found = found[found["geo_id"].isin(STATES)]
-    span = found["method"].map({"reverse_survival": 1, "reverse_survival_pooled": 5, "child_0_6": 7})
+    spans = {"reverse_survival": 1, "reverse_survival_pooled": 5, "child_0_6": 7}
+    found = query(folder, "FROM results.fertility WHERE subgroup = 'total'")
+    found = found[found["geo_id"].isin(STATES) & found["method"].isin(spans)]
+    span = found["method"].map(spans)
     series = SRS.set_index(["geo_id", "year"])["tfr"]
     found["truth"] = [
         series.reindex([(geo_id, year - 1 - back) for back in range(years)]).mean(skipna=False)

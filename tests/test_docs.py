@@ -139,7 +139,7 @@ def test_a_step_can_be_added_in_one_file_as_the_architecture_page_says(project, 
     (tmp_path / "copy/fertilis/flows/steps/planning/gap.py").write_text(code)
     project.write("rates.csv", "geo_id,year,tfr\nA,2000,3\n").run()
     assert process("run", project.folder, "--direct", cwd=tmp_path / "copy").status == 0
-    assert project.value("SELECT change_births FROM results.gap") == pytest.approx(-0.9)
+    assert project.value("SELECT change_births FROM results.gap WHERE method = 'reported'") == pytest.approx(-0.9)
 
 
 def test_every_link_leads_somewhere():

@@ -56,7 +56,8 @@ def test_only_what_depends_on_a_change_runs(built):
     ran = built.write("tfr.csv", "geo_id,year,tfr\nP,2005,6\nP,2010,2\n").run().steps_run()
     assert {"read extracts/tfr.csv", "benchmarked", "aarg"} <= ran
     assert not ran & {"read extracts/census_a.csv", "population", "age_quality", "back_projection", "reverse_survival"}
-    assert built.settings("[aarg]\npairs = [[2001, 2009]]").run().steps_run() == {"aarg", "decomposition", "kullback"}
+    ran = built.settings("[aarg]\npairs = [[2001, 2009]]").run().steps_run()
+    assert ran == {"combined", "aarg", "decomposition", "kullback"}
     assert "population" in built.run("--force").steps_run()
 
 
@@ -112,7 +113,7 @@ def test_status_shows_what_is_stale_and_what_was_revised(project):
     revised = command("status", project.run().folder).out
     assert all(
         line in revised
-        for line in ("up to date", "results.fertility: 1 row revised, 1 row added", "tfr 4 to 5 (+25.00 %)")
+        for line in ("up to date", "results.fertility: 2 rows revised, 2 rows added", "tfr 4 to 5 (+25.00 %)")
     )
 
 

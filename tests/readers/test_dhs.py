@@ -306,7 +306,7 @@ def test_another_calendar_needs_a_date(project):
     assert (
         project.settings('[[source]]\npath = "women.dta"\ndate = 2016')
         .run()
-        .value("SELECT DISTINCT year FROM results.fertility")
+        .value("SELECT DISTINCT year FROM results.fertility WHERE method <> 'combined'")
         == 2016
     )
 

@@ -163,19 +163,13 @@ def test_the_prevalence_that_each_state_needs(india):
 
 def test_indicators_has_one_preferred_row(india):
     assert india.value("SELECT count(*) - count(DISTINCT (geo_id, subgroup, year)) FROM results.indicators") == 0
-    methods = india.sql("FROM results.indicators WHERE year = 2011 AND subgroup = 'total'").set_index("geo_id")[
-        "method"
-    ]
-    assert methods[["IN-09", "IN-09-132", "IN-30-585"]].tolist() == [
-        "reported",
-        "benchmarked",
-        "reverse_survival_pooled",
-    ]
+    methods = india.sql("FROM results.indicators WHERE year = 2011 AND subgroup = 'total'").set_index("geo_id")
+    assert methods["method"][["IN-09", "IN-09-132", "IN-30-585"]].tolist() == ["reported", "combined", "combined"]
 
 
 def test_ghanas_regions_run_as_they_are(project):
     project.copy("ghana_dhs_api").run()
-    tfr = project.sql("FROM results.fertility WHERE geo_id = 'GH-ashanti' ORDER BY year")
+    tfr = project.sql("FROM results.fertility WHERE geo_id = 'GH-ashanti' AND method <> 'combined' ORDER BY year")
     assert tfr["tfr"].tolist() == [6.3, 5.4, 4.9, 4.1, 3.6, 4.2, 3.9, 3.5, 3.5]
     assert (tfr["year"].min(), tfr["year"].max()) == (1988, 2022)
     assert (
@@ -186,5 +180,6 @@ def test_ghanas_regions_run_as_they_are(project):
     )
     # The new regions of 2022 have no past, and the old ones may have lost land to them.
     changes = project.sql("FROM results.aarg WHERE factor = 'tfr' AND model = 'regression' AND year_from >= 2016")
+    changes = changes[changes["method"] != "combined"]
     assert not changes["geo_id"].str.contains("post-2022").any()
     assert (changes["flags"].str.contains("boundary_unverified", na=False) == (changes["year_to"] == 2022)).all()

@@ -201,7 +201,9 @@ def test_na_is_an_id_and_marks_are_not_figures(project):
     project.write(
         "tfr.csv", "geo_id,geo_name,year,tfr\nNA,Namibia,2000,4\nB,पुणे,2000,(2.5)\nC,,2000,*\nD,,2000,-\n"
     ).run()
-    found = project.sql("SELECT geo_id, geo_name, tfr, coalesce(flags, '') FROM results.fertility ORDER BY 1")
+    found = project.sql(
+        "SELECT geo_id, geo_name, tfr, coalesce(flags, '') FROM results.fertility WHERE method <> 'combined' ORDER BY 1"
+    )
     assert found.to_numpy().tolist() == [["B", "पुणे", 2.5, "small_sample"], ["NA", "Namibia", 4, ""]]
 
 
@@ -210,7 +212,7 @@ def test_a_third_sex_counts_among_children_and_people(tmp_path):
     rows = census(grouped=True)
     moved = pd.concat([rows, rows.head(1).assign(sex="Transgender", population=100)], ignore_index=True)
     moved.loc[0, "population"] -= 100
-    rates = "SELECT tfr, cbr FROM results.fertility ORDER BY year"
+    rates = "SELECT tfr, cbr FROM results.fertility ORDER BY method, year"
     found = [
         Project(tmp_path / name)
         .write("census.csv", table)
@@ -219,7 +221,7 @@ def test_a_third_sex_counts_among_children_and_people(tmp_path):
         .sql(rates)
         for name, table in (("a", rows), ("b", moved))
     ]
-    assert len(found[0]) == 3
+    assert len(found[0]) == 3 + 15
     pd.testing.assert_frame_equal(*found)
 
 

@@ -65,7 +65,7 @@ def test_appendix_table_2_from_the_workbooks(india):
 
 def test_every_tfr_gets_indices_and_an_index_above_one_is_flagged_not_clipped(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,7.5\nB,2000,2\n").run()
-    high, low = project.sql("FROM results.bongaarts ORDER BY geo_id").itertuples()
+    high, low = project.sql("FROM results.bongaarts WHERE method <> 'combined' ORDER BY geo_id").itertuples()
     assert (high.cc > 1, high.flags, low.cc, pd.isna(low.flags)) == (
         True,
         "outside_model_range",
@@ -79,7 +79,7 @@ def test_default_and_named_pairs_and_null_shares(project):
     found = (
         project.settings("[aarg]\npairs = [[1995, 2010]]")
         .run()
-        .sql("FROM results.aarg WHERE factor = 'cc'")
+        .sql("FROM results.aarg WHERE factor = 'cc' AND method <> 'combined'")
         .set_index(["year_from", "year_to"])
     )
     assert set(found.index) == {(1990, 1995), (1995, 2000), (2000, 2010), (1990, 2010), (1995, 2010)}
@@ -97,7 +97,8 @@ def test_two_series_of_one_area_are_not_mixed(project):
     )
     project.settings('[[source]]\nname = "other"\npath = "b.csv"').run()
     found = project.sql(
-        "SELECT year_from, year_to, coalesce(flags, '') FROM results.aarg WHERE factor = 'tfr' ORDER BY ALL"
+        """SELECT year_from, year_to, coalesce(flags, '') FROM results.aarg
+        WHERE factor = 'tfr' AND method = 'reported' ORDER BY ALL"""
     )
     assert found.to_numpy().tolist() == [[2000, 2010, ""], [2000, 2015, "different_sources"], [2005, 2015, ""]]
 
@@ -106,7 +107,8 @@ def test_own_coefficients_are_data(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").write(
         "mine.csv", "response,term,coefficient\ncc,constant,0\ncc,tfr,-0.5\n"
     )
-    row = project.settings('[regression]\ncoefficients = "coefficients"').run().sql("FROM results.bongaarts").iloc[0]
+    project.settings('[regression]\ncoefficients = "coefficients"').run()
+    row = project.sql("FROM results.bongaarts WHERE method <> 'combined'").iloc[0]
     assert (row["cc"], row["cm"], row["flags"]) == (pytest.approx(0.5), printed(0.6821, 4), "published_coefficients")
 
 
@@ -126,6 +128,7 @@ def test_refit_on_the_wpp_schedules(project):
     )
 
     gap = "SELECT sqrt(avg(ln(value / other_value) ** 2)) FROM results.comparison WHERE indicator = 'mrls'"
+    gap += " AND method <> 'combined'"
     assert project.value(gap) == pytest.approx(errors.loc["mrls", "published_rmse"], rel=0.01)
     project.settings('[regression]\ncoefficients = "refitted"').run()
     assert project.value(gap) == pytest.approx(errors.loc["mrls", "cv_rmse"], rel=0.03)
@@ -151,5 +154,5 @@ def test_refitted_coefficients_need_enough_rows(project):
 def test_a_tfr_in_two_tables_is_kept_twice_only_if_it_differs(project):
     project.write("a.csv", "geo_id,year,tfr\nA,2000,3\nB,2000,3\n")
     project.write("b.csv", "geo_id,year,tfr,cpr\nA,2000,3,0.4\nB,2000,3.5,0.4\n").run()
-    found = project.sql("SELECT geo_id, tfr FROM results.fertility ORDER BY ALL")
+    found = project.sql("SELECT geo_id, tfr FROM results.fertility WHERE method <> 'combined' ORDER BY ALL")
     assert found.to_numpy().tolist() == [["A", 3], ["B", 3], ["B", 3.5]]

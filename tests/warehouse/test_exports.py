@@ -16,7 +16,7 @@ def test_exports_hold_the_results_and_text_stays_text(hostile):
     assert command("export", hostile.folder).status == 0
     exports = hostile.folder / "exports"
     assert (exports / "parquet/fertility/year=2010/geo_level=level").is_dir()
-    parquet = pd.read_parquet(exports / "parquet/fertility")
+    parquet = pd.read_parquet(exports / "parquet/fertility").query("method == 'reported'")
     assert (sorted(parquet["geo_name"]), parquet["tfr"].sum()) == (sorted(NAMES * 2), 7 * len(NAMES))
     guarded = {f"'{name}" if name[0] in "=+-@" else name for name in NAMES}
     assert set(pd.read_csv(exports / "csv/fertility.csv")["geo_name"]) == guarded
@@ -55,7 +55,9 @@ def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
     monkeypatch.setattr(workbook, "ROWS_A_SHEET", 10)
     command("export", hostile.folder, "--format", "xlsx")
     book = openpyxl.load_workbook(hostile.folder / "exports/fertilis.xlsx")
-    assert (book["fertility"].max_row, book["fertility_2"].max_row) == (11, 9)
+    rows = hostile.value("SELECT count(*) FROM results.fertility")
+    lengths = [book[name].max_row - 1 for name in book.sheetnames if name.startswith("fertility")]
+    assert lengths == [10] * (rows // 10) + [rows % 10]
 
 
 def test_the_workbook_holds_every_cell_as_it_is(project):

@@ -35,7 +35,7 @@ def rates(project, latest=3):
 def history(project, year):
     return project.sql(
         f"""SELECT value, first_run, last_run FROM meta.history
-        WHERE table_name = 'results.fertility' AND year = {year} ORDER BY first_run"""
+        WHERE table_name = 'results.fertility' AND method = 'reported' AND year = {year} ORDER BY first_run"""
     ).values.tolist()
 
 

@@ -16,17 +16,20 @@ IN_RANGE: Array = ((RANGES[:, :1] <= CHILD_AGES) & (RANGES[:, 1:] >= CHILD_AGES)
 BETWEEN_CENSUSES = 0.6  # the correlation of two censuses' errors at one age: habits of reporting last
 
 _MEAN_OF = shares(IN_RANGE)
-_YOUNGEST = _MEAN_OF @ np.exp(-CHILD_AGES / 2.5)
+_FADING = np.exp(-CHILD_AGES / 2.5)
+_YOUNGEST = _MEAN_OF @ (_FADING - _FADING.mean())
 _TILT = _MEAN_OF @ (CHILD_AGES / 7 - 1)
 _WAVES = _MEAN_OF @ np.exp(-((CHILD_AGES[:, None] - CHILD_AGES) ** 2) / 18) @ _MEAN_OF.T
-_TRIMMED, _LEFT_BY_TRIMMING = 2, 0.6
+# How many of the 13 second differences are left out, and the share of a normal variance that the others then show.
+# The second share is halved, so that it decides only where nearly all ages are smooth.
+_TRIMMINGS = (2, 0.6), (4, 0.19)
 
 
 class Sizes(NamedTuple):
     """Standard deviations of the ways in which a count goes wrong."""
 
     level: float  # at all ages alike: omission, migration, or the count of women
-    youngest: float  # at age 0, fading with age
+    youngest: float  # at age 0 against the oldest, fading with age
     tilt: float  # at age 14, and the opposite at age 0
     waves: float  # over some neighbouring ages
 
@@ -44,7 +47,7 @@ class AgeErrors(NamedTuple):
 
 WHOLE = AgeErrors(Sizes(0.025, 0.025, 0.012, 0.005), Sizes(0.6, 1.6, 0.8, 0.4))
 # Of a part against its whole, from which the errors that they share cancel.
-PART = AgeErrors(Sizes(0.011, 0.019, 0.0094, 0.006), Sizes(0.66, 1.11, 0.64, 0.56))
+PART = AgeErrors(Sizes(0.011, 0.004, 0.002, 0.001), Sizes(0.66, 1.11, 0.64, 0.56))
 # The single ages of India's districts stray from their state's half as far as the states' do from India's. So below
 # the regions, errors that vary with age are halved. That of the level is not: more people move between districts.
 SMALLER_PART = 0.5
@@ -55,5 +58,6 @@ def roughness(by_age: Array, counting_variance: Array) -> Array:
 
     The largest are left out, so that one true bend in fertility is not taken for misreporting.
     """
-    squares = np.sort(np.diff(by_age, 2) ** 2)[..., :-_TRIMMED]
-    return np.sqrt(np.maximum(squares.mean(axis=-1) / (6 * _LEFT_BY_TRIMMING) - counting_variance, 0))
+    squares = np.sort(np.diff(by_age, 2) ** 2)
+    variance = np.min([squares[..., :-trimmed].mean(axis=-1) / (6 * left) for trimmed, left in _TRIMMINGS], axis=0)
+    return np.sqrt(np.maximum(variance - counting_variance, 0))

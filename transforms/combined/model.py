@@ -15,7 +15,10 @@ from fertilis.transforms.combined.tree import Information, Normal, posterior, ti
 _MOVING = len(variances.MOVEMENTS)
 _COMPONENTS = (*variances.MOVEMENTS, *ERRORS)
 _MOST = np.array([1 if name == "unstated" else np.inf for name in _COMPONENTS])  # beyond that, a bend is real
-_AMONG_PEERS = np.array([2 if name in variances.MOVEMENTS else 1e9 for name in _COMPONENTS])
+# How many observations the first guess of each variance counts as: among peers, and then for one unit alone.
+_AMONG_PEERS = np.array(
+    [{"level": 2, "trend": 2, "bends": 2, "census_shape": 10}.get(name, 1e9) for name in _COMPONENTS]
+)
 _ALONE = np.array([4 if name in ("level", "trend") else 1 for name in _COMPONENTS])
 _PEERS_FITTED = 100  # more would change a variance by little, and take longer
 _CLEAN_CENSUS = 0.02
@@ -44,6 +47,7 @@ class _Batch(NamedTuple):
     design: Array
     known: Array
     errors: Array
+    unseen: Array
 
     def take(self, chosen: Mask) -> "_Batch":
         return _Batch(self.units[chosen], self.figures.take(chosen), *(each[chosen] for each in self[2:]))
@@ -54,14 +58,16 @@ def fit(units: Units, evidence: Evidence, years: Integers, part: AgeErrors = age
     batches, is_root = list(_batches(evidence, years, part)), units.whole < 0
     spreads = np.where(is_root[:, None], variances.ROOT, variances.PART) ** 2
     multiples = np.column_stack([spreads, np.ones((len(spreads), len(ERRORS)))])
-    expected = np.outer(is_root, np.full(len(years), np.log(variances.TYPICAL_TFR)))
-    departure, information, _ = _given_own_figures(batches, expected, multiples, years)
+    observed = years < evidence.end.max()
+    typical = np.log(variances.TYPICAL_TFR) + variances.TYPICAL_TREND * (years - years[observed].mean())
+    expected, kernels = np.outer(is_root, typical), variances.about(observed[None] * 1.0, variances.movements(years))
+    departure, information, _ = _given_own_figures(batches, expected, multiples, kernels)
     first = posterior(units.whole, departure, information).mean
 
     above = np.where(is_root[:, None], 0, first[units.whole])
     expected = np.where(units.pattern[:, None] >= 0, (first - above)[units.pattern], expected)
-    multiples = _fitted_multiples(batches, units, above, expected, multiples, years)
-    departure, information, own_weight = _given_own_figures(batches, expected, multiples, years)
+    multiples = _fitted_multiples(batches, units, above, expected, multiples, kernels)
+    departure, information, own_weight = _given_own_figures(batches, expected, multiples, kernels)
     mean, covariance = posterior(units.whole, departure, information, linearised(first, units.families))
     return Fit(Normal(raked(mean, units.whole, units.families, units.pattern, units.across), covariance), own_weight)
 
@@ -74,23 +80,24 @@ def _batches(evidence: Evidence, years: Integers, part: AgeErrors) -> Iterator[_
 
 
 def _given_own_figures(
-    batches: list[_Batch], expected: Array, multiples: Array, years: Integers
+    batches: list[_Batch], expected: Array, multiples: Array, kernels: Array
 ) -> tuple[Normal, Information, Array]:
     """Each unit's departure in the light of its relative figures, and what the others say of its series."""
-    kernels = variances.movements(years)
     mean, covariance = expected.copy(), np.tensordot(multiples[:, :_MOVING], kernels, 1)
     score, precision = np.zeros(mean.shape), np.zeros(covariance.shape)
     on_level = np.zeros(len(mean))
-    for units, figures, weights, known, errors in batches:
+    for units, figures, weights, known, errors, unseen in batches:
         noise = known + np.einsum("uc,ucij->uij", multiples[units, _MOVING:], errors)
         on_level[units] = np.linalg.solve(noise, np.ones((*noise.shape[:2], 1))).sum(axis=(1, 2))
 
         prior = np.einsum("uc,ucij->uij", multiples[units, :_MOVING], variances.about(weights, kernels))
         relative = weights * figures.relative[..., None]
-        shared = prior @ turned(relative)
-        gain = shared @ np.linalg.inv(relative @ shared + noise)
+        hidden = (multiples[units, _MOVING] * unseen)[:, None, None]
+        sees = (figures.relative & (figures.ages < 0))[:, None, :].astype(float)
+        shared = prior @ turned(relative) + hidden * sees
+        gain = shared @ np.linalg.inv(relative @ prior @ turned(relative) + hidden * sees * turned(sees) + noise)
         mean[units] += times(gain, figures.relative * figures.value - times(relative, mean[units]))
-        covariance[units] = prior - gain @ turned(shared)
+        covariance[units] = prior + hidden - gain @ turned(shared)
 
         some = ~figures.relative.all(axis=1)
         absolute = (weights - relative)[some]
@@ -100,15 +107,18 @@ def _given_own_figures(
 
 
 def _fitted_multiples(
-    batches: list[_Batch], units: Units, above: Array, expected: Array, multiples: Array, years: Integers
+    batches: list[_Batch], units: Units, above: Array, expected: Array, multiples: Array, kernels: Array
 ) -> Array:
     """First for each group of peers; then for each unit whose own figures are good or many enough."""
 
     def sample(batch: _Batch, groups: Integers) -> variances.Sample:
         own, figures, weights = batch.units, batch.figures, batch.design
         residuals = figures.value - times(weights, expected[own]) - ~figures.relative * times(weights, above[own])
-        moving = weights[:, None] @ variances.about(weights, variances.movements(years)) @ turned(weights[:, None])
-        return variances.Sample(groups[own], residuals, batch.known, np.concatenate([moving, batch.errors], axis=1))
+        moving = weights[:, None] @ variances.about(weights, kernels) @ turned(weights[:, None])
+        components: Array = np.concatenate([moving, batch.errors], axis=1)
+        sees = (~figures.relative | (figures.ages < 0))[:, None, :].astype(float)
+        components[:, _MOVING] += batch.unseen[:, None, None] * sees * turned(sees)
+        return variances.Sample(groups[own], residuals, batch.known, components)
 
     _, first_peer, peers, count = np.unique(units.peers, return_index=True, return_inverse=True, return_counts=True)
     # Multiples of the golden ratio pick evenly, whatever the order of the units.

@@ -48,6 +48,10 @@ def turned(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
+def inverse(matrices: Array) -> Array:
+    return np.linalg.inv(matrices).astype(float, copy=False)
+
+
 def depths(whole: Integers) -> Integers:
     """`whole` is the unit that each is a part of, or -1."""
     depth, above = np.zeros_like(whole), whole
@@ -96,7 +100,7 @@ def _given_whole(units: Integers, whole: Integers, departure: Normal, below: Inf
     slope = np.tile(identity, (len(units), 1, 1))
     seen = np.flatnonzero(below.precision.diagonal(axis1=1, axis2=2)[units].any(axis=1))
     score, precision = below.score[units[seen]], below.precision[units[seen]]
-    slope[seen] = kept = np.linalg.inv(identity + covariance[seen] @ precision)
+    slope[seen] = kept = inverse(identity + covariance[seen] @ precision)
     if len(seen) and whole[units[0]] >= 0:
         message = Information(times(turned(kept), score - times(precision, mean[seen])), turned(kept) @ precision)
         _tell(below, whole[units[seen]], message)
@@ -116,7 +120,7 @@ def _keep_averages(given: _GivenWhole, averages: Averages, wholes: Integers, bel
     with_gap: Array = covariance * share[:, None, :]
     gap_slope: Array = sums_by(family, share[..., None] * slope)[1] - identity
     gap = sums_by(family, share * intercept - averages.offset[members])[1]
-    weight: Array = np.linalg.inv(sums_by(family, share[..., None] * with_gap)[1] + _SLACK**2 * identity)
+    weight = inverse(sums_by(family, share[..., None] * with_gap)[1] + _SLACK**2 * identity)
 
     gain = with_gap @ weight[family]
     given.slope[members] = slope - gain @ gap_slope[family]

@@ -10,9 +10,11 @@ from fertilis.transforms.combined.tree import times
 
 # Standard deviations before any data: of the level, of the yearly trend, and of one year's own change.
 MOVEMENTS = ("level", "trend", "bends")
-ROOT = np.array([1.0, 0.022, 0.01])
+ROOT = np.array([10.0, 0.024, 0.01])
 PART = np.array([0.15, 0.007, 0.005])
 TYPICAL_TFR = 3.0
+# The mean yearly change of ln TFR in the 236 countries of World Population Prospects 2024, from 1970-75 to 2020-25.
+TYPICAL_TREND = -0.0145
 
 _YEARS_THAT_A_TREND_LASTS = 12
 _BEND_KEPT_EACH_YEAR = 0.85
@@ -29,11 +31,15 @@ class Sample(NamedTuple):
 
 
 def movements(years: Integers) -> Array:
-    """The covariance of each of MOVEMENTS at a standard deviation of 1: a constant, a Matérn 3/2 and an AR(1)."""
+    """The covariance of each of MOVEMENTS at a standard deviation of 1, once it is taken `about` some years.
+
+    The level is constant and the bends are an AR(1). Half of the trend lasts, and half is itself an AR(1).
+    """
     apart = np.abs(years[:, None] - years)
     lapse = apart / _YEARS_THAT_A_TREND_LASTS
-    trend = _YEARS_THAT_A_TREND_LASTS**2 * (1 + lapse) * np.exp(-lapse)
-    return np.stack([np.ones_like(lapse), trend, _BEND_KEPT_EACH_YEAR**apart / (1 - _BEND_KEPT_EACH_YEAR**2)])
+    variance_of_change = apart**2 / 2 + _YEARS_THAT_A_TREND_LASTS**2 * (lapse + np.expm1(-lapse))
+    bends = _BEND_KEPT_EACH_YEAR**apart / (1 - _BEND_KEPT_EACH_YEAR**2)
+    return np.stack([np.ones_like(lapse), -variance_of_change / 2, bends])
 
 
 def about(design: Array, kernels: Array) -> Array:

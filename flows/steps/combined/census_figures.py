@@ -47,13 +47,13 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
     shared |= ~whole["listed"].astype(bool) & (counts["mortality_error"] > OWN_MORTALITY_ERROR)
     survival = expected / births
     likeness = np.where(relative & ~counts["unit"].map(units["is_region"]), SMALLER_PART, 1)
-    hidden = np.where(relative, likeness * _known_to_be_hidden(counts, units), 0)
     described = counts[["source", "unit", "year", "ref_date"]].assign(
         relative=relative,
         detail=detail,
         counting=np.sqrt(chance),
         roughness=np.sqrt(rough * rough[_topmost(above)]),  # errors that leave no trace are the census's too
         likeness=likeness,
+        hidden=np.where(relative, likeness * _known_to_be_hidden(counts, units), 0),
     )
     by_range = {
         # The mean logarithm of heaped counts is lower than the logarithm of their mean.
@@ -62,7 +62,7 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         "end": counts[["ref_date"]].to_numpy() - RANGES[:, 0],
         "error": np.hypot(jagged[:, None] / _WIDTH**0.75, 0.002),  # heaping mostly cancels within a range
         "mortality": (1 / survival - 1) * counts[["mortality_error"]].to_numpy(),
-        "visible": np.where(shared.to_numpy()[:, None], survival, 1) * (1 - hidden[:, None]),
+        "visible": np.where(shared.to_numpy()[:, None], survival, 1),
     }
     figures = spread(described.assign(earlier_than=_covered_from(described)), "ages", range(len(RANGES)), by_range)
     given = _DETAIL_OF_RANGE[figures["ages"]] == figures["detail"]

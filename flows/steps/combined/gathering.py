@@ -6,9 +6,9 @@ import pandas as pd
 from fertilis.flows.steps.areas.ancestry import parents_of
 from fertilis.flows.steps.combined.census_counts import census_counts
 from fertilis.flows.steps.combined.census_figures import census_figures
+from fertilis.flows.steps.combined.cover import cover_of, spanned
 from fertilis.flows.steps.combined.given_figures import built_in_figures, given_figures, usable
 from fertilis.flows.steps.combined.hierarchy import families_of, number_in, units_of, women_by_year
-from fertilis.flows.steps.combined.provenance import cover_of, spanned
 from fertilis.flows.steps.combined.solving import Problem
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, concat
 from fertilis.schemas.countries import COUNTRIES
@@ -42,9 +42,8 @@ def gathered(
         figures = concat([figures, *_built_in(figures, units, women, years)])
     figures["series"] = figures.groupby(["source", figures["other_land"].eq(True)]).ngroup()
 
-    sizes = concat(
-        [counts[["source", "unit", "year", "detail", "women"]].assign(in_census=True), _sampled(asfr, units)]
-    )
+    counted = counts[["source", "unit", "year", "detail", "women"]].assign(in_census=True)
+    sizes = concat([counted, _sampled(asfr, units)])
     families, across = (families_of(sizes, women, units, by) for by in ("whole", "pattern"))
     return Problem(units, figures, years, families, across), counts, women
 
@@ -52,16 +51,15 @@ def gathered(
 def _built_in(figures: pd.DataFrame, units: pd.DataFrame, women: Array, years: Integers) -> list[pd.DataFrame]:
     """A country's built-in series, over the years of each census that nothing else checks."""
     countries = units[units["geo_id"].isin(COUNTRIES) & (units["subgroup"] == "total")]
-    checked = spanned(cover_of(figures, units, women, years).given) if len(countries) else None
+    if countries.empty:
+        return []
+    checked = spanned(cover_of(figures, units, women, years).given)
     found = []
     for unit, geo_id in countries["geo_id"].items():
         series = built_in_figures(COUNTRIES[geo_id], unit)
         censuses = figures[(figures["unit"] == unit) & (figures["ages"] >= 0)].groupby("year")
         for start, end in zip(censuses["start"].min(), censuses["end"].max(), strict=True):
-            if (
-                checked is not None
-                and checked[unit, (years >= start) & (years < end)].sum() < _FEWEST_YEARS_OF_A_REFERENCE
-            ):
+            if checked[unit, (years >= start) & (years < end)].sum() < _FEWEST_YEARS_OF_A_REFERENCE:
                 found.append(series[(series["end"] > start) & (series["start"] < end)])
     rows = pd.concat(found).drop_duplicates(["unit", "start"]) if found else figures[:0]
     return [rows.assign(last_year=np.floor(rows["end"]))] if len(rows) else []

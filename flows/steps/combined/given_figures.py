@@ -1,5 +1,7 @@
 """Surveys and reported series as evidence: each figure's period and error."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 
@@ -12,15 +14,19 @@ from fertilis.schemas.flagging import add_flag, has
 _REPORTED, _NATIONAL_SURVEY, _LOCAL_SURVEY, _SMALL_SURVEY = 0.03, 0.03, 0.06, 0.15
 _SERIES_BIAS, _SURVEY_BIAS, _CHANGED_BOUNDARY = 0.015, 0.025, 0.04
 _BUILT_IN_ERROR, _BUILT_IN_BIAS = 0.015, 0.02
+_LEAST_SCATTER, _SCATTER_MARGIN, _FEWEST_TURNS = 0.002, 1.25, 6
+_NORMAL_60TH_ABSOLUTE = NormalDist().inv_cdf(0.8)
 _YEARS_OF_CHILDBEARING = 30  # births are about woman-years × TFR / this
 _DESIGN_EFFECT = 1.3
-_NOT_A_CENSUS = {"ages": -1, "counting": 0.0, "roughness": 0.0, "mortality": 0.0, "likeness": 0.0, "visible": 1.0}
+_NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
+    ["counting", "roughness", "mortality", "likeness", "hidden"], 0.0
+)
 
 
 def usable(given: pd.DataFrame) -> pd.DataFrame:
     """Each figure once, though two files may have it: a survey's microdata and its report, say."""
     rows = given[given["tfr"] > 0].sort_values(["tfr_se", "source"], kind="stable")
-    surveyed = rows["window_years"].notna()
+    surveyed = rows["window_years"].notna() | (rows["ref_date"] < rows["year"])  # or given for a period
     length = rows.groupby(["source", *AREA])["year"].transform("size")
     rows = rows.assign(length=length, figure=rows["tfr"].round(1).where(surveyed, rows["tfr"].round(3)))
     rows = rows.sort_values("length", ascending=False, kind="stable")
@@ -49,13 +55,28 @@ def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         value=np.log(rows["tfr"] / whole["tfr"].fillna(1)),
         relative=relative,
         error=np.hypot(stated.fillna(pd.Series(assumed, rows.index)), _rounding(rows)),
-        unstated=np.where(stated.isna() & ~surveyed, _REPORTED, 0),
         bias=np.select([changed, surveyed], [_CHANGED_BOUNDARY, _SURVEY_BIAS], _SERIES_BIAS),
         other_land=changed,
         **_NOT_A_CENSUS,
     )
+    figures["unstated"] = _scatter(figures).fillna(_REPORTED).where(stated.isna() & ~surveyed, 0)
     add_flag(figures, "error_assumed", stated.isna())
     return figures
+
+
+def _scatter(figures: pd.DataFrame) -> pd.Series:
+    """The most noise that a yearly series can have, from the smaller of its second differences.
+
+    Noise is in every year and a true bend in few, so a series that is smooth elsewhere keeps its bends.
+    """
+    key = ["source", "unit", "relative"]
+    rows = figures.sort_values([*key, "year"])
+    series = [rows[name] for name in key]
+    steps = rows["value"].groupby(series).diff().where(rows["year"].groupby(series).diff() == 1)
+    turns = steps.groupby(series).diff().abs().groupby(series)
+    noise = turns.transform("quantile", 0.6) / (_NORMAL_60TH_ABSOLUTE * np.sqrt(6))
+    enough = turns.transform("count") >= _FEWEST_TURNS
+    return (_SCATTER_MARGIN * noise).clip(lower=_LEAST_SCATTER).where(enough).reindex(figures.index)
 
 
 def _rounding(rows: pd.DataFrame) -> pd.Series:

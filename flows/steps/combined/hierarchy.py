@@ -27,9 +27,8 @@ def units_of(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
     units = with_wholes(units.drop_duplicates().sort_values(AREA, ignore_index=True), parents)
     is_area = units["subgroup"] == "total"
     units["whole"] = number_in(units.assign(geo_id=units["whole_id"], subgroup="total"), units)
-    units["pattern"] = number_in(units.assign(geo_id=units["geo_id"].map(parents).astype("str")), units).mask(
-        is_area, -1
-    )
+    in_parent = units.assign(geo_id=units["geo_id"].map(parents).astype("str"))
+    units["pattern"] = number_in(in_parent, units).mask(is_area, -1)
     units["root"] = units["geo_id"].map(above.drop_duplicates("geo_id", keep="last").set_index("geo_id")["ancestor_id"])
     while (lacking := units["root"].isna()).any():  # an ancestor's is that of any of its parts
         units.loc[lacking, "root"] = units.dropna(subset="root").groupby("whole")["root"].first()
@@ -54,9 +53,8 @@ def women_by_year(counts: pd.DataFrame, size: int, years: Integers) -> Array:
     """Linear between censuses and constant beyond them, with the axes (unit, year). NaN without a census."""
     rows = counts.sort_values(["unit", "year", "detail"]).drop_duplicates(["unit", "year"])
     before = rows.groupby("unit")[["women", "ref_date"]].shift()
-    along = (years + 0.5 - before[["ref_date"]].to_numpy()) / (rows["ref_date"] - before["ref_date"]).to_numpy()[
-        :, None
-    ]
+    interval = (rows["ref_date"] - before["ref_date"]).to_numpy()[:, None]
+    along = (years + 0.5 - before[["ref_date"]].to_numpy()) / interval
     change = (rows["women"] - before["women"].fillna(0)).to_numpy()[:, None] * np.nan_to_num(along.clip(0, 1), nan=1)
     women = np.full((size, len(years)), np.nan)
     counted, sums = sums_by(rows["unit"].to_numpy(), change)

@@ -28,6 +28,10 @@ class Solution(NamedTuple):
     correlation: Array
 
 
+def evidence_in(figures: pd.DataFrame) -> Evidence:
+    return Evidence(*(figures[name].to_numpy() for name in Evidence._fields))
+
+
 def solve(
     problem: Problem, pairs: pd.DataFrame, last_year: int = 0, part: age_errors.AgeErrors = age_errors.PART
 ) -> Solution:
@@ -35,32 +39,24 @@ def solve(
     units, figures, years = problem[:3]
     log_tfr, error = np.full((2, len(units), len(years)), np.nan)
     own_weight, correlation = np.ones(len(units)), np.zeros(len(pairs))
-    ends = pd.DataFrame(
-        {
-            "first": np.floor(figures["start"]),
-            "last": np.fmax(np.ceil(figures["end"]) - 1, figures["last_year"]).clip(lower=last_year),
-        }
-    )
+    ends = figures.assign(first=np.floor(figures["start"]), last=np.ceil(figures["end"]) - 1)
+    ends["last"] = ends[["last", "last_year"]].max(axis=1)
     spans = ends.groupby(figures["unit"].map(units["root"])).agg({"first": "min", "last": "max"}).astype(int)
     for (first, last), together in units.join(spans, on="root").groupby(["first", "last"]):
-        chosen, own = together.index.to_numpy(), slice(first - years[0], last + 1 - years[0])
+        chosen, own = together.index.to_numpy(), slice(first - years[0], max(last, last_year) + 1 - years[0])
         number = np.full(len(units) + 1, -1)  # and -1 stays -1
         number[chosen] = np.arange(len(chosen))
         rows = figures[number[figures["unit"]] >= 0].sort_values("unit", kind="stable")
-        evidence = Evidence(*(rows[name].to_numpy() for name in Evidence._fields))._replace(unit=number[rows["unit"]])
+        evidence = evidence_in(rows.assign(unit=number[rows["unit"]]))
         families, across = (Families(each.family[chosen], each.share[chosen, own]) for each in problem[3:])
-        tree = model.Units(
-            number[together["whole"]], together["peers"].to_numpy(), number[together["pattern"]], families, across
-        )
+        whole, pattern = number[together["whole"]], number[together["pattern"]]
+        tree = model.Units(whole, together["peers"].to_numpy(), pattern, families, across)
         (log_tfr[chosen, own], covariance), own_weight[chosen] = model.fit(tree, evidence, years[own], part)
         error[chosen, own] = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
 
         asked = number[pairs["unit"]] >= 0
-        unit, earlier, later = (
-            number[pairs["unit"][asked]],
-            pairs["year_from"][asked] - first,
-            pairs["year_to"][asked] - first,
-        )
+        unit = number[pairs["unit"][asked]]
+        earlier, later = (pairs[name][asked] - first for name in ("year_from", "year_to"))
         variances = covariance[unit, earlier, earlier] * covariance[unit, later, later]
         correlation[asked] = covariance[unit, earlier, later] / np.sqrt(variances)
     return Solution(log_tfr, error, own_weight, correlation)

@@ -62,7 +62,8 @@ def test_counts_are_summed_and_split_and_rates_are_weighted_by_women(project):
     assert dict(project.sql("SELECT year, tfr FROM core.tfr WHERE geo_id = 'C'").to_numpy()) == pytest.approx(
         {2000: 3.6, 2010: 2.5}, abs=1e-3
     )
-    assert project.value("SELECT flags FROM results.aarg WHERE geo_id = 'C' AND factor = 'tfr'") == "crosswalk_combined"
+    changes = project.sql("FROM results.aarg WHERE geo_id = 'C' AND factor = 'tfr'")
+    assert changes["flags"].str.contains("crosswalk_combined").all() and len(changes["method"].unique()) == 2
 
 
 def test_an_area_that_lost_a_part_is_put_together_again(project):
@@ -82,5 +83,5 @@ def test_shares_above_one_are_refused(project):
 def test_a_surveys_regions_meet_a_census(project):
     project.copy("dhs_model/ZZIR62FL.dta.gz").write("aliases.csv", "alias,geo_id\nZZ,MODEL\n")
     project.write("coded.csv", "geo_id,geo_name,parent_id,year,tfr\nR1,REGION 1,MODEL,2014,5\n").run()
-    found = project.sql("FROM results.comparison WHERE indicator = 'tfr'").iloc[0]
+    found = project.sql("FROM results.comparison WHERE indicator = 'tfr' AND method = 'reported'").iloc[0]
     assert (found["geo_id"], found["value"], found["other_value"]) == ("R1", 5, pytest.approx(5.33478, abs=1e-5))

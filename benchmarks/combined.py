@@ -1,0 +1,140 @@
+"""The combined series against India's Sample Registration System, in the 20 larger states.
+
+Three constants are fitted to those states, so each state is scored with the constants that the other 19 give.
+"""
+
+from itertools import product
+from pathlib import Path
+from statistics import NormalDist
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from accuracy import SRS, STATES, built, show
+from common import query
+
+from fertilis.flows.steps.combined.gathering import gathered
+from fertilis.flows.steps.combined.solving import solve
+from fertilis.schemas.countries import COUNTRIES
+from fertilis.schemas.project import Combined
+from fertilis.transforms.combined import age_errors
+from fertilis.transforms.uncertainty import Z_95
+from fertilis.warehouse.arrow_files import read_frame
+
+SRS_SAMPLING = 0.015  # assumed: its reports' errors are not to hand
+SHIPPED_HIDDEN = COUNTRIES["IN"].census.hidden_differences
+# The hidden share, and multiples of a part's errors: of the level, and of those that vary with age.
+GRID = list(product([0, 0.1, 0.2, 0.3, 0.4], [0.5, 1, 2], [0.5, 0.7, 1, 1.4]))
+SHIPPED = SHIPPED_HIDDEN, 1, 1
+TRUTH = np.log(SRS.pivot(index="geo_id", columns="year", values="tfr").loc[STATES])
+TRUTH_VARIANCE = SRS_SAMPLING**2 + (0.1 / np.exp(TRUTH)) ** 2 / 12  # it is rounded to one decimal
+
+
+def problem_of(folder):
+    def table(name):
+        return read_frame(name, list(folder.glob(f".fertilis/cache/*/{name}")), categorical=False)
+
+    tables = map(table, ("work.back_projection", "work.given", "core.asfr", "core.geography"))
+    return gathered(*(rows[rows["geo_id"].str.len() <= 5] for rows in tables), Combined())[0]
+
+
+def unit_of(problem):
+    units = problem.units
+    return units[units["subgroup"] == "total"].reset_index().set_index("geo_id")["index"]
+
+
+def with_hidden(figures, hidden):
+    return figures.assign(hidden=figures["hidden"] * hidden / SHIPPED_HIDDEN)
+
+
+def crps(gap, error):
+    """The continuous ranked probability score of a normal forecast: like an absolute error, but it rewards honesty."""
+    z = gap / error
+    below, density = np.vectorize(NormalDist().cdf)(z), np.vectorize(NormalDist().pdf)(z)
+    return error * (z * (2 * below - 1) + 2 * density - 1 / np.sqrt(np.pi))
+
+
+def scores(problem, constants, years):
+    """A row for each state: its errors against SRS over these years, and whether the intervals hold SRS."""
+    hidden, level, shape = constants
+    part = age_errors.AgeErrors(
+        *(age_errors.Sizes(*np.multiply([level, *[shape] * 3], each)) for each in age_errors.PART)
+    )
+    units = unit_of(problem)[STATES].to_numpy()
+    pairs = pd.DataFrame(product(units, years, years), columns=["unit", "year_from", "year_to"])
+    found = solve(problem._replace(figures=with_hidden(problem.figures, hidden)), pairs, max(years), part)
+    rows = {}
+    for state, unit, correlation in zip(
+        STATES, units, found.correlation.reshape(len(units), len(years), -1), strict=True
+    ):
+        known = TRUTH.loc[state, years].dropna()
+        series, error = (each[unit, known.index - problem.years[0]] for each in found[:2])
+        covariance = correlation[-len(known) :, -len(known) :] * np.outer(error, error)
+        covariance += np.diag(TRUTH_VARIANCE.loc[state, known.index])
+        gap, slope_of = series - known.to_numpy(), np.linalg.pinv(np.vander(known.index - years[0], 2))[0]
+        slope_gap, slope_error = slope_of @ gap, np.sqrt(slope_of @ covariance @ slope_of)
+        error = np.sqrt(covariance.diagonal())
+        rows[state] = {
+            "slope error": abs(slope_gap),
+            "slope bias": slope_gap,
+            "slope covered": abs(slope_gap) <= Z_95 * slope_error,
+            "level error": np.abs(np.expm1(gap)).mean(),
+            "level bias": gap.mean(),
+            "level covered": (np.abs(gap) <= Z_95 * error).mean(),
+            "crps": crps(gap, error).mean() + (len(years) - 1) * crps(slope_gap, slope_error),
+        }
+    return 100 * pd.DataFrame(rows, dtype=float).T
+
+
+def scored(problem, folds, years):
+    found = {constants: scores(problem, constants, years) for constants in set(folds.values())}
+    return pd.DataFrame([found[constants].loc[state] for state, constants in folds.items()]).mean().drop("crps")
+
+
+def after_the_cut(scratch):
+    """SRS up to 2013, projected to 2018. No constant was fitted to these years."""
+    early, truth = SRS[SRS["year"] <= 2013], np.exp(TRUTH[2018])
+    lines = pd.Series(
+        {state: np.polyfit(own["year"] - 2018, np.log(own["tfr"]), 1)[1] for state, own in early.groupby("geo_id")}
+    )
+    table = {"each state's straight line in ln TFR": {"error %": (np.exp(lines[STATES]) / truth - 1).abs().mean()}}
+    for name, inputs in (("combined, with the census", ["india/c13"]), ("combined, from SRS alone", [])):
+        folder = built(scratch / name, *inputs, settings="[combined]\nproject_to = 2018\n", tfr=early)
+        rows = query(folder, "FROM results.fertility WHERE method = 'combined' AND subgroup = 'total' AND year = 2018")
+        rows = rows.set_index("geo_id").loc[STATES]
+        covered = truth.between(rows["tfr_low"], rows["tfr_high"])
+        table[name] = {"error %": (rows["tfr"] / truth - 1).abs().mean(), "covered %": covered.mean()}
+    show("SRS cut after 2013, against 2018", 100 * pd.DataFrame(table).T)
+
+
+def chosen(tried, states):
+    """The best constants for these states, of those whose intervals hold SRS neither too seldom nor always."""
+    means = tried[tried.index.get_level_values(-1).isin(states)].groupby(level=[0, 1, 2]).mean()
+    honest = means["slope covered"].between(88, 99) & means["level covered"].between(88, 99)
+    return means["crps"][honest if honest.any() else slice(None)].idxmin()
+
+
+def against_srs(scratch):
+    plain = built(scratch / "plain", "india/c13")
+    women = query(plain, "FROM results.fertility WHERE subgroup = 'total' AND method = 'child_0_6'").set_index("geo_id")
+    national = np.average(np.exp(TRUTH.loc[:, 2004:2013]), weights=women["women"][STATES], axis=0)
+    series = pd.DataFrame({"geo_id": "IN", "year": range(2004, 2014), "tfr": national})
+    alone = problem_of(plain)
+    with_series = problem_of(built(scratch / "national", "india/c13", "india/srs/srs_state_imr.csv", tfr=series))
+
+    tried = pd.concat({each: scores(alone, each, range(2003, 2012)) for each in GRID})
+    print(f"All 20 states choose {np.array(chosen(tried, STATES))}; shipped is {np.array(SHIPPED)}.")
+    left_out = {state: chosen(tried, [each for each in STATES if each != state]) for state in STATES}
+    for title, folds in (("each left out", left_out), ("with the shipped constants", dict.fromkeys(STATES, SHIPPED))):
+        cases = {
+            "the census alone, 2003-11": scored(alone, folds, range(2003, 2012)),
+            "and a national series, 2004-11": scored(with_series, folds, range(2004, 2012)),
+            "the same, 2004-13": scored(with_series, folds, range(2004, 2014)),
+        }
+        show(f"India's 20 larger states against SRS, {title}; slopes in points, the rest in %", pd.DataFrame(cases).T)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as temporary:
+        against_srs(Path(temporary))
+        after_the_cut(Path(temporary))
