@@ -1,6 +1,7 @@
 """One build: the graph, then publishing what it made."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from fertilis.flows.engine.project import Project, clear_scratch, scratch_of
 from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.exporting import staged_export
 from fertilis.flows.pipeline import graph_of
-from fertilis.flows.summary import summarise
+from fertilis.flows.summary import flags_shown, summarise
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, Finding, errors_in
 from fertilis.schemas.version import VERSION
@@ -59,18 +60,20 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
         progress.update("Publishing the warehouse")
         run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
-        exported = executor.publish(partial(_publish, project, publication, run, progress), outputs)
+        flags: Counter[str] = Counter()
+        exported = executor.publish(partial(_publish, project, publication, run, flags, progress), outputs)
     KnownIntact(project.warehouse, project.intact_note).record()
     store.keep_only({output.key for output in outputs})
     with reading(project.warehouse) as connection:
         remark = suggestions.update(connection, project, suggested_before)
-        summary = summarise(connection, project, time.perf_counter() - started)
+        summary = summarise(connection, project, flags, time.perf_counter() - started)
     return "\n\n".join(filter(None, [summary, remark, exported]))
 
 
-def _publish(project: Project, publication: Publication, run: Run, progress: Progress) -> str:
-    """The exports are written first, so that if they cannot be, nothing is published."""
+def _publish(project: Project, publication: Publication, run: Run, flags: Counter[str], progress: Progress) -> str:
+    """The exports are written first, so that if they cannot be, nothing is published. Fills in `flags`."""
     connection, wanted = publication.finish(run), project.settings.export
+    flags.update(flags_shown(connection))
     if not wanted.formats:
         publication.publish()
         return ""

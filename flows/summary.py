@@ -11,6 +11,7 @@ from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import MAJOR, MEANINGS
 from fertilis.warehouse.connection import Connection, records
+from fertilis.warehouse.history import SHOWN
 
 _MOST_LINES, _MOST_FLAGS = 6, 4
 _FASTEST_FALLS = (
@@ -93,13 +94,18 @@ def _gone(connection: Connection) -> list[str]:
     return [wrapped(line) for line in lines]
 
 
-def _cautions(connection: Connection) -> list[str]:
-    """What can change a conclusion comes first. Flags are counted in the figures that a dashboard would show."""
+def flags_shown(connection: Connection) -> Counter[str]:
+    """The rows that have each flag, among the figures that a dashboard would show. For a run that is publishing."""
     flags: Counter[str] = Counter()
-    query = """SELECT flags, count(*) FROM (SELECT flags FROM results.indicators
-        UNION ALL SELECT flags FROM results.plan) WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
+    query = f"""SELECT flags, count(*) FROM (SELECT flags FROM {SHOWN} UNION ALL SELECT flags FROM results.plan)
+        WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
     for names, rows in connection.execute(query).fetchall():
         flags.update(dict.fromkeys(names.split("; "), rows))
+    return flags
+
+
+def _cautions(connection: Connection, flags: Counter[str]) -> list[str]:
+    """What can change a conclusion comes first."""
     grave = [name for name, _ in flags.most_common() if name in MAJOR][:_MOST_FLAGS]
     grave = ["simulated", *grave] if "simulated" in flags else grave
     lines = [f"{MEANINGS[name]} ({name}, {counted(flags[name], 'row')})" for name in grave]
@@ -122,7 +128,7 @@ def shown_path(path: Path) -> str:
     return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
-def summarise(connection: Connection, project: Project, seconds: float) -> str:
+def summarise(connection: Connection, project: Project, flags: Counter[str], seconds: float) -> str:
     folder = shown_path(project.folder)
     place = "" if folder == "." else f" {shlex.quote(folder)}"
     has_change = connection.execute("FROM results.aarg WHERE method = 'combined' AND years > 9 LIMIT 1").fetchall()
@@ -131,7 +137,7 @@ def summarise(connection: Connection, project: Project, seconds: float) -> str:
         section("Read", source_lines(connection), 2 * _MOST_LINES, ": see `fertilis status`"),
         section(f"Built {shown_path(project.warehouse)} in {seconds:.1f} s", _built(connection)),
         section("Gone since the last run", _gone(connection)),
-        section("Caution", _cautions(connection)),
+        section("Caution", _cautions(connection, flags)),
         section("Try next", [f"fertilis report{place}", f'fertilis sql{place} "{query}"']),
     )
     return "\n\n".join(filter(None, sections))

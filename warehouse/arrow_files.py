@@ -1,7 +1,7 @@
-"""Tables on disk between steps, as compressed Arrow streams."""
+"""Tables on disk between steps, as compressed Arrow streams. A column without a value is left out."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -32,21 +32,27 @@ def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
 
 
 def write_frames(table: Table, frames: Sequence[pd.DataFrame], path: Path) -> None:
-    schema = _schema(table.name)
-    with (
-        path.open("wb") as file,
-        pa.ipc.new_stream(file, schema, options=_COMPRESSED) as out,
-    ):
+    frames = [frame for frame in frames if len(frame)]
+    schema = pa.schema(each for each in _schema(table.name) if any(_has_values(frame[each.name]) for frame in frames))
+    with path.open("wb") as file, pa.ipc.new_stream(file, schema, options=_COMPRESSED) as out:
         for frame in frames:
-            if len(frame):
-                out.write_batch(
-                    pa.record_batch([_array(frame[each.name], each.type) for each in schema], schema=schema)
-                )
+            out.write_batch(pa.record_batch([_array(frame[each.name], each.type) for each in schema], schema=schema))
+
+
+def _has_values(column: pd.Series) -> bool:
+    return not column.array.isna().all()
 
 
 def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
+    schema = _schema(name)
+    if not paths:
+        return schema.empty_table()
     parts = [pa.ipc.open_stream(path.read_bytes(), options=_ONE_THREAD).read_all() for path in paths]
-    return pa.concat_tables(parts).unify_dictionaries().combine_chunks() if parts else _schema(name).empty_table()
+    rows = pa.concat_tables(parts, promote_options="default").unify_dictionaries().combine_chunks()
+    nulls = cache(partial(pa.nulls, len(rows)))
+    return pa.table(
+        [rows[each.name] if each.name in rows.schema.names else nulls(each.type) for each in schema], schema=schema
+    )
 
 
 def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFrame:

@@ -13,11 +13,17 @@ HEADLINES = {
     "results.plan": ("required_cpr", "projected_tfr"),
     results.INDICATORS.name: ("tfr",),
 }
+SHOWN = "temp.shown"
 _KEY = [name for name in meta.HISTORY.key_columns if name not in ("table_name", "first_run")]
 _ROWS = {
     "results.aarg": "SELECT *, year_to AS year FROM results.aarg WHERE factor = 'tfr'",
-    results.INDICATORS.name: "SELECT source, geo_id, subgroup, year, method, tfr FROM results.indicators",
+    results.INDICATORS.name: f"SELECT source, geo_id, subgroup, year, method, tfr FROM {SHOWN}",
 }
+
+
+def work_out_indicators(connection: Connection) -> None:
+    """Into SHOWN, since the view is slow to read several times. This must come before its history is written."""
+    connection.execute(f"CREATE OR REPLACE TEMP TABLE {SHOWN} AS FROM {results.INDICATORS.name}")
 
 
 def _figures(connection: Connection, name: str) -> tuple[str, list[str]]:

@@ -96,8 +96,9 @@ class Publication:
             self._loads[name].result()
         connection, indicators = self._connection, results.INDICATORS.name
         _record(connection, replace(run, findings=[*self._findings, *run.findings]), self._run_id)
+        history.work_out_indicators(connection)
         self._note_history(connection, indicators, changed=True)
-        self._seals[indicators] = seals.seal_of(connection, indicators)
+        self._seals[indicators] = seals.seal_of(connection, indicators, history.SHOWN)
         _replace(connection, meta.TABLES, [self._loads[name].result() for name in BUILT])
         history.list_revised_figures(connection, self._run_id)
         unsealed = [name for name in seals.SEALED if name.startswith("meta.") or name not in self._seals]

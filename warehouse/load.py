@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from fertilis.schemas.flags import caution_of
 from fertilis.schemas.table import Table
 from fertilis.warehouse.arrow_files import read_arrow
-from fertilis.warehouse.connection import Connection
+from fertilis.warehouse.connection import Connection, quoted
 from fertilis.warehouse.ddl import create_table
 from fertilis.warehouse.revisions import record_revisions
 
@@ -39,11 +39,13 @@ def load_table(
     incoming = f"(FROM {table.name} LIMIT 0)"
     if path:
         incoming, geography = "incoming", read_arrow("core.geography", [areas] if areas else [])
-        connection.register(incoming, _published(table, read_arrow(table.name, [path]), geography))
+        rows = _published(table, read_arrow(table.name, [path]), geography)
+        connection.register(incoming, rows)
     if revising_run:
         record_revisions(connection, table, incoming, revising_run)
     if not is_new:
         connection.execute(create_table(table))
     if path:
-        connection.execute(f"INSERT INTO {table.name} FROM {incoming}")
+        filled = ", ".join(quoted(name) for name in rows.column_names if rows[name].null_count < len(rows))
+        connection.execute(f"INSERT INTO {table.name} BY NAME SELECT {filled} FROM {incoming}")
         connection.unregister(incoming)

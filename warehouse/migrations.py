@@ -19,7 +19,7 @@ from fertilis.warehouse.connection import (
     tables_in,
 )
 from fertilis.warehouse.ddl import SQL_TYPES, create_schemas, create_table
-from fertilis.warehouse.history import HEADLINES, start_history
+from fertilis.warehouse.history import HEADLINES, start_history, work_out_indicators
 from fertilis.warehouse.repair import make_way
 from fertilis.warehouse.seals import SEALED, can_be_checked, edited_tables, seal_of
 from fertilis.warehouse.user_views import remake_user_views
@@ -42,6 +42,7 @@ def _add_history_and_seals(connection: Connection) -> list[Finding]:
     connection.execute(create_table(meta.HISTORY) + create_table(meta.SEALS))
     ((last_run,),) = connection.execute("SELECT coalesce(max(run_id), 0) FROM meta.runs").fetchall()
     changed_in = dict(connection.execute("SELECT table_name, run_id FROM meta.tables").fetchall())
+    work_out_indicators(connection)
     for name in HEADLINES:
         if name in changed_in or name == "results.indicators":
             start_history(connection, name, changed_in.get(name, last_run), last_run)

@@ -26,10 +26,10 @@ def _hash_function(sample: str) -> str:
         return digest(connection.execute(f"SELECT hash(hash({sample}))").fetchall())[:8]
 
 
-def seal_of(connection: Connection, name: str) -> str:
-    """Empty if the table cannot be read. The order of rows does not matter."""
+def seal_of(connection: Connection, name: str, rows: str | None = None) -> str:
+    """Empty if the table cannot be read. The order of rows does not matter. `rows` names a copy to read instead."""
     try:
-        content = connection.execute(f"SELECT count(*), sum(hash(hash(*COLUMNS(*)))) FROM {name}").fetchall()
+        content = connection.execute(f"SELECT count(*), sum(hash(hash(*COLUMNS(*)))) FROM {rows or name}").fetchall()
     except duckdb.Error:
         return ""
     return f"{_hash_function(_SAMPLE)}-{digest(columns_of(connection, name), content)[:32]}"

@@ -53,10 +53,10 @@ def test_the_tree_equals_the_dense_solution(seed, averaged):
 def test_the_movements_are_covariances_about_any_years():
     years = np.arange(1950, 2031)
     for weights in np.random.default_rng(1).random((5, 1, len(years))) ** 20:
-        kernels = variances.about(weights, variances.movements(years))
+        kernels = variances.about(weights, variances.movements(years)[1:])
         assert np.linalg.eigvalsh(kernels).min() > -1e-8
-        assert kernels[1:] @ weights[0] == pytest.approx(0, abs=1e-8)
-        assert np.diff(np.diff(kernels[1], axis=0), axis=1).diagonal() == pytest.approx(1, abs=0.02)
+        assert kernels @ weights[0] == pytest.approx(0, abs=1e-8)
+        assert np.diff(np.diff(kernels[0], axis=0), axis=1).diagonal() == pytest.approx(1, abs=0.02)
 
 
 def test_variances_are_recovered():

@@ -7,7 +7,7 @@ import numpy as np
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined.tree import Averages, depths, sums_by
 
-_MOST_ROUNDS, _CLOSE_ENOUGH = 200, 1e-9
+_MOST_ROUNDS, _CLOSE_ENOUGH = 50, 1e-7
 
 
 class Families(NamedTuple):
@@ -34,18 +34,17 @@ def raked(log_tfr: Array, whole: Integers, families: Families, pattern: Integers
     """Scales away what the linear average leaves, and makes each subgroup average to that of the area above."""
     tfr, depth = np.exp(log_tfr), depths(whole)
 
-    def scale(members: Integers, wholes: Integers, within: Families) -> float:
-        if not len(members):
-            return 0
-        factor = tfr[wholes[members]] / _family_sums(within.family[members], within.share[members] * tfr[members])
-        tfr[members] *= factor
-        return float(np.abs(factor - 1).max())
+    def scale(members: Integers, wholes: Integers, within: Families) -> None:
+        if len(members):
+            averages = _family_sums(within.family[members], within.share[members] * tfr[members])
+            tfr[members] *= tfr[wholes[members]] / averages
 
     for level in range(1, depth.max() + 1):
         parts, alike = (np.flatnonzero((depth == level) & (each.family >= 0)) for each in (families, across))
         for _ in range(_MOST_ROUNDS):
-            moved = scale(alike, pattern, across)
+            before = tfr[alike]
+            scale(alike, pattern, across)
             scale(parts, whole, families)
-            if moved < _CLOSE_ENOUGH:
+            if np.allclose(tfr[alike], before, rtol=_CLOSE_ENOUGH, atol=0):
                 break
     return np.log(tfr)

@@ -60,7 +60,8 @@ def fit(units: Units, evidence: Evidence, years: Integers, part: AgeErrors = age
     multiples = np.column_stack([spreads, np.ones((len(spreads), len(ERRORS)))])
     observed = years < evidence.end.max()
     typical = np.log(variances.TYPICAL_TFR) + variances.TYPICAL_TREND * (years - years[observed].mean())
-    expected, kernels = np.outer(is_root, typical), variances.about(observed[None] * 1.0, variances.movements(years))
+    expected, kernels = np.outer(is_root, typical), variances.movements(years)
+    kernels[1:] = variances.about(observed[None] * 1.0, kernels[1:])
     departure, information, _ = _given_own_figures(batches, expected, multiples, kernels)
     first = posterior(units.whole, departure, information).mean
 
@@ -90,7 +91,8 @@ def _given_own_figures(
         noise = known + np.einsum("uc,ucij->uij", multiples[units, _MOVING:], errors)
         on_level[units] = np.linalg.solve(noise, np.ones((*noise.shape[:2], 1))).sum(axis=(1, 2))
 
-        prior = np.einsum("uc,ucij->uij", multiples[units, :_MOVING], variances.about(weights, kernels))
+        moving = np.tensordot(multiples[units, 1:_MOVING], kernels[1:], 1)
+        prior = multiples[units, 0, None, None] + variances.about(weights, moving)
         relative = weights * figures.relative[..., None]
         hidden = (multiples[units, _MOVING] * unseen)[:, None, None]
         sees = (figures.relative & (figures.ages < 0))[:, None, :].astype(float)
@@ -114,7 +116,8 @@ def _fitted_multiples(
     def sample(batch: _Batch, groups: Integers) -> variances.Sample:
         own, figures, weights = batch.units, batch.figures, batch.design
         residuals = figures.value - times(weights, expected[own]) - ~figures.relative * times(weights, above[own])
-        moving = weights[:, None] @ variances.about(weights, kernels) @ turned(weights[:, None])
+        centred = kernels[0], *(variances.about(weights, kernel) for kernel in kernels[1:])
+        moving = np.stack([weights @ kernel @ turned(weights) for kernel in centred], axis=1)
         components: Array = np.concatenate([moving, batch.errors], axis=1)
         sees = (~figures.relative | (figures.ages < 0))[:, None, :].astype(float)
         components[:, _MOVING] += batch.unseen[:, None, None] * sees * turned(sees)

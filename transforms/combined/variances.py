@@ -42,16 +42,15 @@ def movements(years: Integers) -> Array:
     return np.stack([np.ones_like(lapse), -variance_of_change / 2, bends])
 
 
-def about(design: Array, kernels: Array) -> Array:
-    """The movements as departures from their mean over the years of each unit's figures.
+def about(design: Array, kernel: Array) -> Array:
+    """The covariance of a movement's departures from its mean over the years of each unit's figures.
 
-    Then areas that differ in level alone are not taken to differ in trend too. Axes are (..., movement, year, year).
+    Then areas that differ in level alone are not taken to differ in trend too.
     """
     centre = shares(design.sum(axis=-2))
-    with_mean = times(kernels, centre[..., None, :])
-    of_mean = (with_mean * centre[..., None, :]).sum(axis=-1, keepdims=True)
-    half = (with_mean - of_mean / 2) * (np.arange(len(MOVEMENTS)) > 0)[:, None]
-    return kernels - half[..., None] - half[..., None, :]
+    with_mean = times(kernel, centre)
+    half = with_mean - (with_mean * centre).sum(axis=-1, keepdims=True) / 2
+    return kernel - half[..., None] - half[..., None, :]
 
 
 def fitted(samples: Sequence[Sample], first_guess: Array, weight: Array, most: Array) -> Array:

@@ -27,8 +27,9 @@ def comparison(
     childbearing: pd.DataFrame = reads(results.CHILDBEARING, categorical=True),
 ) -> pd.DataFrame | None:
     indices["ca"] = indices["ca"].mask(has(indices["flags"], "abortion_assumed_zero"))  # no measurement to compare
+    independent = fertility[fertility["method"] != "combined"]  # which is made of the others
     compared = [
-        (fertility.dropna(subset="tfr").assign(model=None), ["tfr"]),
+        (independent.dropna(subset="tfr").assign(model=None), ["tfr"]),
         (_of_measured_areas(indices), BONGAARTS_INDICES),
         (_of_measured_areas(childbearing), CHILDBEARING_INDICES),
     ]

@@ -26,7 +26,8 @@ def spanned(years: Mask) -> Mask:
 
 def levels_of(units: pd.DataFrame) -> list[tuple[Integers, Integers]]:
     """The parts at each depth with their wholes, from the top."""
-    return [(rows.index.to_numpy(), rows["whole"].to_numpy()) for _, rows in units.query("depth > 0").groupby("depth")]
+    depth, whole = units["depth"].to_numpy(), units["whole"].to_numpy()
+    return [(np.flatnonzero(depth == each), whole[depth == each]) for each in range(1, depth.max() + 1)]
 
 
 def cover_of(figures: pd.DataFrame, units: pd.DataFrame, women: Array, years: Integers) -> Cover:
