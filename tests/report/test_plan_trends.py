@@ -10,7 +10,7 @@ def test_a_plan_says_whether_the_trend_meets_its_target(project, page):
     text = opened(page, country(project, SCENARIO), "Farland")
     rows = [row.split("\t") for row in section(page, "What the targets").locator("tr").all_inner_texts()[1:]]
     outlooks = {row[0]: row[3].split(": ")[1] for row in rows if row[1].endswith("2030")}
-    assert outlooks["High"] == "misses it" and outlooks["Low"] == "probably meets it"
+    assert outlooks["High"] == "misses it" and outlooks["Low"] == "meets it"
     assert {row[3] for row in rows if row[1].endswith("2040")} == {"\u2013"} and "set project_to" in text
     points = marks(section(page, "How fertility has changed"), "symbol")
     assert [(each["year"], each["tfr"]) for each in points if each["kind"] == "Target"] == [(2030, 2.3)]
