@@ -38,6 +38,8 @@ benchmarks: .venv/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/refinements.py
+	$(BIN)/python benchmarks/inferred_inputs.py
+	$(BIN)/python benchmarks/world.py
 	$(BIN)/python benchmarks/combined.py
 	$(BIN)/python benchmarks/combined_simulated.py
 

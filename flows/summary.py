@@ -1,6 +1,7 @@
 """The few lines with which a run ends."""
 
 import os
+import re
 import shlex
 import textwrap
 from collections import Counter
@@ -11,9 +12,10 @@ from fertilis.flows.engine.project import Project
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import MAJOR, MEANINGS
 from fertilis.warehouse.connection import Connection, records
+from fertilis.warehouse.focus import among, own_areas
 from fertilis.warehouse.history import SHOWN
 
-_MOST_LINES, _MOST_FLAGS = 6, 4
+_MOST_LINES, _MOST_FLAGS, _MOST_HEADLINES = 6, 4, 3
 _FASTEST_FALLS = (
     "SELECT geo_name, year_from, year_to, aarg, aarg_low, aarg_high FROM results.aarg "
     "WHERE method = 'combined' AND factor = 'tfr' AND subgroup = 'total' AND years > 9 ORDER BY aarg LIMIT 10"
@@ -50,20 +52,38 @@ def source_lines(connection: Connection) -> list[str]:
     ]
 
 
-def _built(connection: Connection) -> list[str]:
-    levels = connection.execute("SELECT geo_level, count(*) FROM core.geography GROUP BY 1 ORDER BY 2, 1").fetchall()
+def _built(connection: Connection, own: list[str]) -> list[str]:
+    levels = connection.execute(
+        f"SELECT geo_level, count(*) FROM core.geography WHERE {among(own)} GROUP BY 1 ORDER BY 2, 1"
+    ).fetchall()
+    ((others,),) = connection.execute(f"SELECT count(*) FROM core.geography WHERE NOT {among(own)}").fetchall()
     tables = connection.execute(
         "SELECT table_name, rows FROM meta.tables WHERE table_name LIKE 'results.%' AND rows > 0"
     ).fetchall()
     methods = connection.execute(
-        "SELECT method, min(year), max(year) FROM results.fertility GROUP BY 1 ORDER BY 1"
+        f"SELECT method, min(year), max(year) FROM results.fertility WHERE {among(own)} GROUP BY 1 ORDER BY 1"
     ).fetchall()
     lines = {
-        "Areas": [f"{level} {count:,}" for level, count in levels],
+        "Areas": [f"{level} {count:,}" for level, count in levels]
+        + [f"and {others:,} more from world-wide files"] * bool(others),
+        "Latest TFR": _latest(connection, own),
         "Fertility": [f"{method} {first}" + f"-{last}" * (last > first) for method, first, last in methods],
         "Rows in results": [f"{name.removeprefix('results.')}\xa0{rows:,}" for name, rows in tables],
     }
     return [wrapped(f"{title}: {', '.join(items)}").replace("\xa0", " ") for title, items in lines.items() if items]
+
+
+def _latest(connection: Connection, own: list[str]) -> list[str]:
+    """Of the largest areas, if they are few."""
+    rows = records(
+        connection,
+        f"""SELECT geo_name, year, tfr, tfr_low, tfr_high FROM results.fertility
+        WHERE method = 'combined' AND subgroup = 'total' AND NOT contains(coalesce(flags, ''), 'projected')
+            AND geo_id IN (SELECT geo_id FROM core.geography WHERE parent_id IS NULL AND {among(own)})
+        QUALIFY year = max(year) OVER (PARTITION BY geo_id) ORDER BY geo_name""",
+    )
+    line = "{geo_name} {tfr:.2f}\xa0({tfr_low:.2f}\xa0to\xa0{tfr_high:.2f}) in\xa0{year}"
+    return [line.format_map(row) for row in rows if len(rows) <= _MOST_HEADLINES]
 
 
 def _gone(connection: Connection) -> list[str]:
@@ -97,7 +117,8 @@ def _gone(connection: Connection) -> list[str]:
 def flags_shown(connection: Connection) -> Counter[str]:
     """The rows that have each flag, among the figures that a dashboard would show. For a run that is publishing."""
     flags: Counter[str] = Counter()
-    query = f"""SELECT flags, count(*) FROM (SELECT flags FROM {SHOWN} UNION ALL SELECT flags FROM results.plan)
+    query = f"""SELECT flags, count(*) FROM (
+            SELECT flags FROM {SHOWN} WHERE {among(own_areas(connection))} UNION ALL SELECT flags FROM results.plan)
         WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""
     for names, rows in connection.execute(query).fetchall():
         flags.update(dict.fromkeys(names.split("; "), rows))
@@ -128,14 +149,23 @@ def shown_path(path: Path) -> str:
     return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
+def _of_own_areas(query: str, own: list[str]) -> str:
+    """By the start of their ids, where that is safe to paste into a shell."""
+    alike = re.fullmatch("[A-Za-z0-9_-]+", own[0]) and all(each.startswith(own[0]) for each in own)
+    condition = f"starts_with(geo_id, '{own[0]}')" if alike else "geo_level NOT IN ('country', 'aggregate')"
+    return re.sub(" (ORDER BY|LIMIT)", rf" {'AND' if 'WHERE' in query else 'WHERE'} {condition} \1", query, count=1)
+
+
 def summarise(connection: Connection, project: Project, flags: Counter[str], seconds: float) -> str:
     folder = shown_path(project.folder)
     place = "" if folder == "." else f" {shlex.quote(folder)}"
     has_change = connection.execute("FROM results.aarg WHERE method = 'combined' AND years > 9 LIMIT 1").fetchall()
     query = _FASTEST_FALLS if has_change else "SELECT geo_name, year, method, tfr, cc FROM results.indicators LIMIT 10"
+    if own := own_areas(connection):
+        query = _of_own_areas(query, own)
     sections = (
         section("Read", source_lines(connection), 2 * _MOST_LINES, ": see `fertilis status`"),
-        section(f"Built {shown_path(project.warehouse)} in {seconds:.1f} s", _built(connection)),
+        section(f"Built {shown_path(project.warehouse)} in {seconds:.1f} s", _built(connection, own)),
         section("Gone since the last run", _gone(connection)),
         section("Caution", _cautions(connection, flags)),
         section("Try next", [f"fertilis report{place}", f'fertilis sql{place} "{query}"']),

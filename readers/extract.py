@@ -13,12 +13,15 @@ from fertilis.schemas.findings import Finding
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Reading
+from fertilis.schemas.publishers import CREDITS
 
 
 class Extract:
     def __init__(self, file: str, options: Reading) -> None:
+        self.file = file
         self.place = file  # grows to name the member or sheet that is being read
         self.options = options
+        self.dated_by_name = False
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.findings: list[Finding] = []
         self.sources: dict[tuple[str, str], None] = {}
@@ -29,6 +32,7 @@ class Extract:
         if (name, layout) not in self.sources:
             self.sources[name, layout] = None
             declared = self.options.model_dump(include={"simulated", "citation", "set_aside_faults"})
+            declared["citation"] = declared["citation"] or CREDITS.get(layout)
             self.add("sources", {"source": [name], "layout": layout} | declared)
         return name
 
@@ -38,6 +42,8 @@ class Extract:
         frame = conform(declared, {"file": self.place, **columns})
         if self.options.simulated and "flags" in frame:
             add_flag(frame, "simulated")
+        if self.dated_by_name and "flags" in frame:
+            add_flag(frame, "year_from_file_name")
         self.tables[declared.name].append(frame if keep is None or np.all(keep) else frame[np.asarray(keep)])
 
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
@@ -48,6 +54,11 @@ class Extract:
         )
         first = {key: at for at, key in reversed(list(enumerate(keys))) if key[0] >= 0}
         self.tables["raw.areas"].append(frame if len(first) == len(frame) else frame.take(sorted(first.values())))
+
+    def date_by_name(self, year: int) -> None:
+        self.dated_by_name = True
+        message = f"The table gives no date, so the year in the file's name is used: {year}."
+        self.report([Finding("warning", message, "To give another, or the day, set date in a [[source]].")])
 
     def report(self, findings: Iterable[Finding]) -> None:
         self.findings += [replace(finding, file=finding.file or self.place) for finding in findings]

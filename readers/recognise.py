@@ -6,18 +6,41 @@ from typing import NamedTuple
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.sheet import Sheet
-from fertilis.readers.publishers import census_india, dhs_api, nfhs
+from fertilis.readers.guess import NO_DATE, Guess, as_entry, guess
+from fertilis.readers.publishers import (
+    census_india,
+    dhs_api,
+    eurostat,
+    human_databases,
+    nfhs,
+    nfhs_long,
+    ocha,
+    owid,
+    sdmx,
+    undata,
+    us_census,
+    wcu,
+    world_bank,
+    wpp,
+)
 from fertilis.readers.tables import lookups
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, candidate_headers, key_of
+from fertilis.readers.tables.layout import Layout
+from fertilis.readers.tables.sections import with_sections
 from fertilis.readers.tables.tidy import read_tidy
 from fertilis.readers.tables.tidy_header import TidyHeader, interpret
 from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES, TIDY_TABLES
-from fertilis.schemas.findings import listed, refusal
+from fertilis.readers.tables.variants import year_in_name
+from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.project import Reading
 
 LAYOUTS = (census_india.AGE_TABLES, census_india.ABSTRACT, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
+INTERNATIONAL = (
+    *(*ocha.LAYOUTS, undata.LAYOUT, *wpp.LAYOUTS, *world_bank.LAYOUTS, *eurostat.LAYOUTS, sdmx.LAYOUT, owid.LAYOUT),
+    *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT),
+)
 _ROLES = {*DIMENSIONS, *MEASURES, *(role for layout in LAYOUTS for role in layout.required | layout.optional)}
 
 
@@ -48,8 +71,9 @@ def check_options(options: Reading) -> None:
 
 
 def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
-    options = extract.options
+    options, extract.dated_by_name = extract.options, False
     layouts = [layout for layout in LAYOUTS if options.table in (None, layout.tidy_name)]
+    layouts += [layout for layout in INTERNATIONAL if sheet.delimiter == " " or not layout.spaced]
     near = []
     headers = []
     for header in candidate_headers(sheet, lambda header: bool(interpret(header, options).tables)):
@@ -58,18 +82,81 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
         for layout in layouts:
             roles = layout.roles(keys, options.columns)
             lacking = [role for role in layout.required if role not in roles]
-            if not lacking:
-                return _read(Body(sheet, header, roles, list(roles.values()), extract), layout.read)
-            near.append(_resembling(layout.description, len(layout.required), lacking))
+            if not lacking and not _stays_tidy(layout, header, options):
+                return _read_layout(sheet, header, layout, roles, extract)
+            if lacking and layout in LAYOUTS:
+                near.append(_resembling(layout.description, len(layout.required), lacking))
 
-    found = max((interpret(header, options) for header in headers), key=lambda each: each.score, default=None)
+    found, as_given = _best_header(headers, options), sheet
+    if found:
+        sheet, header = with_sections(sheet, found.header)
+        found = interpret(header, options)
+    guessed = None if found and found.tables else guess(as_given, options)
+    if found and guessed and guessed.options.date == NO_DATE and (year := year_in_name(extract.file)):
+        dated = options.model_copy(update={"date": year})
+        guessed = guessed._replace(options=guessed.options.model_copy(update={"date": year}))
+        if (found_with_year := interpret(found.header, dated)).tables:
+            extract.date_by_name(year)
+            found, options = found_with_year, dated
     if found and found.tables:
         _check_header(found, options)
-        reader = partial(read_tidy, found=found, sheet_title=sheet.title)
-        return _read(Body(sheet, found.header, found.roles, found.used, extract), reader)
-    if found:
-        near += _near_tidy(found)
-    best = max(near, key=lambda each: each.likeness, default=None)
+        body = Body(sheet, found.header, found.roles, found.used, extract)
+        body.options = options
+        return _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
+    return _likeliest(near, found, headers, guessed and _advice(guessed, sheet, extract))
+
+
+def _best_header(headers: list[Header], options: Reading) -> TidyHeader | None:
+    """One that reaches below a single row, and explains fewer columns than that does, has taken in rows of data."""
+    found = [interpret(header, options) for header in headers]
+    single = [each for each in found if max(map(len, each.header.parts)) == 1]
+
+    def too_deep(each: TidyHeader) -> bool:
+        return any(row.header.end < each.header.end and row.score[1] > each.score[1] + 0.5 for row in single)
+
+    return max((each for each in found if not too_deep(each)), key=lambda each: each.score, default=None)
+
+
+def _stays_tidy(layout: Layout, header: Header, options: Reading) -> bool:
+    """A table that settings or its own labels already make tidy keeps the ids and the source that this gives it."""
+    return (layout.yields or layout.spaced) and bool(interpret(header, options).tables)
+
+
+def _read_layout(
+    sheet: Sheet, header: Header, layout: Layout, roles: dict[str, int], extract: Extract
+) -> Unrecognised | None:
+    if layout in INTERNATIONAL:
+        given = extract.options.model_dump(exclude_defaults=True).keys()
+        if idle := sorted(
+            given & {"columns", "constants", "date"} - ({"date"} if layout is ocha.LAYOUTS[0] else set())
+        ):
+            message = f"This is read as {layout.description}, so {listed(idle)} in fertilis.toml has no effect."
+            extract.report([Finding("warning", message, "Remove the setting.")])
+    used = list(roles.values())
+    roles = {role: at for role, at in roles.items() if role not in layout.marks}
+    return _read(Body(sheet, header, roles, used, extract), layout.read)
+
+
+def _advice(guessed: Guess, sheet: Sheet, extract: Extract) -> Unrecognised:
+    options = guessed.options
+    if extract.place.endswith(f" [{sheet.title}]") and not options.sheet:
+        options = options.model_copy(update={"sheet": [sheet.title]})
+    where = "add it to fertilis.toml" if extract.options == Reading() else "put it in place of the file's entry"
+    return Unrecognised(
+        0.4,
+        f"It may be a {guessed.table} table, but its labels do not say all that is needed.",
+        f"Check this guess, and {where}:\n\n{as_entry(options, extract.file)}\n",
+    )
+
+
+def _likeliest(
+    near: list[Unrecognised], found: TidyHeader | None, headers: list[Header], advice: Unrecognised | None
+) -> Unrecognised:
+    published = max(near, key=lambda each: each.likeness, default=None)
+    best = max([*near, *(_near_tidy(found) if found else [])], key=lambda each: each.likeness, default=None)
+    if advice and not (published and published.likeness > 0.5):
+        lacks_only = best and best is not published and best.likeness > 0.5
+        return best._replace(remedy=advice.remedy) if best and lacks_only else advice
     if best and best.likeness > 0.3:
         return best
     return Unrecognised(
@@ -116,7 +203,9 @@ def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
             match = match._replace(remedy=f"{match.remedy} A single date can be set there as date = 2011-03-01.")
         near.append(match._replace(likeness=match.likeness + 0.1 * bool(measures & set(table.telling))))
     across = {dimension for column in found.values if column.measure is None for dimension in column.across}
-    if across & {"year", "age"} and sum(column.measure is None for column in found.values) > 1:
+    # A row of data that was taken for a header has one year, and perhaps a figure that looks like an age.
+    unnamed = [column for column in found.values if column.measure is None]
+    if max(sum(name in column.across for column in unnamed) for name in ("year", "age")) > 1:
         choices = " or ".join(f'"{table.telling[0]}"' for table in TIDY_TABLES[:4])
         area = (
             ""

@@ -6,10 +6,15 @@ from typing import Any
 
 from fertilis.report.queries import LABELS, SECTIONS
 from fertilis.warehouse.connection import Connection, records
+from fertilis.warehouse.focus import own_areas
 
 # Their licence asks for credit. The flags show when they are used.
 _BUILT_IN = {
     "Built-in TFR: World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)": {"default_series"},
+    "Inferred mortality and age patterns: fitted to World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)": {
+        "mortality_inferred",
+        "standard_pattern",
+    },
     "Built-in mortality and age patterns: World Population Prospects 2019 (United Nations, CC BY 3.0 IGO)": {
         "default_mortality",
         "default_pattern",
@@ -35,6 +40,7 @@ def report_data(connection: Connection) -> dict[str, Any]:
     preferences = connection.execute("SELECT name FROM meta.preferences ORDER BY kind, rank").fetchall()
     return {
         "areas": [area | {"parent": number.get(area["parent"])} for area in areas],
+        "own": [number[geo_id] for geo_id in own_areas(connection)],
         "sections": sections,
         "labels": list(labels),
         "meanings": dict(connection.execute("SELECT flag, meaning FROM meta.flags").fetchall()),

@@ -41,7 +41,9 @@ _IDENTITY = {
     "source_from": _text("The source of the earlier figure"),
     "geo_id": _text("The area's id, as in core.geography"),
     "geo_name": _text("The area's name"),
-    "geo_level": _text("country, state, region, district, part (of a census district) or area (level unknown)"),
+    "geo_level": _text(
+        "country, state, region, district, part (of a district), area (level unknown) or aggregate (of countries)"
+    ),
     "parent_id": _text("The id of the area that contains this one"),
     "subgroup": _text("total, or a part of the population such as residence=urban"),
     "year": _year("The calendar year in which the reference period ends"),
@@ -72,7 +74,7 @@ _MATCHING = {
     "named": Field("boolean", "Whether the source gives only a name, from which the id was made"),
     "given_id": _text("The id that the source gives, or one made from its name"),
     "given_name": _text("The name that the source gives"),
-    "matched_by": _text("name, alias, zeros (lost leading zeros), crosswalk or unmatched"),
+    "matched_by": _text("name, country, alias, zeros (lost leading zeros), crosswalk or unmatched"),
     "suggestion": _text("The id of an area with a similar name. Never applied"),
     "alias": _text("A name or id as some source writes it"),
     "from_id": _text("The area as its source gives it"),
@@ -287,6 +289,7 @@ _WORKING = {
     "population_then": _amount("People in that year"),
     "misreporting": _amount("The scatter of single years about their trend; null without single ages"),
     "mortality_error": _amount("The relative error assumed for child mortality"),
+    "pattern_error": _amount("The error of ln TFR that is assumed for a standard age pattern"),
     "mortality_from": _text("The area and subgroup whose mortality is used"),
     "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),
     "roughness": _amount("The error of single ages of children, measured or else assumed"),

@@ -3,7 +3,7 @@
 Columns are categorical, so the work is done once for each distinct text. A single text stands for a whole column.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -53,6 +53,10 @@ def flag(name: str, where: Any = True) -> Flags:
 
 def united(*columns: Flags) -> Flags:
     return reduce(_combined, columns) if columns else None
+
+
+def concat_flags(columns: Sequence[Flags]) -> Flags:
+    return pd.api.types.union_categoricals(columns)
 
 
 def without(flags: Flags, *names: str, where: Any = True) -> Flags:

@@ -5,10 +5,14 @@ import unicodedata
 from functools import lru_cache
 
 
+def unaccented(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
 @lru_cache(maxsize=1 << 16)
 def words(text: str) -> tuple[str, ...]:
     """Lower-case words without punctuation or Latin accents. The vowel signs of other scripts are kept."""
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
+    plain = unaccented(text).casefold()
     kept = (char if unicodedata.category(char)[0] in "LMN" else " " for char in plain)
     return tuple(unicodedata.normalize("NFC", "".join(kept)).split())
 

@@ -38,7 +38,7 @@ LifeTable = Literal[
     "cd_south",
     "cd_east",
 ]
-Unit = Literal["proportion", "percent", "per_1000", "per_woman"]
+Unit = Literal["proportion", "percent", "per_1000", "per_woman", "per_100", "per_100000", "thousands", "millions"]
 
 # Each in the default order of preference.
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -82,6 +82,7 @@ class Reading(Section):
     fill_down: Texts = []
     keep: dict[str, Texts] = {}
     drop: dict[str, Texts] = {}
+    unused: Texts = []
     recode: dict[str, dict[str, str]] = {}
     units: dict[str, Unit] = {}
     window_months: Annotated[int, Field(ge=1, le=420)] | None = None

@@ -31,3 +31,11 @@ def known_until(counts: Array, starts: Integers, ends: Integers, width: int) -> 
     last = np.where(used, _closed(starts, ends), 0).max(axis=-1, initial=0)
     first_too_wide = np.where(used & too_wide, starts, OPEN).min(axis=-1, initial=OPEN)
     return np.minimum(last, first_too_wide) // width * width
+
+
+def with_older_groups(groups: Array, closed: Integers) -> Array:
+    """Five-year groups of which only the first `closed` are known. The others go on shrinking as the last four do."""
+    rows, beyond = np.arange(len(groups)), np.arange(groups.shape[-1]) - closed[:, None] + 1
+    last, earlier = groups[rows, closed - 1], groups[rows, closed - 4]
+    shrinking = np.clip(np.cbrt((last + 0.5) / (earlier + 0.5)), 0.5, 1)
+    return np.where(beyond > 0, last[:, None] * shrinking[:, None] ** np.maximum(beyond, 0), groups)

@@ -10,7 +10,8 @@ WITH rates AS (
     SELECT f.*, p.rank
     FROM results.fertility f JOIN meta.preferences p ON p.kind = 'method' AND p.name = f.method
     QUALIFY row_number() OVER (
-        PARTITION BY geo_id, subgroup, year ORDER BY tfr IS NULL, p.rank, tfr_se / tfr NULLS LAST, source) = 1
+        PARTITION BY geo_id, subgroup, year
+        ORDER BY tfr IS NULL, coalesce(flags LIKE '%projected%', false), p.rank, tfr_se / tfr NULLS LAST, source) = 1
 ), indices AS (
     -- Regression indices go only with the TFR that they were computed from.
     SELECT b.*

@@ -44,7 +44,9 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
         declared = re.match(r'"?sep=(.)', start)
         delimiter = options.delimiter or (declared[1] if declared else _delimiter(opening))
         text.seek(0)
-        cells, last_width = _grid(csv.reader(text, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True))
+        # Runs of spaces align columns, and are one delimiter.
+        lines = (" ".join(line.split()) for line in text) if delimiter == " " else text
+        cells, last_width = _grid(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     if _stops_mid_row(path, cells, last_width):
         raise refusal("The file stops in the middle of a row.", "Copy or download it again.", row=len(cells))
     return Sheet(cells, delimiter=delimiter, remarks=remarks)
@@ -113,6 +115,9 @@ def _delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: consistent_lines(delimiter) for delimiter in _DELIMITERS}
     best = max(scores.values())
+    spaced = Counter(count for line in lines if (count := len(line.split())) > 1 and "  " in line.strip())
+    if max(spaced.values(), default=0) > max(best, 1) and best <= 2:
+        return " "
     return next(delimiter for delimiter, score in scores.items() if score >= 0.7 * best) if best else ","
 
 

@@ -61,7 +61,7 @@ def _read(body: Body) -> None:
         return
 
     codes, years = body.parse("SurveyYear", parse_when)
-    values, bracketed, _ = body.numbers([body.roles["Value"]])
+    values, bracketed, *_ = body.numbers([body.roles["Value"]])
     text = (
         "IndicatorId",
         "SurveyId",

@@ -19,7 +19,7 @@ from fertilis.schemas.names import id_from_name, match_key
 
 _FIELDWORK = {4: over_years(2015, 2016), 5: over_years(2019, 2021)}
 _FERTILITY_YEARS, _MORTALITY_YEARS = 3, 5
-_MISSPELT_STATES = {"Maharastra": "Maharashtra"}
+_MISSPELT_STATES = {"Maharastra": "Maharashtra", "NCT Delhi": "NCT of Delhi"}
 # The published crosswalk gives these another district's code, as the census's names show: (wrong, right).
 _MISPLACED_DISTRICTS = {
     "Hardwar": ("IN-05-061", "IN-05-068"),
@@ -36,7 +36,12 @@ _METHODS = {
     "pill": "pill",
     "condom": "condom",
 }
-_USE = {"Any method": r"anymethod\d?", "Any modern method": r"anymodernmethod\d?"} | _METHODS
+USE = {"Any method": r"anymethod\d?", "Any modern method": r"anymodernmethod\d?"} | _METHODS
+RATES = {
+    "Total Fertility Rate": "totalfertilityrate.*",
+    "Infant mortality": "infantmortalityrate.*",
+    "Under-five mortality": "underfivemortalityrate.*",
+}
 _NFHS_5_USE = "currentuseoffamilyplanningmethodscurrentlymarriedwomenage1549years"
 _BLOCKS = {"total": "total", "urban": "residence=urban", "rural": "residence=rural"}
 
@@ -80,7 +85,7 @@ def _figure(body: Body, role: str, per: float) -> tuple[Any, Any]:
     """A column, and its flags. A spreadsheet took the brackets of small-sample figures for minus signs."""
     if role not in body.roles:
         return np.full(len(body), np.nan), flag("small_sample", np.zeros(len(body), dtype=bool))
-    values, bracketed, _ = body.numbers([body.roles[role]])
+    values, bracketed, *_ = body.numbers([body.roles[role]])
     return np.abs(values[:, 0]) / per, flag("small_sample", (bracketed | np.signbit(values))[:, 0])
 
 
@@ -114,8 +119,8 @@ def _read_nfhs_4(body: Body) -> None:
             _add_contraception(body, rows | {"subgroup": subgroup}, f"{block} ")
 
 
-def _read_nfhs_5(body: Body, layout: str) -> None:
-    rows = _rows(body, 5, layout)
+def read_round(body: Body, layout: str, number: int = 5) -> None:
+    rows = _rows(body, number, layout)
     if "Area" in body.roles:
         rows["subgroup"] = body.texts("Area", parse_subgroup)
     _add_contraception(body, rows)
@@ -124,7 +129,7 @@ def _read_nfhs_5(body: Body, layout: str) -> None:
     rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags}
     body.extract.add("tfr", rows | rates, placed & ~np.isnan(tfr))
     (imr, _), (q5, flags) = _figure(body, "Infant mortality", 1000), _figure(body, "Under-five mortality", 1000)
-    deaths = {"imr": imr, "q5": q5, "flags": flags, "ref_date": _FIELDWORK[5].midpoint - _MORTALITY_YEARS / 2}
+    deaths = {"imr": imr, "q5": q5, "flags": flags, "ref_date": _FIELDWORK[number].midpoint - _MORTALITY_YEARS / 2}
     body.extract.add("mortality", rows | deaths, placed & ~(np.isnan(q5) & np.isnan(imr)))
 
 
@@ -165,22 +170,22 @@ def _read_crosswalk(body: Body) -> None:
 
 
 def _nfhs_4_block(block: str) -> dict[str, str]:
-    return {f"{block} {role}": f"{block}currentuseoffamilyplanningmethods{label}" for role, label in _USE.items()}
+    return {f"{block} {role}": f"{block}currentuseoffamilyplanningmethods{label}" for role, label in USE.items()}
 
 
-_NFHS_5_METHODS = {role: _NFHS_5_USE + label for role, label in (_USE | {"injectable": "injectables"}).items()}
+_NFHS_5_METHODS = {role: _NFHS_5_USE + label for role, label in (USE | {"injectable": "injectables"}).items()}
 
 LAYOUTS = (
     Layout(
         "the NFHS-5 district fact sheets",
         {"District": "districtnames?", "State": "stateuts?"} | _NFHS_5_METHODS,
-        partial(_read_nfhs_5, layout="nfhs_5_districts"),
+        partial(read_round, layout="nfhs_5_districts"),
     ),
     Layout(
         "the NFHS-5 state fact sheets",
         {"State": "statesuts", "Area": "area", "Total Fertility Rate": "totalfertilityrate.*"} | _NFHS_5_METHODS,
-        partial(_read_nfhs_5, layout="nfhs_5_states"),
-        optional={"Infant mortality": "infantmortalityrate.*", "Under-five mortality": "underfivemortalityrate.*"},
+        partial(read_round, layout="nfhs_5_states"),
+        optional=RATES,
     ),
     Layout(
         "the NFHS-4 district fact sheets",

@@ -15,11 +15,13 @@ from fertilis.readers.tables.header import Header, key_of
 from fertilis.readers.tables.labels import TOTALS
 from fertilis.readers.tables.numerals import Numeral, read_numeral
 from fertilis.schemas.findings import Finding, Severity, capped, listed, refusal
+from fertilis.schemas.flagging import Flags, flag, united
 
 T = TypeVar("T")
 Mask = NDArray[np.bool_]
 _AREA_ROLES = ("geo_id", "geo_name", "District", "State", "from_id")
 _SUBTOTALS = TOTALS - {"all"}  # "ALL" could be an id
+_DASH_REMEDY = "If it means zero, set dash_is_zero = true in a [[source]]."
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|data source)\b|[*#†]|\(?[a-z1-9]\) ", re.IGNORECASE)
 
 
@@ -29,6 +31,12 @@ class Numbers(NamedTuple):
     values: NDArray[np.float64]
     bracketed: Mask
     percent: bool = False
+    provisional: Mask | None = None
+    forecast: Mask | None = None
+
+    def flags(self, column: int) -> Flags:
+        marks = {"small_sample": self.bracketed, "provisional": self.provisional, "projected": self.forecast}
+        return united(*(flag(name, where[:, column]) for name, where in marks.items() if where is not None))
 
 
 def _each(cells: Cells, test: Callable[[Any], bool]) -> Mask:
@@ -44,6 +52,7 @@ class Body:
         self.header, self.extract, self.options = header, extract, extract.options
         self.roles, self.delimiter = roles, sheet.delimiter
         self.cells = sheet.cells[header.end :]
+        self.titles = _titles(sheet, header)
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
         self._set_aside_non_data(list(used))
         self._apply_options()
@@ -56,6 +65,11 @@ class Body:
     def select(self, chosen: Mask) -> None:
         if not chosen.all():
             self.cells, self.rows = self.cells[chosen], self.rows[chosen]
+
+    def one_to_one(self, column: int, other: int) -> bool:
+        """As a code and its label are."""
+        codes = pd.DataFrame({at: pd.factorize(self.cells[:, at])[0] for at in (column, other)}).drop_duplicates()
+        return bool(codes[column].is_unique and codes[other].is_unique)
 
     def report(self, where: Mask, column: int, message: str, remedy: str, severity: Severity = "error") -> None:
         """One finding for each cell, which the message continues: '"x" is not an age.'"""
@@ -91,8 +105,10 @@ class Body:
         codes, values = self.parse(role, parser)
         return np.array([value or None for value in values], dtype=object)[codes]
 
-    def numbers(self, columns: Sequence[int], counts: bool = False, required: bool = False) -> Numbers:
-        """`counts` may run into thousands, so that a lone separator is ambiguous there."""
+    def numbers(
+        self, columns: Sequence[int], counts: bool = False, required: Mask | bool = False, decimal: str | None = None
+    ) -> Numbers:
+        """`counts` may run into thousands, so that a lone separator is ambiguous there. `required` may be by row."""
         block = self.cells[:, columns]
         if pd.api.types.infer_dtype(block.ravel(), skipna=False) in ("floating", "integer", "mixed-integer-float"):
             values = block.astype(float)
@@ -102,13 +118,13 @@ class Body:
         codes = codes.reshape(block.shape)
         parsed = np.array([read_numeral(cell) for cell in distinct], dtype=float).reshape(-1, len(Numeral._fields))
         point, comma = parsed[:, :2].T
-        missing, dash, bracketed, percent = parsed[:, 2:].T.astype(bool)
+        missing, dash, bracketed, percent, provisional, forecast = parsed[:, 2:].T.astype(bool)
 
-        def report(bad: Mask, message: str, remedy: str, severity: Severity = "error") -> None:
+        def report(bad: Mask, message: str, remedy: str, rows: Mask | bool = True) -> None:
             for place, column in enumerate(columns if bad.any() else ()):
-                self.report(bad[codes[:, place]], column, message, remedy, severity)
+                self.report(bad[codes[:, place]] & rows, column, message, remedy)
 
-        decimal = self.options.decimal or self._decimal_mark(point, comma, counts)
+        decimal = self.options.decimal or decimal or self._decimal_mark(point, comma, counts)
         values = comma if decimal == "," else point
         unreadable = np.isnan(values) & ~missing
         if decimal is None:
@@ -120,16 +136,11 @@ class Body:
         report(unreadable, "is not a number.", "Correct it, or leave its row out with drop in a [[source]].")
         if self.options.dash_is_zero:
             values, missing = np.where(dash, 0, values), missing & ~dash
-        if required:
-            report(
-                missing & dash,
-                "may mean zero or unknown.",
-                "If it means zero, set dash_is_zero = true in a [[source]].",
-            )
-            report(missing & ~dash, "has no figure.", "Fill it in, with 0 if there is nobody.")
+        report(missing & dash, "may mean zero or unknown.", _DASH_REMEDY, required is not False)
+        report(missing & ~dash, "has no figure.", "Fill it in, with 0 if there is nobody.", required)
         if percent.any():
             report(~percent & (values > 0), "has no % sign, though others in its column do.", "Write all in one way.")
-        return Numbers(values[codes], bracketed[codes], bool(percent.any()))
+        return Numbers(values[codes], bracketed[codes], bool(percent.any()), provisional[codes], forecast[codes])
 
     def _decimal_mark(self, point: NDArray[np.float64], comma: NDArray[np.float64], counts: bool) -> str | None:
         only_point, only_comma = ~np.isnan(point) & np.isnan(comma), np.isnan(point) & ~np.isnan(comma)
@@ -147,7 +158,7 @@ class Body:
 
     def _set_aside_non_data(self, used: list[int]) -> None:
         """Blank rows, repeated headers, rows of units, tags or column numbers, and footnotes."""
-        first, second = ([*self.roles.values(), *used])[:2]
+        first, second = ([*self.roles.values(), *used, *used])[:2]
         label = {key_of(part) for part in self.header.parts[first]}
         suspect = _each(self.cells[:, first], lambda cell: _unlike_data(text_of(cell), label))
         suspect |= _each(self.cells[:, second], lambda cell: not text_of(cell))
@@ -183,7 +194,7 @@ class Body:
             or (first not in filled and all(np.isnan(read_numeral(text).with_point) for text in texts))
         )
 
-    def _column_named(self, name: str, setting: str) -> int:
+    def column_named(self, name: str, setting: str) -> int:
         keys = self.header.keys
         if name not in self.roles and key_of(name) not in keys:
             labels = listed((" ".join(parts) for parts in self.header.parts if parts), 12)
@@ -194,7 +205,7 @@ class Body:
         if self.options.fill_down or self.options.recode:
             self.cells = self.cells.copy()
         for name in self.options.fill_down:
-            cells = self.cells[:, self._column_named(name, "fill_down")]
+            cells = self.cells[:, self.column_named(name, "fill_down")]
             cells[:] = cells[
                 np.maximum.accumulate(np.arange(len(cells)) * _each(cells, lambda cell: bool(text_of(cell))))
             ]
@@ -203,14 +214,14 @@ class Body:
         for name, patterns in self.options.drop.items():
             self.select(~self._matching(name, "drop", patterns))
         for name, changes in self.options.recode.items():
-            cells = self.cells[:, self._column_named(name, "recode")]
+            cells = self.cells[:, self.column_named(name, "recode")]
             codes, distinct = pd.factorize(cells)
             new = {old.casefold(): text for old, text in changes.items()}
             cells[:] = np.array([new.get(text_of(cell).casefold(), cell) for cell in distinct], dtype=object)[codes]
 
     def _matching(self, name: str, setting: str, patterns: list[str]) -> Mask:
         return _each(
-            self.cells[:, self._column_named(name, setting)],
+            self.cells[:, self.column_named(name, setting)],
             lambda cell: any(fnmatchcase(text_of(cell).casefold(), pattern.casefold()) for pattern in patterns),
         )
 
@@ -224,6 +235,13 @@ class Body:
                 "lies beyond the last column of the header.",
                 f'Put quotes around any cell of this row that contains "{self.delimiter}", or name the column.',
             )
+
+
+def _titles(sheet: Sheet, header: Header) -> list[str]:
+    """The lines above the header, and any lone text that was taken for a part of it."""
+    top = header.end - max(map(len, header.parts))
+    lines = [[text for cell in cells if (text := text_of(cell))] for cells in sheet.cells[: max(header.end - 1, 0)]]
+    return [" ".join(texts) for row, texts in enumerate(lines) if texts and (row < top or len(texts) == 1)]
 
 
 def _is_subtotal(cell: Any) -> bool:

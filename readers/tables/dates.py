@@ -16,6 +16,7 @@ def parse_when(cell: Any, day_first: bool | None = None) -> When:
     """Raises ValueError with a message and a remedy."""
     text = with_plain_dashes(text_of(cell).lower().lstrip("'"))
     text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$", "", text)
+    text = re.sub(r"(?<=^\d{4}) ?(?:[?*†]+|\(?[pre\u02b3\u1d56]\)?|\[yr\d{4}\])$", "", text)  # a footnote's mark
     when = _years(text) or on_day(_day(text, day_first))
     if not 1500 <= when.year <= 2200:
         raise ValueError(*_NOT_A_DATE)

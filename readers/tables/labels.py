@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 from fertilis.readers.formats.sheet import text_of, with_plain_dashes
 from fertilis.readers.tables.header import key_of
 from fertilis.schemas.defaults import EFFECTIVENESS
+from fertilis.schemas.names import unaccented
 from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES
 
 OPEN = 999
-TOTALS = {"total", "totals", "all", "subtotal", "grandtotal", "overall"}
+TOTALS = {"total", "totals", "all", "subtotal", "grandtotal", "overall", "ensemble", "totale", "todos", "todas", "tl"}
 
 
 class Age(NamedTuple):
@@ -20,17 +21,22 @@ class Age(NamedTuple):
     end: int | None  # exclusive; OPEN for the last group; None for a bare number, whose width depends on the others
 
 
-_ALL_AGES = TOTALS | {"allages", "allage", "totalallages"}
-_NOT_STATED = {"agenotstated", "notstated", "ans", "ns", "unknown", "ageunknown", "unspecified", "notknown", "dk"}
-_FILLER = re.compile(r"\b(ages?|aged|groups?|years?|yrs?|y|old)\b|(?<=\d)(years?|yrs?|y)\b|^age(?=\d)")
-_UPWARD = r"\+|plus|(?:and|&|or) ?(?:over|above|up|older|more)"
+_ALL_AGES = TOTALS | {"allages", "allage", "totalallages", "tousages", "touslesages", "todaslasedades", "todasasidades"}
+_NOT_STATED = {
+    *("agenotstated", "notstated", "ans", "ns", "unknown", "ageunknown", "unspecified", "notknown", "dk", "unstated"),
+    *("nondeclare", "inconnu", "ageinconnu", "noespecificado", "noespecificada", "desconocida", "edadignorada"),
+    *("ignorado", "ignorada", "idadeignorada", "naodeclarada"),
+}
+_YEARS = "years?|yrs?|y|ans?|anos?"
+_FILLER = re.compile(rf"\b(ages?|aged|groups?|old|edad|idade|de|d'|{_YEARS})\b|(?<=\d)({_YEARS})\b|^age(?=\d)")
+_UPWARD = r"\+|plus|(?:and|&|or) ?(?:over|above|up|older|more)|(?:et|ou) (?:plus|\+)|(?:o|y|e|ou)? ?mai?s"
 _GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
 
 @lru_cache(maxsize=1024, typed=True)
 def parse_age(cell: Any) -> Age:
-    text = text_of(cell).lower().replace("_", " ")
+    text = unaccented(text_of(cell)).lower().replace("_", " ")
     if key_of(text) in _ALL_AGES:
         return Age(ALL_AGES, OPEN)
     if key_of(text) in _NOT_STATED:
@@ -38,9 +44,9 @@ def parse_age(cell: Any) -> Age:
     text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
     if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):
         age = Age(int(found[1]), None)
-    elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to| ) ?(\d{1,3})", text):
+    elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to|a| ) ?(\d{1,3})", text):
         age = Age(int(found[1]), int(found[2]) + 1)
-    elif found := re.fullmatch(r"(?:<|under|below|less than) ?(\d{1,3})", text):
+    elif found := re.fullmatch(r"(?:<|under|below|less than|moins|menos|menor(?:es)?) ?(\d{1,3})", text):
         age = Age(0, int(found[1]))
     elif found := re.fullmatch(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})", text):
         age = Age(int(found[1] or found[2]), OPEN)
@@ -74,9 +80,18 @@ def _group_from_date(text: str) -> Age:
 
 SEX_WORDS = {
     **dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male"),
+    **dict.fromkeys(("homme", "hommes", "masculin", "hombre", "hombres", "varones", "masculino"), "male"),
+    **dict.fromkeys(("homem", "homens"), "male"),
+    **dict.fromkeys(("femme", "femmes", "feminin", "mujer", "mujeres", "femenino", "feminino"), "female"),
+    **dict.fromkeys(("mulher", "mulheres"), "female"),
+    **dict.fromkeys(("deuxsexes", "lesdeuxsexes", "sexesreunis", "ambossexos", "ambosossexos"), "both"),
     **dict.fromkeys(("female", "females", "f", "woman", "girls"), "female"),
     **dict.fromkeys(("other", "others", "transgender", "thirdgender", "third", "nonbinary", "intersex"), "other"),
     **dict.fromkeys(("both", "bothsexes", "allsexes", "persons", "person"), "both"),
+}
+RESIDENCE_WORDS = {
+    **dict.fromkeys(("rural", "rurale"), "residence=rural"),
+    **dict.fromkeys(("urban", "urbain", "urbaine", "urbano", "urbana"), "residence=urban"),
 }
 _SEX_CELLS = {
     **SEX_WORDS,
@@ -86,9 +101,13 @@ _SEX_CELLS = {
 }
 
 
-def parse_sex(cell: Any) -> str:
+def parse_sex(cell: Any, beside: frozenset[str] = frozenset()) -> str:
+    """`beside` has the keys of the column's other cells: M is a woman among hombres, and a man otherwise."""
+    key = "total" if text_of(cell) == "_T" else key_of(text_of(cell))
+    if key in ("h", "m") and "h" in beside and beside & {"m", "f"}:
+        return "male" if key == "h" else "female"
     # "T" is refused: it stands for total in some tables and for transgender in others.
-    if sex := _SEX_CELLS.get(key_of(text_of(cell))):
+    if sex := _SEX_CELLS.get(key):
         return sex
     raise ValueError(
         "is not a sex that can be read in only one way.",
@@ -98,10 +117,10 @@ def parse_sex(cell: Any) -> str:
 
 def parse_subgroup(cell: Any) -> str:
     text = text_of(cell).lower()
-    if not text or key_of(text) in TOTALS:
+    if not text or key_of(text) in TOTALS or text == "_t":
         return "total"
-    if text in ("rural", "urban"):
-        return f"residence={text}"
+    if text in RESIDENCE_WORDS:
+        return RESIDENCE_WORDS[text]
     variable, _, level = (part.strip() for part in text.partition("="))
     if not (variable and level):
         raise ValueError(

@@ -18,6 +18,9 @@ class Layout:
     read: Callable[[Body], None]
     optional: dict[str, str] = field(default_factory=dict)
     tidy_name: TidyTable | None = None
+    marks: tuple[str, ...] = ()  # roles that only show that this is the layout, and are left for the reader to find
+    yields: bool = False  # to settings that make a tidy table of it
+    spaced: bool = False  # only as text with spaces between the columns
 
     def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:
         """The position of each column that is present. `renamed` gives the user's own label for a role."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fertilis.readers.formats.sheet import text_of
 
 _DASHES = {"-", "--", "–", "—", "−"}
-_MISSING = {"", "*", "**", ".", "..", "...", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
+_MISSING = {"", ":", "*", "**", ".", "..", "...", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
 
 
 def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:
@@ -20,6 +20,8 @@ def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:
 _WITH_POINT, _WITH_COMMA = _pattern(", '’", "."), _pattern(". '’", ",")
 # Most cells are like this. Three decimals after a digit other than 0 could also be thousands.
 _PLAIN_FRACTION = re.compile(r"0\.\d+|\d{1,20}\.(?:\d\d?|\d{4,})")
+# Eurostat follows a figure with letters for its status: a break, estimated, a forecast, provisional and so on.
+_WITH_STATUS = re.compile(r"(:|[\d.]+) ([bcdefnprsuz]{1,3})")
 
 
 class Numeral(NamedTuple):
@@ -31,6 +33,8 @@ class Numeral(NamedTuple):
     dash: bool = False
     bracketed: bool = False
     percent: bool = False
+    provisional: bool = False
+    forecast: bool = False
 
 
 def read_numeral(cell: Any) -> Numeral:
@@ -41,6 +45,8 @@ def read_numeral(cell: Any) -> Numeral:
     if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
         return Numeral(float(cell), float(cell)) if isfinite(cell) else Numeral()
     text = text_of(cell).lower().lstrip("'")
+    if marked := _WITH_STATUS.fullmatch(text):
+        return read_numeral(marked[1])._replace(provisional=bool({*"pes"} & {*marked[2]}), forecast="f" in marked[2])
     if text in _MISSING:
         return Numeral(missing=True, dash=text in _DASHES)
     bracketed = text[0] + text[-1] in ("()", "[]")

@@ -13,33 +13,39 @@ from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import OPEN, Age
+from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
+from fertilis.readers.tables.stray_columns import Strays, read_strays
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, Tidy
-from fertilis.readers.tables.units import in_stored_unit
-from fertilis.schemas.findings import Finding, listed, refusal
-from fertilis.schemas.flagging import flag, united
+from fertilis.readers.tables.units import in_stored_unit, may_be_percent, split_unit, suits
+from fertilis.schemas.countries import country_of
+from fertilis.schemas.countries.world import nation_coded, nation_named
+from fertilis.schemas.findings import MOST_OF_A_KIND, Finding, errors_in, listed, refusal
+from fertilis.schemas.flagging import Flags, add_flag, concat_flags, flag, united
 from fertilis.schemas.names import id_from_name, slug
+from fertilis.schemas.project import Unit
 from fertilis.schemas.raw import ALL_AGES
 
 # What a column of a wide table stands for in a dimension that its label does not mention.
 _WHOLE = {"sex": "both", "age": Age(ALL_AGES, OPEN), "subgroup": "total", "contraceptive": "total"}
+_OLD_AGE = 85
 
 Dimension = tuple[Any, list[Any]]  # each row's position in a list of values, which are None where unreadable
 
 
 def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
-    unused = [found.header.label(at) for at, parts in enumerate(found.header.parts) if parts and at not in found.used]
-    if unused:
-        body.extract.report([Finding("note", f"These columns are not used: {listed(unused)}.")])
+    _choose_twins(body, found)
+    strays = read_strays(body, found)
+    sexes = pd.unique(body.cells[:, body.roles["sex"]]) if "sex" in body.roles else []
     parsers: dict[str, Callable[[Any], Any]] = {
         "year": partial(parse_when, day_first=body.options.day_first),
         "subgroup": labels.parse_subgroup,
-        "sex": labels.parse_sex,
+        "sex": partial(labels.parse_sex, beside=frozenset(key_of(text_of(cell)) for cell in sexes)),
         "age": labels.parse_age,
         "contraceptive": labels.parse_contraceptive,
         "scenario": labels.required_text,
     }
-    needed = {"year", "subgroup", *(name for table in found.tables for name in table.dimensions)}
+    needed = {"year", "subgroup", "sex", *(name for table in found.tables for name in table.dimensions)}
     dimensions = {
         name: given for name in parsers if name in needed and (given := _dimension(body, name, parsers[name]))
     }
@@ -47,7 +53,20 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
         dimensions["subgroup"] = np.zeros(len(body), dtype=int), [f"residence={key_of(sheet_title)}"]
     areas = _areas(body)
     for table, columns in found.tables.items():
-        _read_table(body, table, columns, areas, dimensions)
+        _read_table(body, table, columns, areas, dimensions, strays)
+
+
+def _choose_twins(body: Body, found: TidyHeader) -> None:
+    """A code and its label are one column, of which the label is read. An id stays the first."""
+    for role, twin in found.twins.items():
+        if not body.one_to_one(twin, body.roles[role]):
+            remedy = "Remove one, or list it in unused in a [[source]]."
+            raise refusal("Two columns stand for the same thing.", remedy, column=body.header.label(twin))
+        if role != "geo_id":
+            pair = body.roles[role], twin
+            body.roles[role] = max(
+                pair, key=lambda at: sum(len(text_of(cell)) for cell in pd.unique(body.cells[:, at]))
+            )
 
 
 def _dimension(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimension | None:
@@ -84,25 +103,49 @@ def _areas(body: Body) -> tuple[Any, pd.DataFrame]:
             [name and id_from_name(name, up) for name, up in zip(names, parents, strict=True)], dtype=object
         )
 
-    areas["above"] = areas["parent_id"]
-    areas["parent_id"] = ids(areas["parent_name"], areas["above"]).where(areas["parent_name"].notna(), areas["above"])
+    if _names_the_parent(body, areas):
+        areas["above"], areas["parent_named"] = None, False
+    else:
+        areas["above"], areas["parent_named"] = areas["parent_id"], True
+        made = ids(areas["parent_name"], areas["above"])
+        areas["parent_id"] = made.where(areas["parent_name"].notna(), areas["above"])
     if named:
         areas["geo_id"] = ids(areas["geo_name"], areas["parent_id"])
     areas["geo_level"] = [level and (slug(level) or None) for level in areas["geo_level"]]
     return area_of_row, areas.assign(named=named, row=body.rows[first])
 
 
-def _measure(body: Body, measure: str, columns: list[ValueColumn], required: bool) -> tuple[Any, Any]:
-    """The values of all columns of one measure, in its stored unit, and which were bracketed."""
+def _names_the_parent(body: Body, areas: pd.DataFrame) -> bool:
+    """Whether parent_name is parent_id's name. Otherwise it is a level between, as a state is below the id IN."""
+    both = areas.dropna(subset="parent_name")[["parent_id", "parent_name"]].drop_duplicates()
+    if both.empty or both["parent_id"].isna().any() or not both["parent_id"].is_unique:
+        return False
+    if len(both) == 1 and (nation := nation_coded(both["parent_id"].iloc[0])):
+        named = nation_named(both["parent_name"].iloc[0])
+        return named == nation or ("parent_id" in body.roles and not country_of(nation.iso2))
+    return "parent_id" in body.roles or "parent_name" not in body.roles
+
+
+def _measure(
+    body: Body, measure: str, columns: list[ValueColumn], required: Any, table_units: list[Unit | None]
+) -> tuple[Any, list[Flags]]:
+    """The values of all columns of one measure, in its stored unit, and each column's flags."""
     numbers = body.numbers([column.position for column in columns], measure in COUNTS, required)
     stated = body.options.units.get(measure) or ("percent" if numbers.percent else columns[0].unit)
+    stated = stated or next((unit for unit in table_units if suits(measure, numbers.values, unit)), None)
+    row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)
+    finding = partial(Finding, row=int(body.rows[row]), column=body.header.label(columns[place].position))
     try:
-        return in_stored_unit(measure, numbers.values, stated), numbers.bracketed
+        values = in_stored_unit(measure, numbers.values, stated)
     except ValueError as error:
-        row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)
-        label = body.header.label(columns[place].position)
-        body.extract.report([Finding("error", error.args[0], error.args[1], row=int(body.rows[row]), column=label)])
-        return np.full_like(numbers.values, np.nan), numbers.bracketed
+        body.extract.report([finding("error", *error.args)])
+        values = np.full_like(numbers.values, np.nan)
+    unstated = not stated and "u5mr" not in body.header.keys[columns[0].position]
+    if doubtful := unstated and np.isfinite(values).any() and may_be_percent(measure, numbers.values):
+        message = f"{numbers.values[row, place]:g} may be per 100 or per 1,000. It is read as per 1,000."
+        remedy = 'State which in a [[source]]: units = { q5 = "percent" } or units = { q5 = "per_1000" }.'
+        body.extract.report([finding("warning", message, remedy)])
+    return values, [united(numbers.flags(at), flag("unit_assumed", doubtful)) for at in range(len(columns))]
 
 
 def _read_table(
@@ -111,6 +154,7 @@ def _read_table(
     columns: list[ValueColumn],
     areas: tuple[Any, pd.DataFrame],
     dimensions: dict[str, Dimension],
+    strays: Strays,
 ) -> None:
     # A slice is one setting of the dimensions that run across; a long table has just one.
     slices: list[dict[str, Any]] = []
@@ -122,15 +166,18 @@ def _read_table(
     slice_of, row_of = np.divmod(np.arange(len(slices) * len(body)), len(body))
 
     measured = {}
-    bracketed = np.zeros((len(slices), len(body)), dtype=bool)
+    marks: list[Flags] = [flag("small_sample", np.zeros(len(body), dtype=bool))] * len(slices)
+    units = [strays.unit, *(split_unit(title)[1] for title in body.titles)]
+    required = table.name == "population" and ~_among_the_oldest(dimensions, len(body))
     for measure in dict.fromkeys(str(column.measure) for column in columns):
         its_columns = [column for column in columns if column.measure == measure]
         at = [slices.index(column.across) for column in its_columns]
-        values, in_brackets = _measure(body, measure, its_columns, required=table.name == "population")
+        values, flags = _measure(body, measure, its_columns, required, units)
         by_slice = np.full((len(slices), len(body)), np.nan)
         by_slice[at] = values.T
-        bracketed[at] |= in_brackets.T
         measured[measure] = by_slice.ravel()
+        for place, own in zip(at, flags, strict=True):
+            marks[place] = united(marks[place], own)
 
     def melted(name: str) -> Dimension:
         if name in dimensions and not any(name in across for across in slices):
@@ -140,18 +187,20 @@ def _read_table(
     area_of_row, area_frame = areas
     rows = pd.DataFrame(measured).assign(
         geo_id=pd.Categorical(area_frame["geo_id"]).take(area_of_row[row_of]),
-        flags=flag("small_sample", bracketed.ravel()),
+        flags=concat_flags(marks),
         row=body.rows[row_of],
     )
     if len(measured) == 1:
         rows["column"] = pd.Categorical(labelled).take(slice_of)
-    for name in ("year", "subgroup", *table.dimensions):
+    names = list(dict.fromkeys(["year", "subgroup", "sex", *table.dimensions]))
+    for name in names:
         _attach(rows, name, *melted(name))
-    unreadable = rows[["geo_id", "year", "subgroup", *table.dimensions]].isna().any(axis=1)
+    add_flag(rows, "projected", rows["year"] > np.broadcast_to(strays.last_estimate, len(body))[row_of])
+    unreadable = rows[["geo_id", *names]].isna().any(axis=1)
     if table.name == "population":
         # An area that lost a row is marked unknown, or every check of its totals would repeat the one fault.
         rows.loc[rows["geo_id"].isin(rows["geo_id"][unreadable].unique()), "population"] = np.nan
-        rows = _with_age_widths(rows[~unreadable])
+        rows = with_age_widths(_without_blank_oldest(body, rows[~unreadable]))
     else:
         rows = _with_figures(body, table, rows[~unreadable])
     _add(body, table, rows, area_frame)
@@ -169,16 +218,30 @@ def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> Non
         rows[name] = pd.Categorical(values).take(codes)
 
 
-def _with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
-    """Bare ages are single years until they go on in fives, and 0, 1, 5 is abridged. The last is open."""
-    age, bare = rows["age"], rows["age_end"].isna()
-    series = [rows["geo_id"], rows["year"], rows["subgroup"], rows["sex"]]
-    last_single = age.where(bare & (age % 5 != 0), -1).groupby(series).transform("max")
-    end = np.select([(age == 1) & (last_single == 1), age <= last_single], [5, age + 1], age + 5)
-    last = (age == age.groupby(rows["year"]).transform("max")) & (age % 5 == 0) & (age >= 50)
-    end = np.where(bare, np.where(last, OPEN, end), rows["age_end"])
-    flags = united(rows["flags"], flag("census_date_assumed", ~rows["exact"]))
-    return rows.assign(age_end=np.where(end == OPEN, np.nan, end), flags=flags)
+def _among_the_oldest(dimensions: dict[str, Dimension], count: int) -> Any:
+    codes, ages = dimensions.get("age", (np.zeros(count, dtype=int), [None]))
+    has_total = any(age and age.start == ALL_AGES for age in ages)
+    return np.array([bool(has_total and age and age.start >= _OLD_AGE) for age in ages])[codes]
+
+
+def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where the last ages have no figure, the one before them is the open group. The stated total will check that."""
+    blank = rows["population"].isna() & (rows["age"] >= _OLD_AGE)
+    if not blank.any():
+        return rows
+    series = [rows[name] for name in ("geo_id", "year", "subgroup", "sex")]
+    last = rows["age"].where(rows["population"].notna()).groupby(series).transform("max")
+    trailing = blank & (rows["age"] > last) & (last >= _OLD_AGE - 5)
+    if errors_in(body.extract.findings):
+        return rows
+    for _, row in rows[blank & ~trailing].head(MOST_OF_A_KIND).iterrows():
+        remedy = "Fill it in, with 0 if there is nobody."
+        body.extract.report([Finding("error", "The cell has no figure.", remedy, None, row["row"], row["column"])])
+    opened = (rows["age"] == last) & trailing.groupby(series).transform("any")
+    body.extract.report(
+        [Finding("note", "Where the oldest ages have no figure, the last that has one is taken as open.")]
+    )
+    return rows.assign(age_end=rows["age_end"].mask(opened, OPEN))[~trailing]
 
 
 def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
@@ -186,19 +249,13 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     if "contraceptive" in table.dimensions:
         rows = rows[rows["contraceptive"] != "total"].assign(among="married")
     if "age" in table.dimensions:
-        rows = rows[(rows["age"] >= 0) & ~((rows["age"] <= 15) & (rows["age_end"] >= 45))]
-        single = (
-            (rows["age_end"].isna() & (rows["age"] % 5 != 0)).groupby([rows["geo_id"], rows["year"]]).transform("any")
-        )
-        end = rows["age_end"].fillna(rows["age"] + np.where(single, 1, 5))
-        # A first or last group that is open holds next to no births beyond five years.
-        rows = rows.assign(age=rows["age"].mask((rows["age"] == 0) & (end <= 20) & (end >= 15), end - 5))
-        rows["age_end"] = end.mask(end == OPEN, rows["age"] + 5)
+        rows = with_mothers_ages(rows)
     blank = rows[[name for name in table.measures if name in rows]].isna().all(axis=1)
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
         body.extract.report([Finding("warning", f"{message}{listed(rows['row'][blank].unique())}.")])
-    return rows[~blank].assign(method="reported")
+    rows = rows[~blank].assign(method="reported")
+    return rows if (rows["sex"] == "both").all() else with_sex_as_subgroup(rows)
 
 
 def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> None:
@@ -213,6 +270,7 @@ def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> No
             "geo_id": parents["parent_id"],
             "geo_name": parents["parent_name"],
             "parent_id": parents["above"],
+            "named": parents["parent_named"],
         }
-        body.extract.add_areas(source, named_parents | {"named": True, "row": parents["row"]})
+        body.extract.add_areas(source, named_parents | {"row": parents["row"]})
         body.extract.add_areas(source, dict(present.items()))

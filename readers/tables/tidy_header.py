@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, key_of
-from fertilis.readers.tables.labels import SEX_WORDS, TOTALS, known_contraceptive, parse_age
-from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES, ROLE_OF_KEY, TIDY_TABLES, Tidy
+from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive, parse_age
+from fertilis.readers.tables.tidy_tables import (
+    DIMENSIONS,
+    MEASURES,
+    ROLE_OF_FOREIGN_KEY,
+    ROLE_OF_KEY,
+    TIDY_TABLES,
+    Tidy,
+)
 from fertilis.readers.tables.units import split_unit
 from fertilis.schemas.project import Reading, Unit
 
@@ -31,13 +38,14 @@ class TidyHeader:
     roles: dict[str, int] = field(default_factory=dict)
     values: list[ValueColumn] = field(default_factory=list)
     repeated: list[str] = field(default_factory=list)
+    twins: dict[str, int] = field(default_factory=dict)  # a second column for a role, which may be its label
     tables: dict[Tidy, list[ValueColumn]] = field(default_factory=dict)
     lacking: dict[Tidy, list[str]] = field(default_factory=dict)
 
     @property
     def used(self) -> list[int]:
         read = {column.position for columns in self.tables.values() for column in columns}
-        return sorted({*self.roles.values(), *read})
+        return sorted({*self.roles.values(), *self.twins.values(), *read})
 
     @property
     def score(self) -> tuple[bool, float]:
@@ -48,14 +56,21 @@ class TidyHeader:
 def interpret(header: Header, options: Reading) -> TidyHeader:
     found = TidyHeader(header)
     renamed = {key_of(label): role for role, label in options.columns.items()}
-    known = {key: role for key, role in ROLE_OF_KEY.items() if role not in options.columns} | renamed
+    present = {ROLE_OF_KEY.get(key) for key in header.keys}
+    known = ROLE_OF_KEY | {key: role for key, role in ROLE_OF_FOREIGN_KEY.items() if role not in present}
+    known = {key: role for key, role in known.items() if role not in options.columns} | renamed
+    unused = set(map(key_of, options.unused))
     unexplained = []
     for position, parts in enumerate(header.parts):
+        if parts and key_of(" ".join(parts)) in unused:
+            continue
         label, unit = split_unit(" ".join(parts))
         role = renamed.get(key_of(" ".join(parts))) or known.get(key_of(label))
         if role is None and len(parts) > 1 and known.get(key_of(parts[-1])) in DIMENSIONS:
             role = known[key_of(parts[-1])]
-        if role in found.roles:
+        if role in found.roles.keys() - found.twins.keys() and header.parts[found.roles[role]] != parts:
+            found.twins[role] = position
+        elif role in found.roles:
             found.repeated.append(header.label(position))
         elif role in DIMENSIONS:
             found.roles[role] = position
@@ -116,12 +131,14 @@ def _meaning(label: str) -> dict[str, Any] | None:
         return {"sex": SEX_WORDS[key_of(label)]}
     meaning: dict[str, Any] = {}
     rest = []
-    for word in re.sub(r"^([mfx]|tfr|asfr|imr|pop)(?=\d)", r"\1 ", label.strip()).split():
+    # T_TL and T_00_04 are totals of the sexes, as in humanitarian population tables.
+    label = re.sub(r"^t (?=tl|\d)", "both ", label.strip())
+    for word in re.sub(r"^([mfx]|tfr|asfr|imr|pop)(?=\d)", r"\1 ", label).split():
         key = key_of(word)
         if key in SEX_WORDS:
             meaning["sex"] = SEX_WORDS[key]
-        elif key in ("rural", "urban"):
-            meaning["subgroup"] = f"residence={key}"
+        elif key in RESIDENCE_WORDS:
+            meaning["subgroup"] = RESIDENCE_WORDS[key]
         elif ROLE_OF_KEY.get(key) in MEASURES:
             meaning["measure"] = ROLE_OF_KEY[key]
         elif key not in ("group", "total", "x"):
@@ -149,7 +166,7 @@ def _assign_tables(found: TidyHeader, given: set[str], options: Reading) -> None
     for table in TIDY_TABLES:
         if options.table not in (None, table.name):
             continue
-        allowed = {"year", "subgroup", *table.dimensions}
+        allowed = {"year", "subgroup", *table.dimensions, *["sex"] * (table.name == "mortality")}
         columns = [each for each in found.values if each.measure in table.measures and set(each.across) <= allowed]
         across = {dimension for column in columns for dimension in column.across}
         if "year" in across:

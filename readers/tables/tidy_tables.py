@@ -1,8 +1,10 @@
 """The tidy tables that serve any country, and the labels by which their columns are known."""
 
+import re
 from typing import NamedTuple
 
 from fertilis.readers.tables.header import key_of
+from fertilis.schemas.names import words
 
 
 class Tidy(NamedTuple):
@@ -63,3 +65,32 @@ _SYNONYMS = {
     "married": ("proportion married",),
 }
 ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}
+
+# These were not always known, so they count only where no other column has the role.
+_FOREIGN = {
+    "year": ("année", "año", "ano", "période"),
+    "sex": ("sexe", "sexo", "genre"),
+    "age": ("edad", "idade", "groupe d'âge", "groupe d'âges", "grupo de edad", "grupo de idade", "faixa etária"),
+    "population": ("población", "população", "effectif"),
+}
+ROLE_OF_FOREIGN_KEY = {key_of(label): role for role, labels in _FOREIGN.items() for label in labels}
+
+# The first that fits is the likeliest.
+_IN_WORDS = {
+    "asfr": r"age.?specific fertility|\basfr",
+    "gfr": r"general fertility|\bgfr\b",
+    "tfr": r"^(?!.*(adolescent|wanted|cohort|completed|marital|growth)).*(fertility|fecondite|fecundi)"
+    r"|\btfr|tfrt|totferrt|\bisf\b",
+    "cbr": r"\bbirth rate|natali|\bcbr",
+    "imr": r"infant|\bimr|mry0\b",
+    "q5": r"under.?(5|five)|child mortality|u5mr|\bq5\b|5q0|mry0t4|dyn mort|(moins de|menores de) (5|cin)",
+    "q45_15": r"adult.*female|45q15|q45 15",
+    "cpr": r"contracep|\bcpr\b",
+    "population": r"^(?!.*(growth|density|%)).*(popula|poblaci|\bpop\b)",
+}
+
+
+def measures_named(text: str) -> list[str]:
+    """What the name of an indicator may stand for."""
+    plain = " ".join(words(text)) + " %" * ("%" in text)
+    return [measure for measure, pattern in _IN_WORDS.items() if re.search(pattern, plain)]

@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fertilis.readers.tables.tidy_tables import COUNTS
 from fertilis.schemas.project import Unit
 
-DIVISORS: dict[Unit, float] = {"proportion": 1, "per_woman": 1, "percent": 100, "per_1000": 1000}
+DIVISORS: dict[Unit, float] = {"proportion": 1, "per_woman": 1, "percent": 100, "per_100": 100, "per_1000": 1000}
+DIVISORS |= {"per_100000": 100_000, "thousands": 1e-3, "millions": 1e-6}
+_MULTIPLES = ("thousands", "millions")
+_HIGHEST_Q5_PERCENT = 30
 
 
 class Plausible(NamedTuple):
@@ -39,10 +43,15 @@ PLAUSIBLE = {
     "target_cbr": Plausible(_RISK, 0.002, (0.002, 0.1)),
     "gfr": Plausible(_RISK, 0.01, (0.01, 0.5)),
 }
+_PER, _OF = r"(\b(deaths |births )?(per|pour|por)|/) ?", r"\b( (live births|births|women|population))?"
 _IN_LABEL: dict[Unit, str] = {
-    "percent": r"%|\bper ?cent(age)?\b|\bpct\b",
-    "per_1000": r"‰|(\bper|/) ?(1[, ]?000|thousand|mille)\b( (live births|births|women|population))?",
+    "per_100000": rf"{_PER}100[, .]?000{_OF}",
+    "per_1000": rf"‰|{_PER}(1[, .]?000|thousand|mille|mil){_OF}",
+    "percent": rf"%|\bper ?cent(age)?\b|\bpct\b|{_PER}(100|hundred){_OF}",
     "per_woman": r"\b(births )?per woman\b",
+    "thousands": r"(\(|, |\b(in|en|em) )(thousands?|milliers|miles|milhares|['x]? ?1?,?000s?)\b(?! of (?!p))"
+    r"|\bthousands$",
+    "millions": r"(\(|, |\b(in|en|em) )(millions?|millones|milhões)\b|\bmillions$",
 }
 
 
@@ -60,9 +69,13 @@ def in_stored_unit(field: str, values: NDArray[np.float64], stated: Unit | None)
     rule = PLAUSIBLE.get(field)
     positive = values[values > 0]
     if rule is None:
+        if stated in _MULTIPLES and field in COUNTS:
+            return np.round(values * (1 / DIVISORS[stated]), 6)
         if stated and DIVISORS[stated] != 1:
             raise ValueError(f"{field} cannot be given in {stated}.", "Give it as a plain number.")
         return values
+    if stated in _MULTIPLES:
+        raise ValueError(f"{field} cannot be given in {stated}.", "State its unit with units in a [[source]].")
     if not positive.size:
         return values
     low, high = positive.min(), positive.max()
@@ -76,6 +89,19 @@ def in_stored_unit(field: str, values: NDArray[np.float64], stated: Unit | None)
         )
     divisor = DIVISORS[possible[0]]
     return values * (1000 / divisor) if field in _PER_1000 else values / divisor
+
+
+def suits(field: str, values: NDArray[np.float64], unit: Unit | None) -> bool:
+    """Whether a unit that is stated for a whole table can be this column's."""
+    rule, positive = PLAUSIBLE.get(field), values[values > 0]
+    if unit is None or unit in _MULTIPLES or rule is None:
+        return unit in _MULTIPLES and field in COUNTS
+    return bool(positive.size) and _fits(rule, positive.min(), positive.max(), DIVISORS[unit])
+
+
+def may_be_percent(field: str, values: NDArray[np.float64]) -> bool:
+    """For figures with no unit that are taken as per 1,000. Child mortality is also published per 100."""
+    return field == "q5" and 1 <= float(np.nanmax(values, initial=0)) <= _HIGHEST_Q5_PERCENT
 
 
 def _fits(rule: Plausible, low: float, high: float, divisor: float) -> bool:

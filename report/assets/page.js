@@ -3,7 +3,9 @@
 const areaMenu = document.getElementById("area");
 const subgroupMenu = document.getElementById("subgroup");
 const search = document.getElementById("search");
-const ROOTS = AREAS.filter((area) => !area.parent).sort((a, b) => descendants(b).length - descendants(a).length);
+// A world-wide file's countries come after the project's own, and groups of countries last.
+const precedence = (area) => (DATA.own.includes(area.number) ? 0 : area.level === "aggregate" ? 2 : 1);
+const ROOTS = AREAS.filter((area) => !area.parent).sort((a, b) => precedence(a) - precedence(b) || descendants(b).length - descendants(a).length);
 const LISTED = ROOTS.flatMap((root) => [root, ...descendants(root)]).filter((area) => hasData(area) || area.children.length);
 const address = (area, subgroup = subgroupMenu.value) => `#${new URLSearchParams({ area: area.id, subgroup })}`;
 

@@ -55,7 +55,6 @@ class Country:
 
     geo_id: str
     name: str
-    dhs_code: str
     levels: tuple[str, ...]
     regions: Mapping[str, Region]
     last_district: int

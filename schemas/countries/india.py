@@ -46,7 +46,6 @@ _STATES = {
 INDIA = Country(
     geo_id="IN",
     name="India",
-    dhs_code="IA",
     levels=("country", "state", "district"),
     regions=_STATES,
     last_district=640,

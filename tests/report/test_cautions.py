@@ -8,7 +8,7 @@ def test_major_flags_lead_and_minor_ones_are_folded(project, page):
     assert page.locator("#headline-cautions li").all_inner_texts() == [
         "The area\u2019s own figures cover only 2000\u20132010. In other years it follows a larger area."
     ]
-    assert "this is where the trend leads. Applies to: Combined estimate." in text
+    assert "trend leads. Applies to: Combined estimate." in text
     assert "has no standard error" not in text
     page.click("summary")
     unfolded = section(page, "What to keep in mind").inner_text()

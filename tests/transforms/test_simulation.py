@@ -57,6 +57,9 @@ def test_with_true_ages_and_inputs_the_error_is_under_one_percent(project):
 def test_intervals_cover_90_to_98_percent(project):
     """On a seed that played no part in choosing the multipliers."""
     country, _ = simulated(project, seed=77, regions=24, per_region=8)
+    national = country.by_area(country.tfr).query("geo_id == 'XS'").rename(columns={"value": "tfr"})
+    project.write("asfr.csv", true_asfr(national))  # or the intervals would also allow for a wrong pattern
+    project.settings('[benchmark]\nsource = "tfr"\n[combined]\nexclude = ["asfr"]')
     found = with_truth(
         project.run().sql("FROM results.fertility WHERE geo_level = 'district'"), country.by_area(country.tfr)
     )

@@ -2,11 +2,23 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
 from fertilis.schemas.names import match_key
 
 _SIMILAR_ENOUGH = 75
+
+
+class Mention(NamedTuple):
+    source: str
+    geo_id: str
+    geo_name: str | None
+    parent_id: str | None
+    geo_level: str | None
+    named: bool
+    file: str
+    row: int | None
 
 
 @dataclass
@@ -59,9 +71,6 @@ class Gazetteer:
             return COUNTRIES[parent].id_of(name)
         present = (each for each in COUNTRIES.values() if each.geo_id in self.areas and parent is None)
         return next((each.geo_id for each in present if match_key(each.name) == key), None)
-
-    def by_dhs_code(self, code: str) -> str | None:
-        return next((key for key, each in COUNTRIES.items() if each.dhs_code == code and key in self.areas), None)
 
     def suggest(self, name: str, among: list[str]) -> str | None:
         from rapidfuzz import fuzz, process  # only a run with unmatched names needs it

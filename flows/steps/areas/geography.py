@@ -1,31 +1,22 @@
 """Bringing every source's areas together on one id each."""
 
 from collections import Counter, defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.areas.countries import country_ids
 from fertilis.flows.steps.areas.crosswalk import links_by_source
-from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer
+from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
 from fertilis.schemas import core, raw
 from fertilis.schemas.countries import LATER_REGIONS, country_of
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import match_key
+from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
 
 _LEVELS_BY_DEPTH = ("country", "region", "district")
-
-
-class Mention(NamedTuple):
-    source: str
-    geo_id: str
-    geo_name: str | None
-    parent_id: str | None
-    geo_level: str | None
-    named: bool
-    file: str
-    row: int | None
 
 
 def _records(frame: pd.DataFrame) -> list[Any]:
@@ -44,7 +35,8 @@ def geography(
     sources = sources.drop_duplicates(["source", "layout"]).sort_values(["source", "layout"])
     aliases = aliases.drop_duplicates(["alias", "parent_id", "geo_id"])
     matcher = _Matcher(_records(aliases), links_by_source(links, areas, sources, log), log)
-    matcher.place([Mention(*record) for record in _records(areas)])
+    layouts = {str(source): set(own) for source, own in sources.groupby("source")["layout"]}
+    matcher.place([Mention(*record) for record in _records(areas)], layouts)
     return {
         core.SOURCES: sources,
         core.GEOGRAPHY: matcher.geography(),
@@ -87,14 +79,22 @@ class _Matcher:
         found = (self.aliases.get((parent, match_key(label))) for parent in parents for label in labels if label)
         return next((alias for alias in found if alias), None)
 
-    def place(self, mentions: list[Mention]) -> None:
+    def _aliased(self, mention: Mention) -> str:
+        alias = self._alias(mention) if self.aliases else None
+        return str(alias.geo_id if alias else mention.geo_id)
+
+    def place(self, mentions: list[Mention], layouts: dict[str, set[str]]) -> None:
         self.mentioned = {mention.geo_id for mention in mentions}
         coded = [mention for mention in mentions if not mention.named]
         self._restore_zeros(coded)
         for mention in coded if self.aliases else ():
             if alias := self._alias(mention):
                 self._record(mention, alias.geo_id, "alias")
-        for mention in coded:
+        self.countries = country_ids(mentions, layouts, self._aliased, self.log)
+        self._join_countries(mentions)
+        # A world-wide file comes last, so that the user's "Georgia" or "Atlantis" is not looked for among its names.
+        worldwide = {each: None for each in coded if not each.parent_id and layouts[each.source] <= PUBLISHED_LAYOUTS}
+        for mention in (each for each in coded if each not in worldwide):
             self._add_coded(mention)
         # A provisional id extends its parent's, so this order puts parents first.
         named = sorted({(each.source, each.geo_id): each for each in mentions if each.named}.values(), key=_by_depth)
@@ -105,6 +105,15 @@ class _Matcher:
             if (mention.source, mention.geo_id) not in crossed:
                 self._place_named(mention, unmatched)
         self._list_unmatched()
+        for mention in worldwide:
+            self._add_coded(mention)
+
+    def _join_countries(self, mentions: list[Mention]) -> None:
+        for mention in mentions:
+            above = mention._replace(geo_id=mention.parent_id or "", geo_name=None, parent_id=None)
+            for each in (mention, above):
+                if (key := (each.source, each.geo_id)) in self.countries and key not in self.matches:
+                    self._record(each, self.countries[key], "country")
 
     def _restore_zeros(self, coded: list[Mention]) -> None:
         """The id 7 is 007 if only one id is that number, no file has both, and their names do not differ."""
@@ -173,8 +182,8 @@ class _Matcher:
             if found not in self.known.areas and parent and self.known.candidates(parent) and not country_of(found):
                 message = f"The alias points to {found}, which no file has."
                 self.log.report([Finding("warning", message, "Check the id.", alias.file, alias.row, "geo_id")])
-        elif country := self.known.by_dhs_code(mention.geo_id):
-            found, how = country, "name"
+        elif country := self.countries.get((mention.source, mention.geo_id)):
+            found, how = country, "name" if country_of(country) else "country"
         elif mention.geo_id in self.known.areas and self.known.areas[mention.geo_id].coded:
             found, how = mention.geo_id, "name"
         else:

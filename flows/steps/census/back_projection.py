@@ -6,22 +6,25 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, needs, reads, step
+from fertilis.flows.steps.areas.ancestry import ancestry
 from fertilis.flows.steps.census.census_inputs import with_inputs
+from fertilis.flows.steps.census.input_warnings import share_one_structure, warn_of_inputs
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
-from fertilis.flows.steps.frames import AREA_YEAR, spread
+from fertilis.flows.steps.frames import AREA_YEAR, look_up, spread
 from fertilis.schemas import core, work
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.findings import listed
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.schemas.project import Census
-from fertilis.transforms.ages import AGES, five_year_groups
-from fertilis.transforms.arrays import Array, floats
+from fertilis.transforms.ages import AGES, five_year_groups, with_older_groups
+from fertilis.transforms.arrays import Array, floats, ratio
 from fertilis.transforms.census_defaults import ages_over_six
+from fertilis.transforms.inferred_inputs import apparent_tfr
 from fertilis.transforms.life_tables import death_rate_over_five
 from fertilis.transforms.survival import CHILD_AGES, YEARS, population_at_each_birth_date, reverse_survival
 from fertilis.transforms.uncertainty import misreporting
 
-_OLDEST_WOMEN = 65
+_YOUNGEST_OPEN_GROUP, _OLDEST_WOMEN = 50, 65
 
 
 class Counts(NamedTuple):
@@ -44,14 +47,13 @@ def back_projection(
     asfr: pd.DataFrame = reads(core.ASFR),
 ) -> pd.DataFrame | None:
     counts = _all_counts(population, child_counts, log)
-    units = with_inputs(counts.units, geography, mortality, asfr, settings)
-    for source, lacking in counts.units.drop(units.index).groupby("source"):
-        log.warn(
-            f"Fertility is not estimated for {listed(lacking['geo_id'].unique())} in {source}: "
-            "there is no child mortality.",
-            "Add a mortality table to extracts/, with the columns geo_id, year, and q5 or imr, "
-            "for each area or one that contains it.",
-        )
+    if counts.units.empty:
+        return None
+    units = counts.units.assign(apparent=_apparent_tfr(counts, geography))
+    units = with_inputs(units, geography, mortality, asfr, settings)
+    warn_of_inputs(units, geography, log)
+    children_per_woman = ratio(counts.children.sum(axis=1), counts.women[:, 1:8].sum(axis=1))
+    add_flag(units, "one_age_structure", share_one_structure(units, children_per_woman, geography, log))
     frames = []
     for _, alike in units.groupby(["life_table", "open_from"]):
         try:
@@ -59,6 +61,17 @@ def back_projection(
         except ValueError as error:
             log.error(f"The mortality table cannot be used: {error}.", "Check its values and units.")
     return pd.concat(frames) if frames else None
+
+
+def _apparent_tfr(counts: Counts, geography: pd.DataFrame) -> Array:
+    """For each unit, that of all that its census has of its country."""
+    top = ancestry(geography).drop_duplicates("geo_id", keep="last")
+    units = counts.units[["source", "subgroup"]].join(look_up(counts.units, top, ["geo_id"]))
+    country = units.groupby(["source", "ancestor_id"]).ngroup()
+    depth = units["steps_up"] + (units["subgroup"] != "total") / 2
+    largest = (depth == depth.groupby(country).transform("min")).to_numpy()
+    children, women = (pd.DataFrame(each[largest]).groupby(country[largest].to_numpy()).sum() for each in counts[1:3])
+    return np.nan_to_num(apparent_tfr(children, women))[country]
 
 
 def _all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, log: Log) -> Counts:
@@ -72,20 +85,25 @@ def _all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, log: Log) 
 
 def _from_ages(population: pd.DataFrame, log: Log) -> Counts:
     found = age_distributions(population)
-    enough = (found.groups_until[:, FEMALE] >= _OLDEST_WOMEN) & (found.groups_until.min(axis=1) >= YEARS)
-    if not enough.all():
+    women_until = found.groups_until[:, FEMALE]
+    estimated = ~has(found.units["flags"], "projected")
+    enough = (women_until >= _YOUNGEST_OPEN_GROUP) & (found.groups_until.min(axis=1) >= YEARS)
+    if (estimated & ~enough).any():
         log.warn(
-            f"Fertility is not estimated for {listed(found.units['geo_id'][~enough].unique())}: "
+            f"Fertility is not estimated for {listed(found.units['geo_id'][estimated & ~enough].unique())}: "
             "the ages are too few or too wide.",
-            "Give single ages or five-year groups, for women up to 60-64.",
+            "Give single ages or five-year groups, for women up to 45-49 at least.",
         )
+    enough &= estimated
     everyone = found.people.sum(axis=1)
     units = found.units.assign(
         single_ages=found.single_until.min(axis=1) >= YEARS,
-        open_from=found.groups_until[:, FEMALE],
+        open_from=women_until,
         people=everyone.sum(axis=1),
     )
-    women = five_year_groups(found.people[enough, FEMALE, 10:_OLDEST_WOMEN])
+    add_flag(units, "older_women_assumed", women_until < _OLDEST_WOMEN)
+    women = with_older_groups(five_year_groups(found.people[enough, FEMALE]), women_until[enough] // 5)
+    women = women[:, 10 // 5 : _OLDEST_WOMEN // 5]
     return Counts(units[enough], everyone[enough, :YEARS], women, five_year_groups(everyone[enough]))
 
 

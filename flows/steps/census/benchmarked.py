@@ -10,7 +10,7 @@ from fertilis.flows.steps.frames import AREA, is_in, look_up, spread, widen
 from fertilis.schemas import core, work
 from fertilis.schemas.countries import country_of
 from fertilis.schemas.findings import listed
-from fertilis.schemas.flagging import add_flag, add_flags
+from fertilis.schemas.flagging import add_flag, add_flags, has
 from fertilis.schemas.project import Benchmark
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array
@@ -29,7 +29,7 @@ def benchmarked(
     given: pd.DataFrame = reads(work.GIVEN),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame | None:
-    series = _benchmarks(given.dropna(subset="tfr"), settings.source, log)
+    series = _benchmarks(given[given["tfr"].notna() & ~has(given["flags"], "projected")], settings.source, log)
     if series.empty:
         return None
     # Each area with those of its ancestors, itself included, that have a series.

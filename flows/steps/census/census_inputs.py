@@ -1,4 +1,4 @@
-"""The mortality and fertility pattern of each census area: its own, else its nearest ancestor's, else a default."""
+"""Each census area's mortality and fertility pattern: its own, its nearest ancestor's, a default or a guess."""
 
 from typing import Any, NamedTuple
 
@@ -12,13 +12,14 @@ from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.countries.country import CensusDefaults
 from fertilis.schemas.flagging import add_flag, add_flags, flag, has, united
 from fertilis.schemas.project import Census
-from fertilis.transforms import census_defaults, uncertainty
+from fertilis.transforms import census_defaults, inferred_inputs, uncertainty
 from fertilis.transforms.arrays import Array, floats
 from fertilis.transforms.life_tables import model_standard, q5_from_infant_mortality, q45_15_from_q5
 from fertilis.transforms.periods import by_period
 
 _BEFORE, _AFTER = 20, 3  # a figure further than this from the census gives way to one that is nearer, or a default
-_CASE = ["mortality_from", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table"]
+_PASSED_ON = "simulated", "unit_assumed", "mortality_from_sexes"
+_CASE = ["mortality_from", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table", "apparent"]
 
 
 class Inputs(NamedTuple):
@@ -32,12 +33,13 @@ class Inputs(NamedTuple):
 def with_inputs(
     units: pd.DataFrame, geography: pd.DataFrame, mortality: pd.DataFrame, asfr: pd.DataFrame, settings: Census
 ) -> pd.DataFrame:
-    """Adds the column `inputs`, and what is known of them. Units for which no child mortality is to be had go."""
+    """Adds the column `inputs`, and what is known of them. `units` has the `apparent` TFR of their country."""
     ancestors = ancestry(geography)
     units = _with_country(units, ancestors, settings)
     schedules = schedules_in(asfr)
     patterns = schedules.units.assign(rates=list(schedules.by_group))
-    mortality = mortality.assign(simulated=has(mortality["flags"], "simulated"))
+    patterns, mortality = (rows[~has(rows["flags"], "projected")] for rows in (patterns, mortality))
+    mortality = mortality.assign(**{name: has(mortality["flags"], name) for name in _PASSED_ON})
     given = {
         "mortality_from": mortality.dropna(subset=["q5", "imr"], how="all"),
         "adults_from": mortality.dropna(subset="q45_15"),
@@ -45,7 +47,6 @@ def with_inputs(
     }
     fallbacks = _fallbacks(units, ancestors)
     units = units.assign(**{name: _nearest_with(rows, units, fallbacks) for name, rows in given.items()})
-    units = units.dropna(subset=["mortality_from", "defaults_of"], how="all")
 
     cases = units[_CASE].drop_duplicates()
     children, adults, schedule = map(_by_place, given.values())
@@ -95,43 +96,47 @@ def _nearest_with(rows: pd.DataFrame, units: pd.DataFrame, fallbacks: pd.DataFra
 def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
     """From the records of the chosen places, each of which may be None."""
     defaults = COUNTRIES[case.defaults_of].census if pd.notna(case.defaults_of) else None
-    q5, child_flags = _child_mortality(children, case.ref_date, case.life_table, defaults)
+    q5, child_flags = _child_mortality(children, case, defaults)
     if adults is not None:
         q45_15, beyond = by_period(adults["ref_date"], adults["q45_15"], case.ref_date)
         adult_flags = flag("mortality_extrapolated", beyond)
     else:
         q45_15 = floats(defaults.q45_15) if defaults else q45_15_from_q5(q5, model_standard(case.life_table))
         adult_flags = flag("adult_mortality_assumed", children is not None)
-    recent, earlier, pattern_flags = _patterns(schedules, case.ref_date, defaults)
+    recent, earlier, pattern_flags = _patterns(schedules, case, defaults)
     return Inputs(q5, q45_15, recent, earlier, united(child_flags, adult_flags, pattern_flags))
 
 
-def _child_mortality(given: Any, census: float, life_table: str, defaults: CensusDefaults | None) -> tuple[Array, Any]:
+def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Any]:
     trend = floats(defaults.q5) if defaults else None
     if given is None and trend is not None:
         return trend, flag("default_mortality")
-    inferred = np.isnan(given["q5"])
+    if given is None:
+        return inferred_inputs.inferred_q5(case.apparent, case.ref_date), flag("mortality_inferred")
+    census, life_table, inferred = case.ref_date, case.life_table, np.isnan(given["q5"])
     values = np.where(inferred, q5_from_infant_mortality(given["imr"], model_standard(life_table)), given["q5"])
     q5, beyond = by_period(given["ref_date"], values, census, trend)
     return np.minimum(q5, 0.9), united(
         flag("mortality_from_infant_rate", inferred.any()),
         flag("mortality_extrapolated", beyond),
-        flag("simulated", given["simulated"].any()),
+        *(flag(name, given[name].any()) for name in _PASSED_ON),
     )
 
 
-def _patterns(given: Any, census: float, defaults: CensusDefaults | None) -> tuple[Array, Array, Any]:
+def _patterns(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Array, Any]:
     """For the last year before the census, and the fifteenth."""
     if given is not None:
-        recent, earlier = (given["rates"][np.argmin(np.abs(given["ref_date"] - census + ago))] for ago in (0.5, 14.5))
+        before = case.ref_date - given["ref_date"]
+        recent, earlier = (given["rates"][np.argmin(np.abs(before - ago))] for ago in (0.5, 14.5))
         return recent, earlier, None
     if defaults:
         return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
-    return census_defaults.STANDARD_PATTERN, census_defaults.STANDARD_PATTERN, flag("standard_pattern")
+    usual = inferred_inputs.inferred_pattern(case.apparent, case.ref_date)
+    return usual, usual, flag("standard_pattern")
 
 
 def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
-    """Adds the flags of the inputs, and the error that is assumed for child mortality."""
+    """Adds the flags of the inputs, and the errors that are assumed for child mortality and the pattern."""
 
     def borrowed(name: str) -> pd.Series:
         return units[name].notna() & (units[name] != _place(units))
@@ -140,8 +145,8 @@ def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
     add_flag(units, "mortality_from_ancestor", borrowed("mortality_from") | borrowed("adults_from"))
     add_flag(units, "pattern_from_ancestor", borrowed("pattern_from"))
     units["mortality_error"] = np.select(
-        [units["mortality_from"].isna(), borrowed("mortality_from")],
-        [uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
+        [has(units["flags"], "mortality_inferred"), units["mortality_from"].isna(), borrowed("mortality_from")],
+        [inferred_inputs.MORTALITY_ERROR, uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
         uncertainty.OWN_MORTALITY_ERROR,
     )
-    return units
+    return units.assign(pattern_error=inferred_inputs.PATTERN_ERROR * has(units["flags"], "standard_pattern"))

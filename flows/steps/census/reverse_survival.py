@@ -55,8 +55,7 @@ def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -
     rows["year"] -= rows["first_age"]
     rows["ref_date"] -= (rows["first_age"] + rows["last_age"] + 1) / 2
     pooled = method != "reverse_survival"
-    add_interval(
-        rows, direct_variance(rows["children"], rows["survival"], rows["scatter"], rows["mortality_error"], pooled)
-    )
+    variance = direct_variance(rows["children"], rows["survival"], rows["scatter"], rows["mortality_error"], pooled)
+    add_interval(rows, variance._replace(shared=variance.shared + rows["pattern_error"].to_numpy() ** 2))
     flag_interval(rows)
     return rows

@@ -12,7 +12,7 @@ from fertilis.transforms.arrays import Mask
 from fertilis.transforms.combined.evidence import design
 
 _DISAGREEMENT_ERRORS, _DISAGREEMENT = 4, 0.08
-_YEARS_OF_A_FAIR_PROJECTION = 25
+_YEARS_OF_A_FAIR_PROJECTION, _FEW_COUNTRIES = 25, 30
 _WEIGHED_BY_THE_MODEL = "small_sample", "very_small_sample", "empty_age_group"
 
 
@@ -67,7 +67,10 @@ def disagreements(problem: Problem, solution: Solution, log: Log) -> Mask:
     gap = (rows["value"] - (weights * series).sum(axis=1)).abs()
     error = np.sqrt(rows["error"] ** 2 + rows["unstated"] ** 2 + rows["bias"] ** 2)
     far = (gap > _DISAGREEMENT) & (gap > _DISAGREEMENT_ERRORS * error)
-    for source, own in rows[far].groupby("source"):
+    # Beside one country's census or regions, a world-wide file's other countries only get the flag.
+    studied = units["root"][units.index.isin(figures["unit"][figures["ages"] >= 0]) | (units["depth"] > 0)]
+    told = rows["unit"].map(units["root"]).isin(studied) | studied.empty | (units["root"].nunique() <= _FEW_COUNTRIES)
+    for source, own in rows[far & told].groupby("source"):
         log.warn(
             f"{source} is far from the other evidence for {listed(own['unit'].map(units['geo_id']).unique())}.",
             f'Check it. To leave it out of the combined series, set exclude = ["{source}"] under [combined].',

@@ -19,7 +19,8 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     """A row for each census and unit. Those that are not `listed` are sums of their parts, or built in."""
     units, estimate, _ = projection_in(back_projection)
     by_age = estimate.children, estimate.survival * estimate.births_per_unit_tfr, estimate.births_per_unit_tfr
-    counts = units[["source", *AREA, "year", "ref_date", "women", "mortality_error", "mortality_from", "flags"]].assign(
+    inputs = ["mortality_error", "mortality_from", "pattern_error", "flags"]
+    counts = units[["source", *AREA, "year", "ref_date", "women", *inputs]].assign(
         detail=np.select([units["abstract_only"], units["misreporting"].isna()], [ABSTRACT, FIVE_YEAR_AGES]),
         listed=True,
     )
@@ -44,7 +45,8 @@ def _summed_wholes(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     parts = parts[found >= parts["geo_id"].map(known).fillna(0)].reset_index(drop=True)
     key = ["source", *AREA]
     figures = dict.fromkeys(["women", *CHILDREN, *EXPECTED, *BIRTHS], "sum")
-    others = {"year": "max", "ref_date": "mean", "detail": "max", "mortality_error": "mean", "flags": "first"}
+    others = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first"}
+    others |= {"mortality_error": "mean", "pattern_error": "mean"}
     parts["flags"] = pd.Series(pooled_flags(parts, key), dtype="str")
     sums = parts.groupby(key, as_index=False).agg(figures | others)
     return sums.assign(listed=False, mortality_from="its parts")
@@ -63,6 +65,7 @@ def _built_in(country: Country, counts: pd.DataFrame) -> pd.DataFrame:
     figures = pd.DataFrame([by_age], columns=[*CHILDREN, *EXPECTED, *BIRTHS]).assign(
         women=float(sum(census.women[1:8])),
         mortality_error=uncertainty.DEFAULT_MORTALITY_ERROR,
+        pattern_error=0.0,
         detail=SINGLE_AGES,
         listed=False,
     )

@@ -17,10 +17,11 @@ from fertilis.schemas.countries import COUNTRIES
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined.age_errors import IN_RANGE, RANGES, SMALLER_PART, roughness
 from fertilis.transforms.survival import YEARS
-from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, OWN_MORTALITY_ERROR
+from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, DEFAULT_MORTALITY_ERROR, OWN_MORTALITY_ERROR
 
 _WIDTH = IN_RANGE.sum(axis=1)
 _DETAIL_OF_RANGE = np.select([_WIDTH == 1, _WIDTH == 5], [SINGLE_AGES, FIVE_YEAR_AGES], ABSTRACT)
+_OLDEST_RANGE = np.array([[15, 15, 7], [14, 10, 0]])  # by detail, the years before the census that it starts and ends
 _SAME_COUNT_YEARS = 4  # populations this near in time are one census, or estimates made from one
 _SHARE_OF_WHOLES_ROUGHNESS = 0.5  # by which a part's single ages differ from its whole's, where that is not seen
 
@@ -46,6 +47,9 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
     shared = relative & (counts["mortality_from"].fillna("") == whole["mortality_from"].fillna(""))
     shared |= ~whole["listed"].astype(bool) & (counts["mortality_error"] > OWN_MORTALITY_ERROR)
     survival = expected / births
+    # A part shares its whole's guesses, and only its difference from the whole is in doubt.
+    mortality_error = np.minimum(counts["mortality_error"].to_numpy(), np.where(relative, DEFAULT_MORTALITY_ERROR, 1))
+    pattern_error = np.where(relative, 0, counts["pattern_error"])
     likeness = np.where(relative & ~counts["unit"].map(units["is_region"]), SMALLER_PART, 1)
     described = counts[["source", "unit", "year", "ref_date"]].assign(
         relative=relative,
@@ -61,7 +65,7 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         "start": counts[["ref_date"]].to_numpy() - RANGES[:, 1] - 1,
         "end": counts[["ref_date"]].to_numpy() - RANGES[:, 0],
         "error": np.hypot(jagged[:, None] / _WIDTH**0.75, 0.002),  # heaping mostly cancels within a range
-        "mortality": (1 / survival - 1) * counts[["mortality_error"]].to_numpy(),
+        "mortality": np.hypot((1 / survival - 1) * mortality_error[:, None], pattern_error[:, None]),
         "visible": np.where(shared.to_numpy()[:, None], survival, 1),
     }
     figures = spread(described.assign(earlier_than=_covered_from(described)), "ages", range(len(RANGES)), by_range)
@@ -93,11 +97,13 @@ def _steadied(measured: Array, chance: Array, usual: Array) -> Array:
 
 def _covered_from(counts: pd.DataFrame) -> pd.Series:
     """The date from which a row's births are better told by a more detailed or later count of the same children."""
-    ranked = counts.sort_values(["detail", "ref_date", "source"], ascending=[True, False, True])
-    ranked = ranked[["unit", "ref_date", "detail"]].reset_index(names="row").reset_index(names="rank")
-    both = ranked.merge(ranked, on="unit", suffixes=("", "_better"))
-    both = both[
-        (both["rank_better"] < both["rank"]) & ((both["ref_date_better"] - both["ref_date"]).abs() < _SAME_COUNT_YEARS)
-    ]
-    covered = both["ref_date_better"] - np.where(both["detail_better"] == ABSTRACT, 7, YEARS)
-    return covered.groupby(both["row"]).min().reindex(counts.index, fill_value=np.inf)
+    rows = counts.sort_values(["unit", "ref_date"])
+    rows["count"] = (~(rows.groupby("unit")["ref_date"].diff() < _SAME_COUNT_YEARS)).cumsum()
+    rows = rows.sort_values(["detail", "ref_date", "source"], ascending=[True, False, True])
+    last_told = np.full(rows["count"].max() + 1 if len(rows) else 0, np.inf)
+    covered = pd.Series(np.inf, counts.index)
+    for _, next_best in rows.groupby(rows.groupby("count").cumcount()):
+        covered[next_best.index] = told = last_told[next_best["count"]]
+        start, end = (next_best["ref_date"] - ago[next_best["detail"].astype(int)] for ago in _OLDEST_RANGE)
+        last_told[next_best["count"]] = np.where(end <= told + 0.5, start, told)
+    return covered

@@ -25,7 +25,9 @@ _NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
 
 def usable(given: pd.DataFrame) -> pd.DataFrame:
     """Each figure once, though two files may have it: a survey's microdata and its report, say."""
-    rows = given[given["tfr"] > 0].sort_values(["tfr_se", "source"], kind="stable")
+    rows = given[(given["tfr"] > 0) & ~has(given["flags"], "projected")].sort_values(
+        ["tfr_se", "source"], kind="stable"
+    )
     surveyed = rows["window_years"].notna() | (rows["ref_date"] < rows["year"])  # or given for a period
     length = rows.groupby(["source", *AREA])["year"].transform("size")
     rows = rows.assign(length=length, figure=rows["tfr"].round(1).where(surveyed, rows["tfr"].round(3)))

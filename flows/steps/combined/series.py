@@ -19,6 +19,7 @@ from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Integers, Mask
 
 NAME = "combined"  # of the method, and of its rows' source
+_YEARS_CARRIED_BACK = 15  # before an area's own figures, on a larger area's series
 
 
 @step(writes=(work.COMBINED, work.COMBINED_PAIRS))
@@ -42,7 +43,8 @@ def combined(
     units, figures, years = problem[:3]
 
     own = cover_of(figures[~figures["built_in"]], units, women, years)
-    observed = spanned(inherited(own.either, units)) & units[["listed"]].to_numpy()
+    begun = years >= years[own.either.argmax(axis=1), None] - _YEARS_CARRIED_BACK
+    observed = spanned(inherited(own.either, units)) & begun & units[["listed"]].to_numpy()
     projected = np.logical_or.accumulate(observed, axis=1) & ~observed & (years <= (settings.project_to or 0))
     if settings.project_to:
         cautions.warn_of_projection(projected, settings.project_to, log)

@@ -11,25 +11,40 @@ from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import capped
 
 _HIGHEST_TFR = 15
+_USUAL_TFRS, _HIGHEST_USUAL_CPR = (0.5, 9.5), 0.95
+_HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000
 
 
 def _refuse(log: Log, bad: pd.DataFrame, message: Callable[[pd.Series], str], remedy: str, column: str) -> None:
     log.report(capped((finding_at(row, message(row), remedy, column) for _, row in bad.iterrows()), len(bad)))
 
 
+def _question(log: Log, odd: pd.DataFrame, name: str) -> None:
+    """Once for each file."""
+    for _, own in odd.groupby("file"):
+        row, others = own.iloc[0], f" So are {len(own) - 1:,} more." * (len(own) > 1)
+        message = f"{name} is {row[name]:g} for {row['geo_id']} in {row['year']:.0f}, which is very unusual.{others}"
+        log.report([finding_at(row, message, "Check it, and its unit.", name, "warning")])
+
+
 def _check_mortality(rows: pd.DataFrame, log: Log) -> None:
     bad = rows[rows["imr"] > rows["q5"] + 1e-9]
     _refuse(log, bad, lambda _: "Infant mortality is above under-five mortality.", "Correct it, or its unit.", "imr")
+    for name in ("q5", "imr"):
+        _question(log, rows[(rows[name] > _HIGHEST_USUAL_RISK) & (rows["year"] >= _MODERN)], name)
 
 
 def _check_tfr(rows: pd.DataFrame, log: Log) -> None:
     bad = rows[((rows["tfr"] > _HIGHEST_TFR) | (rows["tfr"] == 0)) & (rows["method"] == "reported")]
     remedy = "Give births per woman, or leave the cell empty if it is unknown."
     _refuse(log, bad, lambda row: f"A TFR of {row['tfr']:g} is not possible.", remedy, "tfr")
+    reported = rows[(rows["method"] == "reported") & rows["tfr"].notna()].drop(bad.index)
+    _question(log, reported[~reported["tfr"].between(*_USUAL_TFRS)], "tfr")
 
 
 def _check_determinants(rows: pd.DataFrame, log: Log) -> None:
     _check_tfr(rows, log)
+    _question(log, rows[(rows["method"] == "reported") & (rows["cpr"] > _HIGHEST_USUAL_CPR)], "cpr")
     _refuse(log, rows[rows["tfr"] > rows["tmfr"]], lambda _: "tmfr is below tfr.", "Correct one of them.", "tmfr")
     for index in ("cm", "cc", "ci", "ca"):
         bad = rows[(rows[index] > 1.1) | (rows[index] == 0)]

@@ -1,23 +1,24 @@
 """core.population: checked counts without their totals, and the wholes that can be derived from all their parts."""
 
-import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.areas.ancestry import parents_of
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
 from fertilis.flows.steps.core.age_distributions import SERIES
-from fertilis.flows.steps.core.population_checks import RESIDENCES, CensusTable
+from fertilis.flows.steps.core.population_checks import CensusTable
+from fertilis.flows.steps.core.population_sums import KEY, with_all_regions, with_sums
 from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
-from fertilis.flows.steps.frames import AREA_YEAR, concat, finding_at, is_in
+from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
 from fertilis.schemas import core, raw, work
-from fertilis.schemas.countries import COUNTRIES, Country, country_of
+from fertilis.schemas.countries import COUNTRIES, country_of
 from fertilis.schemas.findings import listed
-from fertilis.schemas.flagging import add_flag, pooled_flags
+from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.keys import distinct
+from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
 from fertilis.schemas.raw import ALL_AGES
 
-_KEY = [*core.POPULATION.key_columns, "age_end"]
+_MANY_PEOPLE = 100_000
 
 
 @step(writes=(core.POPULATION, work.CENSUS_WOMEN))
@@ -29,9 +30,11 @@ def population(
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     sources: pd.DataFrame = reads(core.SOURCES),
 ) -> Tables | None:
-    rows = each_once(core.POPULATION, matched_rows(core.POPULATION, rows, matches, log), _KEY, log)
+    rows = each_once(core.POPULATION, matched_rows(core.POPULATION, rows, matches, log), KEY, log)
     _check_one_round(rows, log)
-    table = CensusTable(rows, sources["source"][sources["set_aside_faults"]], log)
+    published = sources["source"][sources["layout"].isin(PUBLISHED_LAYOUTS)]
+    _question_fractions(rows[~rows["source"].isin(published)], log)
+    table = CensusTable(rows, sources["source"][sources["set_aside_faults"]], published, log)
     table.check_ages()
     table.check_sexes()
     table.check_residences()
@@ -44,7 +47,7 @@ def population(
     rows = rows[_kept(table, log) & (rows["sex"] != "both")].drop(columns="column")
     add_flag(rows, "ages_set_aside", rows["age"] == ALL_AGES)
     rows["age"] = rows["age"].where(rows["age"] >= 0)
-    rows = _with_countries(_with_totals(rows, series, log), series, log)
+    rows = with_sums(rows, series, parents_of(geography), sources, log)
     rows = with_combined_areas(core.POPULATION, rows, crosswalk, None, log)
     return {core.POPULATION: rows, work.CENSUS_WOMEN: _latest_women(rows)}
 
@@ -60,24 +63,30 @@ def _check_one_round(rows: pd.DataFrame, log: Log) -> None:
         log.report([finding_at(row, message, "Give all its rows one date.")])
 
 
+def _question_fractions(rows: pd.DataFrame, log: Log) -> None:
+    fractions = rows["population"] % 1 > 0
+    if fractions.any():
+        by_source = rows.assign(fraction=fractions).groupby("source")
+        odd = (by_source["fraction"].transform("mean") > 0.5) & (
+            by_source["population"].transform("max") < _MANY_PEOPLE
+        )
+        for _, row in rows[odd & fractions].drop_duplicates("source").iterrows():
+            message = f"The counts are small and have decimals, such as {row['population']:g}. They are read as people."
+            remedy = 'If they are thousands, set units = { population = "thousands" } in a [[source]].'
+            log.report([finding_at(row, message, remedy, severity="warning")])
+
+
 def _parents(geography: pd.DataFrame, crosswalk: pd.DataFrame) -> dict[str, str]:
     """But for a crosswalk's targets: an old area and the new ones that replace it may share a parent."""
     overlapping = {area for area in crosswalk["to_id"] if not country_of(area)}
     return {area: parent for area, parent in parents_of(geography).items() if area not in overlapping}
 
 
-def _with_all_regions(series: pd.DataFrame, country: Country) -> set[str]:
-    regions = (
-        series[series["geo_id"].isin(country.regions)].reset_index(drop=True).groupby("source")["geo_id"].nunique()
-    )
-    return set(regions.index[regions == len(country.regions)])
-
-
 def _has_all_parts(series: pd.DataFrame, sources: pd.DataFrame) -> pd.Series:
     """An official table has every district of a region; but a project may have the files of only some regions."""
     complete = series["source"].isin(sources["source"][sources["layout"].str.startswith("census_")])
     for country in COUNTRIES.values():
-        complete &= (series["geo_id"] != country.geo_id) | series["source"].isin(_with_all_regions(series, country))
+        complete &= (series["geo_id"] != country.geo_id) | series["source"].isin(with_all_regions(series, country))
     return complete
 
 
@@ -89,43 +98,14 @@ def _kept(table: CensusTable, log: Log) -> pd.Series:
         return finest
     set_aside = is_in(rows, table.series[table.set_aside], SERIES)
     for source, units in rows[set_aside].drop_duplicates(AREA_YEAR).groupby("source"):
-        names = listed((f"{unit.geo_id} ({unit.subgroup})" for unit in units.itertuples()), 30)
-        log.warn(f"In {source}, these do not add up and are set aside: {names}.", "They get no estimates.")
+        names = listed(
+            (f"{unit.geo_id} ({unit.subgroup})" for unit in units.itertuples()), 30 if len(units) <= 30 else 5
+        )
+        log.warn(
+            f"In {source}, these do not add up and are set aside: {names}.",
+            "They keep their stated totals, and get no estimates.",
+        )
     return finest.mask(set_aside, (rows["age"] == ALL_AGES) & (rows["subgroup"] == "total"))
-
-
-def _with_totals(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """Adds the total of an area that has only its rural and urban parts."""
-    area = ["source", "geo_id"]
-    parts = series[series["subgroup"].isin(RESIDENCES)]
-    lacking = parts[~is_in(parts, series[series["subgroup"] == "total"], area)]
-    lacking = lacking[lacking.groupby(area)["subgroup"].transform("nunique") == 2]
-    if lacking.empty:
-        return rows
-    parts = rows[rows["subgroup"].isin(RESIDENCES) & is_in(rows, lacking, area)]
-    return _with_sum(rows, parts.assign(subgroup="total"), "the sum of rural and urban", log)
-
-
-def _with_countries(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataFrame:
-    for country in COUNTRIES.values():
-        if lacking := _with_all_regions(series, country) - set(series["source"][series["geo_id"] == country.geo_id]):
-            parts = rows[rows["geo_id"].isin(country.regions) & rows["source"].isin(lacking)]
-            rows = _with_sum(rows, parts.assign(geo_id=country.geo_id), f"the sum of the {country.levels[1]}s", log)
-    return rows
-
-
-def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, origin: str, log: Log) -> pd.DataFrame:
-    """`parts` already have the key of their whole."""
-    sums = parts.assign(
-        population=parts.groupby(_KEY, dropna=False)["population"].transform("sum"),
-        flags=pooled_flags(parts, _KEY),
-        file=f"({origin})",
-        row=np.nan,
-    ).drop_duplicates(_KEY)
-    if sums.duplicated(core.POPULATION.key_columns).any():
-        log.warn(f"Age groups differ between the parts, so {origin} is not derived.", "Group them alike.")
-        return rows
-    return concat([rows, sums])
 
 
 def _latest_women(rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from fertilis.transforms.ages import OPEN
 
 RESIDENCES = ["residence=rural", "residence=urban"]
 _RESTORE = "Compare with the original table. To go on without this area, set set_aside_faults = true in a [[source]]."
+_PARTS_USED = "The parts are used, and this figure is not."
+_ROUNDED_PEOPLE, _ROUNDED_SHARE = 25, 0.01
 
 Group = tuple[int, int]  # its first age, and the next group's
 
@@ -44,9 +46,14 @@ def _break_in(finest: list[Group], groups: list[Group]) -> tuple[Group | None, s
 class CensusTable:
     """`counts` has a row for each series, which is an area, subgroup and sex, and a column for each age group."""
 
-    def __init__(self, rows: pd.DataFrame, lenient_sources: pd.Series, log: Log) -> None:
-        """In a lenient source, a series that does not add up is marked `faulty` instead of being reported."""
-        self.rows, self.log, self._lenient_sources = rows.fillna({"age_end": OPEN}), log, lenient_sources
+    def __init__(self, rows: pd.DataFrame, lenient_sources: pd.Series, published: pd.Series, log: Log) -> None:
+        """In a lenient source, a series that does not add up is marked `faulty` instead of being reported.
+
+        `published` sources are lenient of gaps too, and of the small differences of rounded estimates.
+        """
+        self._published = published
+        self._everyone: list[pd.Series] = []
+        self.rows, self.log, self._lenient_sources = rows.fillna({"age_end": OPEN}), log, [*lenient_sources, *published]
         self.counts = counts_by_age(rows.fillna({"population": -1}))
         self.series = self.counts.index.to_frame()
         self.usable = ~(self.counts < 0).any(axis=1)  # an unreadable or negative count has already been reported
@@ -75,7 +82,7 @@ class CensusTable:
             of_one_sex = counts.index[counts.index.isin(["male", "female"], level="sex")]
             if len(of_one_sex) and (fault := _break_in(finest, groups)):
                 self._report_series(of_one_sex, fault[1], fault[2], at=fault[0])
-                self.usable[counts.index] = False
+                self.usable[counts.index] = counts.index.isin(self._published, level="source")
             elif finest:
                 last_age[counts.index] = finest[-1][1]
                 self._check_totals(counts, finest, [group for group in groups if group not in finest])
@@ -83,6 +90,7 @@ class CensusTable:
 
     def _check_totals(self, counts: pd.DataFrame, finest: list[Group], subtotals: list[Group]) -> None:
         everyone = counts[finest + [group for group in counts if group[0] == AGE_NOT_STATED]].sum(axis=1)
+        self._everyone.append(everyone)
         for total in (group for group in counts if group[0] == ALL_AGES):
             self._compare(counts[[total]], pd.DataFrame({total: everyone}), "ages")
         if subtotals:
@@ -109,6 +117,8 @@ class CensusTable:
     def check_sexes(self) -> None:
         counts = self.counts.copy()
         other = self.series["sex"] == "other"
+        if (ALL_AGES, OPEN) in counts and self._everyone:  # which may be stated only for both sexes together
+            counts[ALL_AGES, OPEN] = counts[ALL_AGES, OPEN].fillna(pd.concat(self._everyone).reindex(counts.index))
         counts[other] = counts[other].fillna(0)
         summed, parts = self._sum(counts, "sex", dict.fromkeys(["male", "female", "other"], "both"))
         self._compare(self._trusted(self.counts)[parts >= 2], summed, "sexes")
@@ -131,8 +141,11 @@ class CensusTable:
         """Where `complete`, an area's parts must sum to it. Elsewhere they only must not exceed it."""
         summed, parts = self._sum(self.counts, "geo_id", parents)
         exceeded = (summed > self.counts * (1 + 1e-4) + 0.5).any(axis=1)
-        self._compare(self._trusted(self.counts)[(parts > 0) & (complete | exceeded)], summed, "smaller areas")
-        short = (summed < self.counts * (1 - 1e-4) - 0.5).any(axis=1) & ~complete & ~exceeded
+        published = self.series["source"].isin(self._published)
+        checked = (parts > 0) & (complete | exceeded)
+        self._compare(self._trusted(self.counts)[checked & ~published], summed, "smaller areas")
+        self._compare(self._trusted(self.counts)[checked & published], summed, "smaller areas", "warning")
+        short = (summed < self.counts * (1 - 1e-4) - 0.5).any(axis=1) & ~complete & ~exceeded & ~published
         message, remedy = "has more people than its smaller areas together.", "Check whether any is missing."
         self._report_series(short.index[short & (self.series["sex"] == "female")], message, remedy, "warning")
 
@@ -155,11 +168,19 @@ class CensusTable:
         # Whole numbers must agree exactly. Others may have been rounded.
         whole = (rows["population"] % 1 == 0) & (rows["summed"] % 1 == 0)
         rows = rows[whole | ((rows["population"] - rows["summed"]).abs() > 0.5 + 1e-4 * rows["population"])]
+        rounding = _ROUNDED_PEOPLE + _ROUNDED_SHARE * rows["population"]
+        rows = rows[~rows["source"].isin(self._published) | ((rows["population"] - rows["summed"]).abs() > rounding)]
         if severity == "error":
             lenient = rows["source"].isin(self._lenient_sources)
             self.faulty |= is_in(self.series, rows[lenient], SERIES)
             rows = rows[~lenient]
-        remedy = _RESTORE if severity == "error" else "The parts are used, and this figure is not."
+        remedy = (
+            _RESTORE
+            if severity == "error"
+            else "Each is used as it stands."
+            if parts == "smaller areas"
+            else _PARTS_USED
+        )
         message = f"{{geo_id}} has {{population:,.10g}} here, but its {parts} sum to {{summed:,.10g}}."
         self._report(rows, message, remedy, severity)
 
@@ -176,6 +197,9 @@ class CensusTable:
         most: int | None = None,
     ) -> None:
         """At each one's last row, or that of an age group."""
+        if severity == "error" and (published := series.isin(self._published, level="source")).any():
+            self.faulty |= self.faulty.index.isin(series[published])
+            series = series[~published]
         if len(series):
             rows = self._rows_of(series)
             rows = rows[(rows["age"] == at[0]) & (rows["age_end"] == at[1])] if at else rows

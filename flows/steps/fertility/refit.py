@@ -17,7 +17,9 @@ _NOT_MEASURED = {"cc": "modern_methods_only", "ca": "abortion_assumed_zero"}
 
 
 def _trusted(rows: pd.DataFrame) -> pd.DataFrame:
-    doubtful = has(rows["flags"], "small_sample") | has(rows["flags"], "crosswalk_combined")
+    doubtful = (
+        has(rows["flags"], "small_sample") | has(rows["flags"], "crosswalk_combined") | has(rows["flags"], "projected")
+    )
     return rows[~doubtful & (rows["tfr"] > 0.5)]
 
 

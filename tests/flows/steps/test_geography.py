@@ -63,7 +63,7 @@ def test_counts_are_summed_and_split_and_rates_are_weighted_by_women(project):
         {2000: 3.6, 2010: 2.5}, abs=1e-3
     )
     changes = project.sql("FROM results.aarg WHERE geo_id = 'C' AND factor = 'tfr'")
-    assert changes["flags"].str.contains("crosswalk_combined").all() and len(changes["method"].unique()) == 2
+    assert changes["flags"].str.contains("crosswalk_combined").all() and "reported" in set(changes["method"])
 
 
 def test_an_area_that_lost_a_part_is_put_together_again(project):

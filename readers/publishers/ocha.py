@@ -1,0 +1,137 @@
+"""OCHA's population statistics: the common operational datasets (COD-PS), and their long form from HAPI."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fertilis.readers.publishers import figures
+from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.dates import parse_when
+from fertilis.readers.tables.labels import OPEN, Age, parse_age, parse_sex
+from fertilis.readers.tables.layout import Layout
+from fertilis.readers.tables.variants import year_in_name
+from fertilis.schemas.countries.world import Nation, nation_coded, nation_named
+from fertilis.schemas.findings import Finding, listed, refusal
+from fertilis.schemas.names import id_from_name, unaccented
+
+_DEPTHS = range(5)
+_LEVELS = {1: "region", 2: "district"}
+_SEXES = {"f": "female", "m": "male", "t": "both"}
+_COUNT = re.compile(r"([fmt])[_ ]?((?<=[_ ]).+|\d.*)")
+_GROWN_UP = re.compile(r"adulte?s?|agee?s?|elderly")  # with no bounds, so they are one open group
+_AREA_ROLES = {f"code_{depth}": f"adm(?:in)?{depth}p?code" for depth in _DEPTHS} | {
+    f"name_{depth}": f"adm(?:in)?{depth}(?:name)?(?:en|fr|es|pt|ar|ru)?" for depth in _DEPTHS
+}
+
+
+def _nation(*texts: str) -> Nation | None:
+    """The last is a part's P-code, which starts with the country's."""
+    *whole, part = texts
+    letters = re.sub("[^A-Z].*", "", part)
+    found = (nation_coded(text) or nation_named(text) for text in (*whole, letters[:3], letters[:2]) if text)
+    return next(filter(None, found), None)
+
+
+def _areas(body: Body) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each row's area, which is the smallest that it names; and all areas."""
+    given = pd.DataFrame({role: figures.texts(body, role) for role in ("iso3", "country", *_AREA_ROLES)})
+    for depth in _DEPTHS:  # HAPI keeps the provider's name where it finds no code
+        given[f"name_{depth}"] = (
+            given[f"name_{depth}"].replace("", None).fillna(figures.texts(body, f"provider_{depth}"))
+        )
+    areas, smallest = {}, {}
+    for at, row in given.drop_duplicates().iterrows():
+        first_code = next(filter(None, (row[f"code_{depth}"] for depth in _DEPTHS[1:])), "")
+        nation = _nation(row["iso3"], row["code_0"], row["name_0"], row["country"], first_code)
+        if not nation:
+            remedy = "Add a column ADM0_PCODE with its ISO code."
+            raise refusal("The row does not say which country it is in.", remedy, int(body.rows[at]))
+        area = figures.area_of(nation, "", "")
+        for depth in _DEPTHS[1:]:
+            areas[area[0]], code, name = area, row[f"code_{depth}"], row[f"name_{depth}"]
+            if code or name:
+                geo_id = code if code[:2].isalpha() else f"{nation.iso2}{code}" if code else id_from_name(name, area[0])
+                area = geo_id, name or code, area[0], _LEVELS.get(depth, f"admin_{depth}")
+        areas[area[0]] = smallest[at] = area
+    own = pd.DataFrame.from_dict(smallest, "index", columns=figures.AREA).join(given)
+    return given.merge(own, how="left")[figures.AREA], pd.DataFrame(areas.values(), columns=figures.AREA)
+
+
+def _people(body: Body) -> dict[int, figures.Column]:
+    """From labels such as F_00_04, M_80Plus, T_TL and F_Unstated."""
+    labels = figures.across(body, lambda label: _COUNT.fullmatch(unaccented(label).lower()))
+    columns: dict[int, figures.Column] = {}
+    grown_up = {}
+    for at, found in ((at, found) for at, found in labels.items() if found):
+        column = {"measure": "population", "sex": _SEXES[found[1]]}
+        if _GROWN_UP.fullmatch(found[2]):
+            grown_up[at] = column
+            continue
+        try:
+            columns[at] = column | figures.aged(parse_age(found[2]))
+        except ValueError:
+            _refuse_column(body, at)
+    adult = max((each["age_end"] for each in columns.values() if each["age_end"] < OPEN), default=0)
+    return columns | {at: each | figures.aged(Age(adult, OPEN)) | {"summed": True} for at, each in grown_up.items()}
+
+
+def _refuse_column(body: Body, at: int) -> None:
+    if at not in {body.column_named(name, "unused") for name in body.options.unused}:
+        remedy = "Label it as in F_20_59 or F_unstated; or, if others count them, list it in unused in a [[source]]."
+        raise refusal("The ages of these people cannot be read.", remedy, column=body.header.label(at))
+
+
+def _dates(body: Body) -> figures.Column:
+    if body.options.date is not None:
+        return figures.dated(parse_when(body.options.date, body.options.day_first))
+    if "year" in body.roles:
+        return figures.dates(body)
+    year = year_in_name(body.extract.place.rpartition(" [")[2]) or year_in_name(body.extract.file)
+    if year is None:
+        raise refusal("Neither the table nor its name gives one year.", "Set date for it in a [[source]].")
+    body.extract.date_by_name(year)
+    return figures.dated(parse_when(year))
+
+
+def _read_cod(body: Body) -> None:
+    columns = _people(body)
+    blank = np.isnan(body.numbers(list(columns), decimal=".").values).all(axis=1)
+    if blank.any():
+        message = f"These rows have no figures, so larger areas are not summed: row {listed(body.rows[blank])}."
+        body.extract.report([Finding("warning", message)])
+    complete = not (blank.any() or body.options.keep or body.options.drop)
+    rows, areas = _areas(body)
+    found = figures.melted(body, rows.assign(summed=False, **_dates(body)), columns)
+    key = ["row", "sex", "summed"]
+    found["value"] = found["value"].mask(found["summed"], found.groupby(key)["value"].transform("sum"))
+    found = found[~(found["summed"] & found.duplicated(key))]
+    figures.add_figures(body, "cod_ps" if complete else "cod_ps_part", found, areas, "cod_ps")
+
+
+def _read_hapi(body: Body) -> None:
+    rows, areas = _areas(body)
+    first, last = figures.dates(body, "first_day"), figures.dates(body, "last_day")
+    when = {"year": last["year"], "ref_date": (first["year"] + last["year"] + 1) / 2, "exact": False}
+    rows = rows.assign(sex=body.texts("sex", parse_sex), measure="population", **when, **figures.ages(body))
+    figures.add_figures(body, "hapi", figures.melted(body, rows, {body.roles["value"]: {}}), areas)
+
+
+LAYOUTS = (
+    Layout(
+        "OCHA's population statistics",
+        {"area": r"adm(?:in)?\d(?:p?code|name.*|en|fr|es)", "females": r"f(?:tl|0?0.*)", "males": r"m(?:tl|0?0.*)"},
+        _read_cod,
+        _AREA_ROLES | {"year": "(?:reference)?year", "iso3": "iso3(?:code)?", "country": "country"},
+        marks=("females", "males"),
+        yields=True,
+    ),
+    Layout(
+        "OCHA's HAPI population",
+        {"iso3": "locationcode", "sex": "gender", "age": "agerange", "value": "population"}
+        | {"first_day": "referenceperiodstart", "last_day": "referenceperiodend"},
+        _read_hapi,
+        _AREA_ROLES | {f"provider_{depth}": f"provideradmin{depth}name" for depth in _DEPTHS},
+        yields=True,
+    ),
+)

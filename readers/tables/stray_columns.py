@@ -1,0 +1,143 @@
+"""Columns that a tidy table has no place for. Any that could change the meaning of a row is used, or warned of."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.tables import variants
+from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.header import key_of
+from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS
+from fertilis.readers.tables.numerals import read_numeral
+from fertilis.readers.tables.tidy_header import TidyHeader
+from fertilis.readers.tables.tidy_tables import measures_named
+from fertilis.readers.tables.units import split_unit
+from fertilis.schemas.findings import Finding, Severity, listed
+from fertilis.schemas.names import words
+from fertilis.schemas.project import Unit
+
+_NAME = re.compile(r"(country|location|entity|geographicarea|countryorarea)(name)?")
+_VARIANT = re.compile(r"variante?|scenario|escenario|projection")
+_INDICATOR = re.compile(r"indi[ck]|^series|^measure$|^variable")
+_UNIT = re.compile(r"^unit")
+_TELLING_WORDS = {
+    *("residence", "urban", "rural", "locality", "milieu", "age", "education", "wealth", "quintile", "marital"),
+    *("race", "ethnicity", "origin", "religion", "nationality", "citizenship", "sex", "gender", *SEX_WORDS),
+}
+_ON_PURPOSE = "If it does not matter, list it in unused in a [[source]]."
+
+
+@dataclass
+class Strays:
+    """What such columns say of each row."""
+
+    unit: Unit | None = None
+    last_estimate: Any = np.inf
+
+
+def read_strays(body: Body, found: TidyHeader) -> Strays:
+    """A column of residences, sexes or names becomes one of the body's roles."""
+    strays, idle = Strays(), []
+    needed = {name for table in found.tables for name in table.dimensions}
+    unneeded = {body.roles[name] for name in ("contraceptive", "scenario") if name in body.roles.keys() - needed}
+    dismissed = {body.column_named(name, "unused") for name in body.options.unused}
+    for at, parts in enumerate(found.header.parts):
+        if parts and (at not in found.used or at in unneeded) and at not in dismissed:
+            codes, distinct = pd.factorize(body.cells[:, at])
+            column = _Column(body, found, at, codes, [text_of(cell) for cell in distinct])
+            if not (column.takes_a_role() or column.describes(strays) or column.is_questioned()):
+                idle.append(found.header.label(at))
+    if idle:
+        body.extract.report([Finding("note", f"These columns are not used: {listed(idle)}.")])
+    return strays
+
+
+@dataclass
+class _Column:
+    body: Body
+    found: TidyHeader
+    at: int
+    codes: Any
+    texts: list[str]
+
+    @property
+    def label(self) -> str:
+        return self.found.header.label(self.at)
+
+    @property
+    def _keys(self) -> set[str]:
+        """Of its values, apart from blanks and totals."""
+        return {key_of(text) for text in self.texts} - TOTALS - {"", "t", "bothsexes"}
+
+    def _report(self, severity: Severity, message: str, remedy: str) -> bool:
+        finding = Finding(severity, message, f"{remedy} {_ON_PURPOSE}", row=int(self.body.rows[0]), column=self.label)
+        self.body.extract.report([finding])
+        return True
+
+    def takes_a_role(self) -> bool:
+        body, keys = self.body, self._keys
+        taken = {*body.roles, *body.options.constants, *(name for each in self.found.values for name in each.across)}
+        if keys and keys <= RESIDENCE_WORDS.keys():
+            role = "subgroup"
+        elif keys and keys <= SEX_WORDS.keys() and max(map(len, keys)) > 1:
+            role = "sex"
+        elif _NAME.fullmatch(key_of(self.label)) and "geo_id" in body.roles and "parent_id" not in taken:
+            role = "geo_name" if body.one_to_one(self.at, body.roles["geo_id"]) and self._is_countrys() else ""
+        else:
+            role = ""
+        if role and role not in taken:
+            body.roles[role] = self.at
+        return body.roles.get(role) == self.at
+
+    def _is_countrys(self) -> bool:
+        """A file of one district may name the country that it is in."""
+        return len(self.texts) > 1 or key_of(self.found.header.label(self.body.roles["geo_id"])).startswith("country")
+
+    def describes(self, strays: Strays) -> bool:
+        key, given = key_of(self.label), [text for text in self.texts if text]
+        if _VARIANT.fullmatch(key) and any(variants.PROJECTION.search(text) for text in given):
+            revision = variants.wpp_revision(self.body.extract.place)
+            strays.last_estimate = variants.last_estimates(self.texts, revision, self.body.extract)[self.codes]
+            return True
+        if _UNIT.match(key) and len(units := {split_unit(f"({text})")[1] for text in given}) == 1:
+            strays.unit = strays.unit or next(iter(units))
+            return units != {None}
+        return False
+
+    def is_questioned(self) -> bool:
+        key, label_words = key_of(self.label), words(self.label)
+        examples = listed((f'"{text[:60]}"' for text in self.texts if text), 3)
+        measures = {str(each.measure) for columns in self.found.tables.values() for each in columns}
+        if not self._keys:
+            return False
+        if _INDICATOR.search(key):
+            return self._is_another_indicator(measures)
+        if _UNIT.match(key) and not measures <= self.body.options.units.keys():
+            mixed = len({split_unit(f"({text})")[1] for text in self.texts if text}) > 1
+            plain = all(re.search("person|number|people|birth|^nr$", text, re.IGNORECASE) for text in self.texts)
+            remedy = "Choose the rows of one unit with keep, and state it with units."
+            message = f"The unit is {examples}, which is not applied."
+            return (mixed or not plain) and self._report("error" if mixed else "warning", message, remedy)
+        if not np.isnan(read_numeral(next(filter(None, self.texts))).with_point):
+            across = {name for each in self.found.values for name in each.across}
+            if "population" in measures and across & {"sex", "age"} and not re.search("id$|code|^index", key):
+                of_people = bool(label_words) and label_words[0] in SEX_WORDS and "age" in across
+                message = "It may count people whose age or sex cannot be read, and they would be left out."
+                remedy = "Label it as in F_20_59, F_60plus or F_unstated."
+                return self._report("error" if of_people else "warning", message, remedy)
+        if _VARIANT.fullmatch(key) or not _TELLING_WORDS.isdisjoint(label_words):
+            message = f"This column is not used, though it has {examples}, which may change what a row means."
+            return self._report("warning", message, "Choose rows with keep, or name it in columns.")
+        return False
+
+    def _is_another_indicator(self, measures: set[str]) -> bool:
+        others = [text for text in self.texts if text and measures.isdisjoint(measures_named(text))]
+        if not others:
+            return False
+        in_words = len(re.findall(r"[^\W\d_]{4,}", others[0])) > 1 and " " in others[0]
+        message = f'The indicator is "{others[0][:80]}", but its figures are read as {listed(sorted(measures))}.'
+        return self._report("error" if in_words else "warning", message, "Choose the right rows with keep.")

@@ -1,0 +1,43 @@
+"""Telling a publisher's estimates from its projections, and reading years from a file's name."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fertilis.readers.extract import Extract
+from fertilis.schemas.findings import Finding
+
+ESTIMATE = re.compile(r"estima|observ|histor|actual|census|regist|^$", re.IGNORECASE)
+MEDIUM = re.compile(r"^(medium|median|moyenne|media)\b", re.IGNORECASE)
+PROJECTION = re.compile(r"proje|proye|forecast|variant|^(medium|median|high|low|constant|zero|instant)", re.IGNORECASE)
+_LAST_SURE_ESTIMATE = 2020  # in the oldest revision whose layout is read
+
+
+def year_in_name(file: str) -> int | None:
+    """If it has just one."""
+    years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", PurePosixPath(file).name))
+    return int(years.pop()) if len(years) == 1 else None
+
+
+def wpp_revision(text: str) -> int | None:
+    found = re.search(r"(?:wpp|world population prospects:?(?: the)?)[ _]?(20\d\d)", text, re.IGNORECASE)
+    return int(found[1]) if found else None
+
+
+def last_estimates(variants: Sequence[str], revision: int | None, extract: Extract) -> NDArray[np.float64]:
+    """For each variant, the last year that is not a projection. The UN's CSV files call every year "Medium"."""
+    observed = np.array([bool(ESTIMATE.search(each)) for each in variants], dtype=bool)
+    if observed.any():
+        return np.where(observed, np.inf, -np.inf)
+    if revision is None:
+        message = (
+            f"The file does not say where its projection begins. Years after {_LAST_SURE_ESTIMATE} are taken for it."
+        )
+        remedy = "If it is the UN's, give it back its own name, which begins as WPP2024."
+        extract.report([Finding("warning", message, remedy)])
+        return np.full(len(variants), _LAST_SURE_ESTIMATE, dtype=float)
+    # Revisions in five-year periods estimate up to the next multiple of five. Yearly ones began in 2022.
+    return np.full(len(variants), revision - 1 if revision >= 2022 else revision + -revision % 5, dtype=float)

@@ -1,0 +1,23 @@
+"""What later steps need to know of the layouts of international publishers."""
+
+# Each with the credit that its data are due.
+CREDITS = {
+    "cod_ps": "OCHA and UNFPA, Common Operational Datasets on Population Statistics",
+    "eurostat": "Eurostat",
+    "hapi": "OCHA, Humanitarian API",
+    "hfd": "Human Fertility Database",
+    "hmd": "Human Mortality Database",
+    "owid": "Our World in Data",
+    "sdmx": None,  # many publishers write it
+    "undata": "United Nations Statistics Division, UNdata",
+    "us_census": "U.S. Census Bureau, population estimates",
+    "wcu": "United Nations, World Contraceptive Use",
+    "world_bank": "World Bank, World Development Indicators",
+    "wpp": "United Nations, World Population Prospects (CC BY 3.0 IGO)",
+}
+CREDITS["cod_ps_part"] = CREDITS["cod_ps"]  # some of the areas are left out, so the others are not summed
+
+# These give countries by their ISO codes. A user cannot be asked to correct them, and their counts are often rounded.
+PUBLISHED_LAYOUTS = frozenset(CREDITS)
+LAYOUTS_WITH_ALL_PARTS = frozenset({"cod_ps"})
+DHS_LAYOUTS = frozenset({"dhs_api", "dhs_women"})

@@ -1,0 +1,29 @@
+"""The few coefficients that stand in for mortality and the age pattern."""
+
+import numpy as np
+import pytest
+
+from fertilis.transforms import inferred_inputs
+from support import ROOT, census, shared
+
+
+def test_they_and_their_errors_are_what_the_uns_table_gives(monkeypatch):
+    shared("data/wpp"), shared("data/india/srs")
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from inferred_inputs import Censuses, errors
+
+    censuses = Censuses()
+    mortality, pattern = censuses.fit()
+    assert mortality == pytest.approx(inferred_inputs.MORTALITY, abs=6e-4)
+    assert pattern == pytest.approx(inferred_inputs.PATTERN, abs=6e-4)
+    gaps = np.log(censuses.left_out()[0] / censuses.q5), errors(censuses)["pattern inferred"]
+    stated = inferred_inputs.MORTALITY_ERROR, inferred_inputs.PATTERN_ERROR
+    assert [np.sqrt(np.mean(each**2)) for each in gaps] == pytest.approx(stated, rel=0.02)
+
+
+def test_inferred_mortality_is_flagged_and_widens_the_interval(project):
+    query = "FROM results.fertility WHERE method = 'reverse_survival_pooled' AND year = 2011"
+    guessed = project.write("census.csv", census(size=100_000)).run().sql(query).iloc[0]
+    known = project.write("q5.csv", "geo_id,year,q5\nA,2008,0.05").run().sql(query).iloc[0]
+    assert "mortality_inferred" in guessed["flags"] and "mortality_inferred" not in known["flags"]
+    assert guessed["tfr_se"] > known["tfr_se"] and guessed["tfr_low"] < known["tfr"] < guessed["tfr_high"]
