@@ -11,7 +11,11 @@ MORTALITY = "world/child-mortality-igme.csv"
 # The population, its source, and the registered TFR.
 COUNTRIES = {
     "US": ("world/sc-est2019-agesex-civ.csv", "us_census_2019", "world/USAtfrRR.txt"),
-    "KR": ("world/UNdata_Export_20200508_095240534.csv", "undata_2018", "world/API_SP.DYN.TFRT.IN_DS2_en_csv_v2_4901945.csv"),
+    "KR": (
+        "world/UNdata_Export_20200508_095240534.csv",
+        "undata_2018",
+        "world/API_SP.DYN.TFRT.IN_DS2_en_csv_v2_4901945.csv",
+    ),
 }
 
 

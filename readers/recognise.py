@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.sheet import Sheet
-from fertilis.readers.guess import NO_DATE, Guess, as_entry, guess
+from fertilis.readers.guess import NO_DATE, guess
 from fertilis.readers.publishers import (
     census_india,
     dhs_api,
@@ -31,8 +30,9 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.readers.tables.sections import with_sections
 from fertilis.readers.tables.tidy import read_tidy
 from fertilis.readers.tables.tidy_header import TidyHeader, interpret
-from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES, TIDY_TABLES
+from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES
 from fertilis.readers.tables.variants import year_in_name
+from fertilis.readers.unrecognised import Unrecognised, advice_from, likeliest, resembling
 from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.project import Reading
 
@@ -42,12 +42,6 @@ INTERNATIONAL = (
     *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT),
 )
 _ROLES = {*DIMENSIONS, *MEASURES, *(role for layout in LAYOUTS for role in layout.required | layout.optional)}
-
-
-class Unrecognised(NamedTuple):
-    likeness: float
-    message: str
-    remedy: str
 
 
 def check_options(options: Reading) -> None:
@@ -85,7 +79,7 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
             if not lacking and not _stays_tidy(layout, header, options):
                 return _read_layout(sheet, header, layout, roles, extract)
             if lacking and layout in LAYOUTS:
-                near.append(_resembling(layout.description, len(layout.required), lacking))
+                near.append(resembling(layout.description, len(layout.required), lacking))
 
     found, as_given = _best_header(headers, options), sheet
     if found:
@@ -103,7 +97,7 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
         body = Body(sheet, found.header, found.roles, found.used, extract)
         body.options = options
         return _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
-    return _likeliest(near, found, headers, guessed and _advice(guessed, sheet, extract))
+    return likeliest(near, found, headers, guessed and advice_from(guessed, sheet, extract))
 
 
 def _best_header(headers: list[Header], options: Reading) -> TidyHeader | None:
@@ -137,36 +131,6 @@ def _read_layout(
     return _read(Body(sheet, header, roles, used, extract), layout.read)
 
 
-def _advice(guessed: Guess, sheet: Sheet, extract: Extract) -> Unrecognised:
-    options = guessed.options
-    if extract.place.endswith(f" [{sheet.title}]") and not options.sheet:
-        options = options.model_copy(update={"sheet": [sheet.title]})
-    where = "add it to fertilis.toml" if extract.options == Reading() else "put it in place of the file's entry"
-    return Unrecognised(
-        0.4,
-        f"It may be a {guessed.table} table, but its labels do not say all that is needed.",
-        f"Check this guess, and {where}:\n\n{as_entry(options, extract.file)}\n",
-    )
-
-
-def _likeliest(
-    near: list[Unrecognised], found: TidyHeader | None, headers: list[Header], advice: Unrecognised | None
-) -> Unrecognised:
-    published = max(near, key=lambda each: each.likeness, default=None)
-    best = max([*near, *(_near_tidy(found) if found else [])], key=lambda each: each.likeness, default=None)
-    if advice and not (published and published.likeness > 0.5):
-        lacks_only = best and best is not published and best.likeness > 0.5
-        return best._replace(remedy=advice.remedy) if best and lacks_only else advice
-    if best and best.likeness > 0.3:
-        return best
-    return Unrecognised(
-        0,
-        f"It resembles no table that fertilis reads{_first_labels(headers)}.",
-        "A tidy table needs geo_id, year and a figure such as population or tfr. Name its columns with "
-        "columns = { ... } in a [[source]], or list the file in ignore in fertilis.toml.",
-    )
-
-
 def _read(body: Body, reader: Callable[[Body], None]) -> Unrecognised | None:
     if not len(body):
         filtered = body.options.keep or body.options.drop
@@ -184,45 +148,3 @@ def _check_header(found: TidyHeader, options: Reading) -> None:
     for label in options.columns.values():
         if key_of(label) not in labels:
             raise refusal(f'columns in fertilis.toml names "{label}", which is not there.', "Correct the setting.")
-
-
-def _resembling(description: str, needed: int, lacking: list[str]) -> Unrecognised:
-    return Unrecognised(
-        (needed - len(lacking)) / (needed + 1),
-        f"It most resembles {description}, but lacks the column{'s' * (len(lacking) > 1)} {listed(lacking)}.",
-        f'Add what is missing, or name yours in a [[source]]: columns = {{ "{lacking[0]}" = "Your label" }}.',
-    )
-
-
-def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
-    near = []
-    measures = {column.measure for column in found.values}
-    for table, lacking in found.lacking.items():
-        match = _resembling(f"the {table.name} table", 3 + len(table.dimensions), lacking)
-        if "year" in lacking:
-            match = match._replace(remedy=f"{match.remedy} A single date can be set there as date = 2011-03-01.")
-        near.append(match._replace(likeness=match.likeness + 0.1 * bool(measures & set(table.telling))))
-    across = {dimension for column in found.values if column.measure is None for dimension in column.across}
-    # A row of data that was taken for a header has one year, and perhaps a figure that looks like an age.
-    unnamed = [column for column in found.values if column.measure is None]
-    if max(sum(name in column.across for column in unnamed) for name in ("year", "age")) > 1:
-        choices = " or ".join(f'"{table.telling[0]}"' for table in TIDY_TABLES[:4])
-        area = (
-            ""
-            if {"geo_id", "geo_name"} & set(found.roles)
-            else ' Name the area\'s column too: columns = { geo_name = "..." }.'
-        )
-        near.append(
-            Unrecognised(
-                0.6,
-                f"It most resembles a wide table with {'years' if 'year' in across else 'ages'} across, "
-                "but does not say what the figures are.",
-                f"Say so in a [[source]], with a setting such as value = {choices}.{area}",
-            )
-        )
-    return near
-
-
-def _first_labels(headers: list[Header]) -> str:
-    labels = [" ".join(parts)[:30] for parts in headers[0].parts if parts] if headers else []
-    return f" (its first row is {listed(labels)})" if labels else ""

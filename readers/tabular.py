@@ -9,8 +9,9 @@ from fertilis.readers.formats.containers import Item
 from fertilis.readers.formats.delimited import read_delimited
 from fertilis.readers.formats.sheet import Sheet
 from fertilis.readers.formats.workbooks import read_parquet, read_workbook
-from fertilis.readers.recognise import Unrecognised, read_sheet
+from fertilis.readers.recognise import read_sheet
 from fertilis.readers.tables.header import key_of
+from fertilis.readers.unrecognised import Unrecognised
 from fertilis.schemas.findings import Finding, Severity, listed, refusal
 
 _BINARY_SUFFIXES = {".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".zip", ".gz"}

@@ -289,6 +289,7 @@ _WORKING = {
     "population_then": _amount("People in that year"),
     "misreporting": _amount("The scatter of single years about their trend; null without single ages"),
     "mortality_error": _amount("The relative error assumed for child mortality"),
+    "unevenness": _amount("The roughness of adult single ages, where it is not heaping"),
     "pattern_error": _amount("The error of ln TFR that is assumed for a standard age pattern"),
     "mortality_from": _text("The area and subgroup whose mortality is used"),
     "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),

@@ -11,7 +11,7 @@ BACK_PROJECTION = Table(
     "Each census area's children and mothers, for each of the 15 years before the census.",
     "source geo_id subgroup age",
     "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
-    "mortality_error mortality_from pattern_error flags",
+    "mortality_error mortality_from pattern_error unevenness flags",
 )
 BY_SINGLE_AGE = [f"age_{age}" for age in range(AGES_KEPT)]
 SINGLE_AGES = Table(

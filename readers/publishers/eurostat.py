@@ -99,7 +99,7 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
 
 
 def _read_wide(body: Body) -> None:
-    names = body.header.label(body.roles["keys"]).partition("\\")[0].split(",")
+    names = body.header.label(body.roles["keys"]).lower().replace(" ", "_").partition("\\")[0].split(",")
     keys = figures.texts(body, "keys").str.split(",", expand=True).reindex(columns=range(len(names))).fillna("")
     years = {at: figures.dated(when) for at, when in figures.across(body, parse_when).items()}
     _add(body, keys.set_axis(names, axis="columns"), years)

@@ -114,7 +114,8 @@ def pass_over(body: Body, what: str) -> None:
 
 def melted(body: Body, rows: pd.DataFrame, columns: Mapping[int, Column]) -> pd.DataFrame:
     """A row for each figure that is not blank."""
-    numbers = body.numbers(list(columns), decimal=None if body.delimiter == ";" else ".")
+    counts = "population" in {*rows.get("measure", ()), *(each.get("measure") for each in columns.values())}
+    numbers = body.numbers(list(columns), counts, decimal=None if body.delimiter == ";" else ".")
     rows = rows.assign(row=body.rows, **{name: value for name, value in _UNLESS_GIVEN.items() if name not in rows})
     parts = [
         rows.assign(
@@ -133,8 +134,11 @@ def add_figures(
 ) -> None:
     """`above` has the areas that contain those of the figures. The source is named after the layout, or `name`."""
     figures = figures.dropna(subset=["geo_id", "year", "sex", "subgroup", "measure"])
+    if "age" in figures:  # those that cannot be read have been reported
+        figures = figures[figures["age"].notna() | ~figures["measure"].isin(["population", "asfr"])]
     if figures.empty:
         body.extract.report([Finding("warning", "It has no figure that fertilis can use.", "Check the download.")])
+        return
     stated = figures["measure"].map({measure: DIVISORS[unit] for measure, unit in body.options.units.items()})
     per = stated.astype(float).mask(figures["measure"].isin(["cbr", "gfr"]), stated / 1000).fillna(figures["per"])
     figures = figures.assign(value=(figures["value"] / per).round(12), exact=figures["exact"] == 1)
@@ -142,14 +146,14 @@ def add_figures(
     for measure, rows in figures.groupby("measure"):
         rows, table = rows.rename(columns={"value": measure}), _TABLES[str(measure)]
         if table == "population":
-            counts = with_age_widths(rows.dropna(subset="age").assign(population=rows["population"].round(3)))
+            counts = with_age_widths(rows.assign(population=rows["population"].round(3)))
             years = counts.groupby("year")
             for year, own in years:
                 suffix = f"_{year:.0f}"
                 source = body.extract.source((name or layout) + suffix, layout, suffix if len(years) > 1 else "")
                 _add(body, table, source, own, above)
         else:
-            rows = with_mothers_ages(rows.dropna(subset="age")) if table == "asfr" else rows
+            rows = with_mothers_ages(rows) if table == "asfr" else rows
             rows = rows if (rows["sex"] == "both").all() else with_sex_as_subgroup(rows)
             source = body.extract.source(name or layout, layout)
             _add(body, table, source, rows.assign(method="reported", among="married"), above)

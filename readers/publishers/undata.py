@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fertilis.readers.formats.sheet import with_plain_dashes
 from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.labels import parse_sex, parse_subgroup
@@ -33,7 +34,7 @@ def _read(body: Body) -> None:
         sex=body.texts("sex", parse_sex),
         subgroup=body.texts("residence", parse_subgroup),
         measure="population",
-        record=figures.texts(body, "record"),
+        record=figures.texts(body, "record").map(with_plain_dashes),
         reliability=figures.texts(body, "reliability"),
         published=figures.texts(body, "published"),
         flags=flag("provisional", figures.texts(body, "reliability").str.startswith("Provisional")),

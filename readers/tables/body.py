@@ -108,7 +108,10 @@ class Body:
     def numbers(
         self, columns: Sequence[int], counts: bool = False, required: Mask | bool = False, decimal: str | None = None
     ) -> Numbers:
-        """`counts` may run into thousands, so that a lone separator is ambiguous there. `required` may be by row."""
+        """`counts` may run into thousands, so a lone separator is ambiguous there, unless `decimal` is known.
+
+        `required` may be by row.
+        """
         block = self.cells[:, columns]
         if pd.api.types.infer_dtype(block.ravel(), skipna=False) in ("floating", "integer", "mixed-integer-float"):
             values = block.astype(float)
@@ -124,7 +127,7 @@ class Body:
             for place, column in enumerate(columns if bad.any() else ()):
                 self.report(bad[codes[:, place]] & rows, column, message, remedy)
 
-        decimal = self.options.decimal or decimal or self._decimal_mark(point, comma, counts)
+        decimal = self.options.decimal or self._decimal_mark(point, comma, counts) or decimal
         values = comma if decimal == "," else point
         unreadable = np.isnan(values) & ~missing
         if decimal is None:

@@ -11,6 +11,7 @@ from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.tables import labels
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
+from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import OPEN, Age
 from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
@@ -18,19 +19,14 @@ from fertilis.readers.tables.stray_columns import Strays, read_strays
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, Tidy
 from fertilis.readers.tables.units import in_stored_unit, may_be_percent, split_unit, suits
-from fertilis.schemas.countries import country_of
-from fertilis.schemas.countries.world import nation_coded, nation_named
 from fertilis.schemas.findings import MOST_OF_A_KIND, Finding, errors_in, listed, refusal
 from fertilis.schemas.flagging import Flags, add_flag, concat_flags, flag, united
-from fertilis.schemas.names import id_from_name, slug
 from fertilis.schemas.project import Unit
 from fertilis.schemas.raw import ALL_AGES
 
 # What a column of a wide table stands for in a dimension that its label does not mention.
 _WHOLE = {"sex": "both", "age": Age(ALL_AGES, OPEN), "subgroup": "total", "contraceptive": "total"}
 _OLD_AGE = 85
-
-Dimension = tuple[Any, list[Any]]  # each row's position in a list of values, which are None where unreadable
 
 
 def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
@@ -47,11 +43,11 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
     }
     needed = {"year", "subgroup", "sex", *(name for table in found.tables for name in table.dimensions)}
     dimensions = {
-        name: given for name in parsers if name in needed and (given := _dimension(body, name, parsers[name]))
+        name: given for name in parsers if name in needed and (given := dimension_of(body, name, parsers[name]))
     }
     if "subgroup" not in dimensions and key_of(sheet_title) in ("rural", "urban"):
         dimensions["subgroup"] = np.zeros(len(body), dtype=int), [f"residence={key_of(sheet_title)}"]
-    areas = _areas(body)
+    areas = areas_of(body)
     for table, columns in found.tables.items():
         _read_table(body, table, columns, areas, dimensions, strays)
 
@@ -67,63 +63,6 @@ def _choose_twins(body: Body, found: TidyHeader) -> None:
             body.roles[role] = max(
                 pair, key=lambda at: sum(len(text_of(cell)) for cell in pd.unique(body.cells[:, at]))
             )
-
-
-def _dimension(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimension | None:
-    """From the project file's constant, or else from the column."""
-    constants: dict[str, Any] = dict(body.options.constants)
-    role = name
-    if name == "year":
-        constants["year"] = body.options.date or constants.get("date") or constants.get("year")
-        role = "date" if "date" in body.roles else "year"
-    if constants.get(name) is not None:
-        try:
-            return np.zeros(len(body), dtype=int), [parser(constants[name])]
-        except ValueError as error:
-            raise refusal(f'The {name} "{constants[name]}" in fertilis.toml {error.args[0]}', error.args[1]) from None
-    return body.parse(role, parser) if role in body.roles else None
-
-
-def _areas(body: Body) -> tuple[Any, pd.DataFrame]:
-    """Each row's position in a frame of the distinct areas."""
-    named = "geo_id" not in {*body.roles, *body.options.constants}
-    given = {}
-    for role in ("geo_id", "geo_name", "parent_id", "parent_name", "geo_level"):
-        required = role == ("geo_name" if named else "geo_id")
-        codes, values = _dimension(body, role, labels.required_text if required else text_of) or (0, [None])
-        given[role] = pd.Categorical([value or None for value in values]).take(np.broadcast_to(codes, len(body)))
-    rows = pd.DataFrame(given)
-    area_of_row = rows.groupby(list(given), dropna=False, sort=False).ngroup().to_numpy()
-    first = np.unique(area_of_row, return_index=True)[1]
-    areas = rows.iloc[first].astype(object).reset_index(drop=True)
-    areas = areas.where(areas.notna(), None)
-
-    def ids(names: pd.Series, parents: pd.Series) -> pd.Series:
-        return pd.Series(
-            [name and id_from_name(name, up) for name, up in zip(names, parents, strict=True)], dtype=object
-        )
-
-    if _names_the_parent(body, areas):
-        areas["above"], areas["parent_named"] = None, False
-    else:
-        areas["above"], areas["parent_named"] = areas["parent_id"], True
-        made = ids(areas["parent_name"], areas["above"])
-        areas["parent_id"] = made.where(areas["parent_name"].notna(), areas["above"])
-    if named:
-        areas["geo_id"] = ids(areas["geo_name"], areas["parent_id"])
-    areas["geo_level"] = [level and (slug(level) or None) for level in areas["geo_level"]]
-    return area_of_row, areas.assign(named=named, row=body.rows[first])
-
-
-def _names_the_parent(body: Body, areas: pd.DataFrame) -> bool:
-    """Whether parent_name is parent_id's name. Otherwise it is a level between, as a state is below the id IN."""
-    both = areas.dropna(subset="parent_name")[["parent_id", "parent_name"]].drop_duplicates()
-    if both.empty or both["parent_id"].isna().any() or not both["parent_id"].is_unique:
-        return False
-    if len(both) == 1 and (nation := nation_coded(both["parent_id"].iloc[0])):
-        named = nation_named(both["parent_name"].iloc[0])
-        return named == nation or ("parent_id" in body.roles and not country_of(nation.iso2))
-    return "parent_id" in body.roles or "parent_name" not in body.roles
 
 
 def _measure(

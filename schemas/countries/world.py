@@ -94,6 +94,7 @@ def _by_name() -> dict[tuple[str, ...], Nation]:
 
 def nation_coded(code: str) -> Nation | None:
     """By its ISO code of two or three letters, or its UN number."""
+    code = code.removesuffix(".0")
     return _by_code().get(code.zfill(3) if code.isdecimal() else code.upper())
 
 

@@ -331,3 +331,14 @@ def test_people_whose_ages_cannot_be_read_stop_the_run(project):
     assert 'column "F_displaced"' in project.refused()
     project.settings('[[source]]\npath = "2020.csv"\nunused = ["F_displaced", "M_displaced"]').run()
     assert project.value("SELECT sum(population) FROM core.population WHERE geo_id = 'GH'") == 120
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("Chile;2019;Total;Male;;Census;Final;2020;5;", "is not an age"),
+        ("Chile;2019;Total;Male;0;Census;Final;2020;5.123;", "separator"),
+    ],
+)
+def test_a_publishers_file_that_was_saved_again_badly_is_refused(project, row, message):
+    assert message in project.write("undata.csv", lines(UNDATA.replace(",", ";"), row)).refused()

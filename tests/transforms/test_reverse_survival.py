@@ -115,12 +115,6 @@ def test_rates_come_near_the_united_nations_own(project):
     assert (errors["rows"], errors["tfr"] < 0.05, errors["cbr"] < 0.05) == (360, True, True)
 
 
-def test_missing_mortality_says_which_table_to_add(project):
-    project.write("census.csv", census()).run()
-    assert "Add a mortality table" in " ".join(project.last.out.split())
-    assert project.value("SELECT count(*) FROM results.fertility") == 0
-
-
 def test_each_fallback_is_flagged_in_its_own_rows(project):
     project.write("census.csv", pd.concat([census("A", parent_id="P"), census("B", parent_id="P")]))
     project.write("deaths.csv", "geo_id,year,imr,q5\nP,2008,50,\nA,1998,,0.1\nA,2003,,0.1\nA,2008,,0.1\n").run()

@@ -23,6 +23,7 @@ _WAVES = _MEAN_OF @ np.exp(-((CHILD_AGES[:, None] - CHILD_AGES) ** 2) / 18) @ _M
 # How many of the 13 second differences are left out, and the share of a normal variance that the others then show.
 # The second share is halved, so that it decides only where nearly all ages are smooth.
 _TRIMMINGS = (2, 0.6), (4, 0.19)
+_LEAST_HEAPING = 0.04
 
 
 class Sizes(NamedTuple):
@@ -61,3 +62,17 @@ def roughness(by_age: Array, counting_variance: Array) -> Array:
     squares = np.sort(np.diff(by_age, 2) ** 2)
     variance = np.min([squares[..., :-trimmed].mean(axis=-1) / (6 * left) for trimmed, left in _TRIMMINGS], axis=0)
     return np.sqrt(np.maximum(variance - counting_variance, 0))
+
+
+def true_unevenness(people: Array) -> Array:
+    """How rough real cohorts are, judged at ages 15-44. It is 0 where round ages are favoured."""
+    adults = people[..., 15:46] + 0.5
+    logs = np.log(adults)
+    heaping = -np.diff(logs, 2)[..., 4::5].mean(axis=-1) / 2
+    halves = [roughness(logs[..., start : start + YEARS], 1 / adults.mean(axis=-1)) for start in (0, YEARS)]
+    return np.where(np.abs(heaping) < _LEAST_HEAPING, np.mean(halves, axis=0), 0)
+
+
+def beyond_unevenness(rough: Array, unevenness: Array) -> Array:
+    """The roughness of children that is misreporting. Adult cohorts are smoother than births were."""
+    return np.sqrt(np.maximum(rough**2 - (2 * unevenness) ** 2, 0))

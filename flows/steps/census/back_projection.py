@@ -19,6 +19,7 @@ from fertilis.schemas.project import Census
 from fertilis.transforms.ages import AGES, five_year_groups, with_older_groups
 from fertilis.transforms.arrays import Array, floats, ratio
 from fertilis.transforms.census_defaults import ages_over_six
+from fertilis.transforms.combined.age_errors import true_unevenness
 from fertilis.transforms.inferred_inputs import apparent_tfr
 from fertilis.transforms.life_tables import death_rate_over_five
 from fertilis.transforms.survival import CHILD_AGES, YEARS, population_at_each_birth_date, reverse_survival
@@ -100,6 +101,7 @@ def _from_ages(population: pd.DataFrame, log: Log) -> Counts:
         single_ages=found.single_until.min(axis=1) >= YEARS,
         open_from=women_until,
         people=everyone.sum(axis=1),
+        unevenness=np.where(found.single_until.min(axis=1) >= _YOUNGEST_OPEN_GROUP, true_unevenness(everyone), 0),
     )
     add_flag(units, "older_women_assumed", women_until < _OLDEST_WOMEN)
     women = with_older_groups(five_year_groups(found.people[enough, FEMALE]), women_until[enough] // 5)
@@ -114,7 +116,7 @@ def _from_child_counts(rows: pd.DataFrame, women_per_female: list[float]) -> Cou
     groups[:, 0] = rows["children"]
     groups[:, 1:14] = np.outer(rows["population"] - rows["children"], ages_over_six(floats(women_per_female)))
     units = rows[[*AREA_YEAR, "ref_date", "flags"]].assign(
-        single_ages=False, open_from=_OLDEST_WOMEN, people=rows["population"]
+        single_ages=False, open_from=_OLDEST_WOMEN, people=rows["population"], unevenness=0.0
     )
     add_flag(units, "age_structure_assumed")
     return Counts(units, np.outer(rows["children"] / 7, CHILD_AGES < 7), women, groups)

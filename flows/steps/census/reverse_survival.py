@@ -9,7 +9,7 @@ from fertilis.flows.steps.frames import spread
 from fertilis.schemas import work
 from fertilis.schemas.flagging import add_flag
 from fertilis.transforms.arrays import Array, log, ratio
-from fertilis.transforms.combined.age_errors import RANGES, roughness
+from fertilis.transforms.combined.age_errors import RANGES, beyond_unevenness, roughness
 from fertilis.transforms.survival import YEARS
 from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, direct_variance
 
@@ -21,6 +21,7 @@ def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)
     units, estimate, _ = projection = projection_in(back_projection)
     children = estimate.children + 0.5
     seen = roughness(log(ratio(children, estimate.survival * estimate.births_per_unit_tfr)), 1 / children.mean(axis=1))
+    seen = beyond_unevenness(seen, units["unevenness"].to_numpy())
     units["roughness"] = np.where(units["misreporting"].notna(), seen, ASSUMED_MISREPORTING)
     single = _rates(projection, "reverse_survival", [(age, age) for age in reversed(range(YEARS))])
     add_flag(single, "age_misreporting", single["scatter"] > _NOTABLE_MISREPORTING)

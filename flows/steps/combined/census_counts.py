@@ -19,7 +19,7 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     """A row for each census and unit. Those that are not `listed` are sums of their parts, or built in."""
     units, estimate, _ = projection_in(back_projection)
     by_age = estimate.children, estimate.survival * estimate.births_per_unit_tfr, estimate.births_per_unit_tfr
-    inputs = ["mortality_error", "mortality_from", "pattern_error", "flags"]
+    inputs = ["mortality_error", "mortality_from", "pattern_error", "unevenness", "flags"]
     counts = units[["source", *AREA, "year", "ref_date", "women", *inputs]].assign(
         detail=np.select([units["abstract_only"], units["misreporting"].isna()], [ABSTRACT, FIVE_YEAR_AGES]),
         listed=True,
@@ -46,7 +46,7 @@ def _summed_wholes(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     key = ["source", *AREA]
     figures = dict.fromkeys(["women", *CHILDREN, *EXPECTED, *BIRTHS], "sum")
     others = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first"}
-    others |= {"mortality_error": "mean", "pattern_error": "mean"}
+    others |= {"mortality_error": "mean", "pattern_error": "mean", "unevenness": "median"}
     parts["flags"] = pd.Series(pooled_flags(parts, key), dtype="str")
     sums = parts.groupby(key, as_index=False).agg(figures | others)
     return sums.assign(listed=False, mortality_from="its parts")
@@ -66,6 +66,7 @@ def _built_in(country: Country, counts: pd.DataFrame) -> pd.DataFrame:
         women=float(sum(census.women[1:8])),
         mortality_error=uncertainty.DEFAULT_MORTALITY_ERROR,
         pattern_error=0.0,
+        unevenness=0.0,
         detail=SINGLE_AGES,
         listed=False,
     )

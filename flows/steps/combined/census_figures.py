@@ -15,7 +15,7 @@ from fertilis.flows.steps.combined.hierarchy import of_whole
 from fertilis.flows.steps.frames import spread
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.transforms.arrays import Array, Integers
-from fertilis.transforms.combined.age_errors import IN_RANGE, RANGES, SMALLER_PART, roughness
+from fertilis.transforms.combined.age_errors import IN_RANGE, RANGES, SMALLER_PART, beyond_unevenness, roughness
 from fertilis.transforms.survival import YEARS
 from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, DEFAULT_MORTALITY_ERROR, OWN_MORTALITY_ERROR
 
@@ -37,11 +37,14 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
 
     years_counted = np.where(counts["detail"] == ABSTRACT, 7, YEARS)
     chance = 1 / (counts[CHILDREN].to_numpy().sum(axis=1) / years_counted + 0.5)
-    own = np.where(counts["detail"] == SINGLE_AGES, roughness(log_tfr[:, :YEARS], chance), ASSUMED_MISREPORTING)
+    seen = beyond_unevenness(roughness(log_tfr[:, :YEARS], chance), counts["unevenness"].to_numpy())
+    own = np.where(counts["detail"] == SINGLE_AGES, seen, ASSUMED_MISREPORTING)
     rough = _steadied(own, chance, own[above])
     usual = _SHARE_OF_WHOLES_ROUGHNESS * own[above]
     jagged = np.where(relative, _steadied(roughness(value[:, :YEARS], chance), chance, usual), own)
     jagged = np.where(detail == SINGLE_AGES, jagged, np.where(relative, usual, own))
+    # Where births swing, years of age that straddle calendar years cannot tell all of it.
+    jagged = np.hypot(jagged, np.where(relative, 0, counts["unevenness"] / 2))
 
     # Where fertility is higher more children die, so a mortality figure that is shared hides some of the difference.
     shared = relative & (counts["mortality_from"].fillna("") == whole["mortality_from"].fillna(""))

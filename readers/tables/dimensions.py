@@ -1,0 +1,74 @@
+"""What a row of a tidy table describes: its area, date, sex and so on, from a column or a constant."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.tables import labels
+from fertilis.readers.tables.body import Body
+from fertilis.schemas.countries import country_of
+from fertilis.schemas.countries.world import nation_coded, nation_named
+from fertilis.schemas.findings import refusal
+from fertilis.schemas.names import id_from_name, slug
+
+Dimension = tuple[Any, list[Any]]  # each row's position in a list of values, which are None where unreadable
+
+
+def dimension_of(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimension | None:
+    """From the project file's constant, or else from the column."""
+    constants: dict[str, Any] = dict(body.options.constants)
+    role = name
+    if name == "year":
+        constants["year"] = body.options.date or constants.get("date") or constants.get("year")
+        role = "date" if "date" in body.roles else "year"
+    if constants.get(name) is not None:
+        try:
+            return np.zeros(len(body), dtype=int), [parser(constants[name])]
+        except ValueError as error:
+            raise refusal(f'The {name} "{constants[name]}" in fertilis.toml {error.args[0]}', error.args[1]) from None
+    return body.parse(role, parser) if role in body.roles else None
+
+
+def areas_of(body: Body) -> tuple[Any, pd.DataFrame]:
+    """Each row's position in a frame of the distinct areas."""
+    named = "geo_id" not in {*body.roles, *body.options.constants}
+    given = {}
+    for role in ("geo_id", "geo_name", "parent_id", "parent_name", "geo_level"):
+        required = role == ("geo_name" if named else "geo_id")
+        codes, values = dimension_of(body, role, labels.required_text if required else text_of) or (0, [None])
+        given[role] = pd.Categorical([value or None for value in values]).take(np.broadcast_to(codes, len(body)))
+    rows = pd.DataFrame(given)
+    area_of_row = rows.groupby(list(given), dropna=False, sort=False).ngroup().to_numpy()
+    first = np.unique(area_of_row, return_index=True)[1]
+    areas = rows.iloc[first].astype(object).reset_index(drop=True)
+    areas = areas.where(areas.notna(), None)
+
+    def ids(names: pd.Series, parents: pd.Series) -> pd.Series:
+        return pd.Series(
+            [name and id_from_name(name, up) for name, up in zip(names, parents, strict=True)], dtype=object
+        )
+
+    if _names_the_parent(body, areas):
+        areas["above"], areas["parent_named"] = None, False
+    else:
+        areas["above"], areas["parent_named"] = areas["parent_id"], True
+        made = ids(areas["parent_name"], areas["above"])
+        areas["parent_id"] = made.where(areas["parent_name"].notna(), areas["above"])
+    if named:
+        areas["geo_id"] = ids(areas["geo_name"], areas["parent_id"])
+    areas["geo_level"] = [level and (slug(level) or None) for level in areas["geo_level"]]
+    return area_of_row, areas.assign(named=named, row=body.rows[first])
+
+
+def _names_the_parent(body: Body, areas: pd.DataFrame) -> bool:
+    """Whether parent_name is parent_id's name. Otherwise it is a level between, as a state is below the id IN."""
+    both = areas.dropna(subset="parent_name")[["parent_id", "parent_name"]].drop_duplicates()
+    if both.empty or both["parent_id"].isna().any() or not both["parent_id"].is_unique:
+        return False
+    if len(both) == 1 and (nation := nation_coded(both["parent_id"].iloc[0])):
+        named = nation_named(both["parent_name"].iloc[0])
+        return named == nation or ("parent_id" in body.roles and not country_of(nation.iso2))
+    return "parent_id" in body.roles or "parent_name" not in body.roles
