@@ -120,6 +120,7 @@ LAYOUTS = (
         {"keys": ".*geotime(?:period)?", "first_year": r"\d{4}"},
         _read_wide,
         marks=("first_year",),
+        yields=True,
     ),
     Layout(
         "Eurostat's SDMX-CSV",

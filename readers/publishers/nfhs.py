@@ -105,8 +105,8 @@ def _add_contraception(body: Body, rows: dict[str, Any], prefix: str = "") -> No
         body.extract.add("method_mix", rows | mix, given & ~np.isnan(prevalence))
 
 
-def _rows(body: Body, round_number: int, layout: str) -> dict[str, Any]:
-    source = body.extract.source(f"nfhs_{round_number}", layout)
+def _rows(body: Body, round_number: int, layout: str, form: str = "") -> dict[str, Any]:
+    source = body.extract.source(f"nfhs_{round_number}{form}", layout)
     when = _FIELDWORK[round_number]
     dates = {"year": when.year, "ref_date": when.midpoint - _FERTILITY_YEARS / 2}
     return {"source": source, "geo_id": _area_ids(body, source), "subgroup": "total", "row": body.rows} | dates
@@ -119,8 +119,9 @@ def _read_nfhs_4(body: Body) -> None:
             _add_contraception(body, rows | {"subgroup": subgroup}, f"{block} ")
 
 
-def read_round(body: Body, layout: str, number: int = 5) -> None:
-    rows = _rows(body, number, layout)
+def read_round(body: Body, layout: str, number: int = 5, form: str = "") -> None:
+    """The long form is rounded differently, so `form` keeps its source apart."""
+    rows = _rows(body, number, layout, form)
     if "Area" in body.roles:
         rows["subgroup"] = body.texts("Area", parse_subgroup)
     _add_contraception(body, rows)

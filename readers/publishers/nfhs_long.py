@@ -45,7 +45,7 @@ def _read(body: Body) -> None:
                 body.extract,
             )
             own.rows = rows.groupby(place)["row"].min().to_numpy()
-            nfhs.read_round(own, f"nfhs_{number}_{'districts' if 'District' in place else 'states'}", number)
+            nfhs.read_round(own, f"nfhs_{number}_{'districts' if 'District' in place else 'states'}", number, "_long")
 
 
 LAYOUT = Layout(

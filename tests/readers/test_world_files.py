@@ -117,3 +117,9 @@ def test_the_uns_own_ages_give_back_its_fertility_without_any_mortality(project)
     )
     assert len(found) == 15 and (found["tfr"] / true - 1).abs().mean() < 0.05
     assert ((found["tfr_low"] < true) & (true < found["tfr_high"])).sum() >= 14
+
+
+def test_the_long_form_of_nfhs_can_stand_beside_the_sheets(project):
+    project.copy("world/NFHS-5-States.csv", "india/nfhs/NFHS_5_Factsheets_Data.xls").run()
+    rows = project.sql("FROM core.tfr WHERE geo_id = 'IN-10' AND year = 2021 AND subgroup = 'total' ORDER BY source")
+    assert rows[["source", "tfr"]].to_numpy().tolist() == [["nfhs_5", 2.98], ["nfhs_5_long", 3.0]]
