@@ -6,7 +6,7 @@ import tarfile
 import pytest
 from browsing import country, marks, opened, section, shown
 
-from support import ROOT, Project
+from support import ROOT, Project, census
 
 TREND = "How fertility has changed"
 
@@ -73,3 +73,10 @@ def test_one_figure_or_none_gives_no_trend(project, page, rows, lead):
     text = opened(page, project.write("rates.csv", rows).run(), "A")
     assert lead in text and not re.search("a year|NaN|undefined|null", text)
     assert "2011" not in text  # the middle of 2010 must not be rounded up on the axis
+
+
+def test_a_world_wide_file_does_not_bury_the_projects_own_country(project, page):
+    world = "".join(f"{code},{code},2010,3\n" for code in ("AFG", "ALB", "AGO", "KEN", "OWID_AFR"))
+    project.write("world.csv", f"Entity,Code,Year,Fertility rate\n{world}").write("census.csv", census("KE"))
+    opened(page, project.run(), "Kenya")
+    assert page.locator("#area option").all_inner_texts() == ["Kenya", "Afghanistan", "Albania", "Angola", "OWID_AFR"]
