@@ -105,7 +105,7 @@ def test_the_srs_workbook_with_the_manuals_settings(project):
 
 
 def test_pakistan_with_the_manuals_settings(project):
-    settings = blocks("toml", "inputs.md")[1]
+    settings = blocks("toml", "inputs.md")[2]
     project.copy("pakistan_2017").settings(settings.replace("set_aside_faults = true", ""))
     assert "082 has 1,488,372 here, but its ages sum to 2,158,613" in project.refused()
     people = (
