@@ -114,6 +114,8 @@ def pass_over(body: Body, what: str) -> None:
 
 def melted(body: Body, rows: pd.DataFrame, columns: Mapping[int, Column]) -> pd.DataFrame:
     """A row for each figure that is not blank."""
+    if not columns:
+        raise refusal("None of its columns of figures can be read.", "Restore the labels, or download the file again.")
     counts = "population" in {*rows.get("measure", ()), *(each.get("measure") for each in columns.values())}
     numbers = body.numbers(list(columns), counts, decimal=None if body.delimiter == ";" else ".")
     rows = rows.assign(row=body.rows, **{name: value for name, value in _UNLESS_GIVEN.items() if name not in rows})

@@ -9,6 +9,7 @@ import pandas as pd
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.dates import on_day
@@ -21,7 +22,7 @@ _NATION = "US", "United States", None, "country"
 
 
 def _first_of_july(label: str) -> figures.Column:
-    if not (found := re.fullmatch(_ESTIMATE, label.lower().replace("_", ""))):
+    if not (found := re.fullmatch(_ESTIMATE, key_of(label))):
         raise ValueError
     return figures.dated(on_day(date(int(found[1]), 7, 1)))
 

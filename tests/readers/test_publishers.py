@@ -218,7 +218,7 @@ CASES = {
     ),
     "nc-est2023-agesex-res.csv": (
         lines(
-            "SEX,AGE,ESTIMATESBASE2020,POPESTIMATE2023",
+            "SEX,AGE,ESTIMATESBASE2020,Popestimate 2023",
             *(f"{sex},{age},1,{count}" for sex in (1, 2) for age, count in ((0, 4), (1, 5), (2, 6), (999, 15))),
         ),
         PEOPLE,
