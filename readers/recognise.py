@@ -121,9 +121,8 @@ def _read_layout(
 ) -> Unrecognised | None:
     if layout in INTERNATIONAL:
         given = extract.options.model_dump(exclude_defaults=True).keys()
-        if idle := sorted(
-            given & {"columns", "constants", "date"} - ({"date"} if layout is ocha.LAYOUTS[0] else set())
-        ):
+        unheeded = {"columns", "constants"} if layout.takes_date else {"columns", "constants", "date"}
+        if idle := sorted(given & unheeded):
             message = f"This is read as {layout.description}, so {listed(idle)} in fertilis.toml has no effect."
             extract.report([Finding("warning", message, "Remove the setting.")])
     used = list(roles.values())

@@ -1,5 +1,6 @@
 """Saying what a table most resembles, and what would get it read."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from fertilis.readers.extract import Extract
@@ -64,10 +65,9 @@ def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
         if "year" in lacking:
             match = match._replace(remedy=f"{match.remedy} A single date can be set there as date = 2011-03-01.")
         near.append(match._replace(likeness=match.likeness + 0.1 * bool(measures & set(table.telling))))
-    across = {dimension for column in found.values if column.measure is None for dimension in column.across}
     # A row of data that was taken for a header has one year, and perhaps a figure that looks like an age.
-    unnamed = [column for column in found.values if column.measure is None]
-    if max(sum(name in column.across for column in unnamed) for name in ("year", "age")) > 1:
+    across = Counter(dimension for column in found.values if column.measure is None for dimension in column.across)
+    if max(across["year"], across["age"]) > 1:
         choices = " or ".join(f'"{table.telling[0]}"' for table in TIDY_TABLES[:4])
         area = (
             ""

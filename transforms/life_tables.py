@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fertilis.schemas.defaults import BOYS_PER_GIRL
 from fertilis.transforms.arrays import Array, built_in_table, floats
-
-_BOYS_PER_GIRL = 1.05
 
 
 class Standard(NamedTuple):
@@ -29,7 +28,7 @@ def _survivors(family: str, sex: str) -> dict[int, float]:
 
 def _lx(family: str, ages: range, sex: str = "both") -> Array:
     if sex == "both":
-        return (_BOYS_PER_GIRL * _lx(family, ages, "male") + _lx(family, ages, "female")) / (_BOYS_PER_GIRL + 1)
+        return (BOYS_PER_GIRL * _lx(family, ages, "male") + _lx(family, ages, "female")) / (BOYS_PER_GIRL + 1)
     return floats([_survivors(family, sex)[age] for age in ages])
 
 

@@ -42,8 +42,7 @@ def area_of(nation: Nation | None, code: str, name: str, otherwise: str = "aggre
 
 def countries(body: Body, find: Callable[[str], Nation | None] = nation_coded) -> pd.DataFrame:
     """Each row's area, from the roles `code` and `name`."""
-    codes, names = (body.texts(role) if role in body.roles else [None] * len(body) for role in ("code", "name"))
-    pairs = pd.DataFrame({"code": codes, "name": names}, dtype=object).fillna("")
+    pairs = pd.DataFrame({role: texts(body, role) for role in ("code", "name")})
     if "code" in body.roles:
         body.report(
             (pairs == "").all(axis=1).to_numpy(), body.roles["code"], "names no area.", "Download the file again."
@@ -155,8 +154,7 @@ def add_figures(
                 source = body.extract.source((name or layout) + suffix, layout, suffix if len(years) > 1 else "")
                 _add(body, table, source, own, above)
         else:
-            rows = with_mothers_ages(rows) if table == "asfr" else rows
-            rows = rows if (rows["sex"] == "both").all() else with_sex_as_subgroup(rows)
+            rows = with_sex_as_subgroup(with_mothers_ages(rows) if table == "asfr" else rows)
             source = body.extract.source(name or layout, layout)
             _add(body, table, source, rows.assign(method="reported", among="married"), above)
 

@@ -124,6 +124,7 @@ LAYOUTS = (
         _read_cod,
         _AREA_ROLES | {"year": "(?:reference)?year", "iso3": "iso3(?:code)?", "country": "country"},
         marks=("females", "males"),
+        takes_date=True,
         yields=True,
     ),
     Layout(

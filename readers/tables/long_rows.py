@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.tables.labels import OPEN
+from fertilis.schemas.defaults import BOYS_PER_GIRL
 from fertilis.schemas.flagging import add_flag, flag, pooled_flags, united
 
-_BOYS = 1.05 / 2.05
+_BOYS = BOYS_PER_GIRL / (BOYS_PER_GIRL + 1)
 _OF_CHILDREN = ["q5", "imr"]
 
 
@@ -34,6 +35,8 @@ def with_mothers_ages(rows: pd.DataFrame) -> pd.DataFrame:
 
 def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
     """For any table but the population. Its figures are of women, except child mortality, which is of both sexes."""
+    if (rows["sex"] == "both").all():
+        return rows
     if not (of_children := [name for name in _OF_CHILDREN if name in rows]):
         return _in_subgroups(rows, rows["sex"].isin(["male", "other"]))
     parts = []

@@ -193,8 +193,7 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
         body.extract.report([Finding("warning", f"{message}{listed(rows['row'][blank].unique())}.")])
-    rows = rows[~blank].assign(method="reported")
-    return rows if (rows["sex"] == "both").all() else with_sex_as_subgroup(rows)
+    return with_sex_as_subgroup(rows[~blank].assign(method="reported"))
 
 
 def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> None:

@@ -11,7 +11,6 @@ from fertilis.readers.extract import Extract
 from fertilis.schemas.findings import Finding
 
 ESTIMATE = re.compile(r"estima|observ|histor|actual|census|regist|^$", re.IGNORECASE)
-MEDIUM = re.compile(r"^(medium|median|moyenne|media)\b", re.IGNORECASE)
 PROJECTION = re.compile(r"proje|proye|forecast|variant|^(medium|median|high|low|constant|zero|instant)", re.IGNORECASE)
 _LAST_SURE_ESTIMATE = 2020  # in the oldest revision whose layout is read
 

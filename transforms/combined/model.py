@@ -10,7 +10,7 @@ from fertilis.transforms.combined import age_errors, variances
 from fertilis.transforms.combined.age_errors import AgeErrors
 from fertilis.transforms.combined.averaging import Families, linearised, raked
 from fertilis.transforms.combined.evidence import ERRORS, Evidence, covariances, design
-from fertilis.transforms.combined.tree import Information, Normal, posterior, times, turned
+from fertilis.transforms.combined.tree import Information, Normal, inverse, posterior, times, turned
 
 _MOVING = len(variances.MOVEMENTS)
 _COMPONENTS = (*variances.MOVEMENTS, *ERRORS)
@@ -97,7 +97,7 @@ def _given_own_figures(
         hidden = (multiples[units, _MOVING] * unseen)[:, None, None]
         sees = (figures.relative & (figures.ages < 0))[:, None, :].astype(float)
         shared = prior @ turned(relative) + hidden * sees
-        gain = shared @ np.linalg.inv(relative @ prior @ turned(relative) + hidden * sees * turned(sees) + noise)
+        gain = shared @ inverse(relative @ prior @ turned(relative) + hidden * sees * turned(sees) + noise)
         mean[units] += times(gain, figures.relative * figures.value - times(relative, mean[units]))
         covariance[units] = prior + hidden - gain @ turned(shared)
 

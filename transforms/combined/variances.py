@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers, shares
-from fertilis.transforms.combined.tree import times
+from fertilis.transforms.combined.tree import inverse, times
 
 # Standard deviations before any data: of the level, of the yearly trend, and of one year's own change.
 MOVEMENTS = ("level", "trend", "bends")
@@ -63,7 +63,7 @@ def fitted(samples: Sequence[Sample], first_guess: Array, weight: Array, most: A
         seen, freedom = weight * first_guess, weight * np.ones_like(first_guess)
         for group, residuals, known, components in samples:
             own = multiples[group]
-            precision = np.linalg.inv(known + np.einsum("uc,ucij->uij", own, components))
+            precision = inverse(known + np.einsum("uc,ucij->uij", own, components))
             pull = times(precision, residuals)
             np.add.at(seen, group, own**2 * (times(components, pull[:, None]) * pull[:, None]).sum(axis=-1))
             np.add.at(freedom, group, own * np.einsum("uij,ucij->uc", precision, components))
