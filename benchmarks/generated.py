@@ -15,11 +15,11 @@ def write_survey(path, women):
     """A simulated women's file as wide as NFHS's. Returns the names of the columns that matter."""
     truth = Round(2020, ["all"], np.array([2.2]), np.array([0.6]), 8, 21)
     pool = simulate_round(truth, 20_000, seed=1).assign(sdist=np.int32(0))
-    history = [name for name in pool if name.startswith("b3_")]
+    history = [name for name in pool if name.startswith("b")]
     fillers = pd.DataFrame(np.zeros((1, _FILLERS), dtype=np.int8), columns=[f"s{number}" for number in range(_FILLERS)])
     needed = list(pool)
     # The needed columns are scattered among the others, as in a real file.
-    order = sorted([*needed, *fillers], key=lambda name: needed.index(name) * 120 if name in needed else int(name[1:]))
+    order = sorted([*needed, *fillers], key=lambda name: needed.index(name) * 60 if name in needed else int(name[1:]))
     first = pd.concat([pool.head(1), fillers], axis=1)[order]
     layout = np.dtype([(name, "S3" if name == "v000" else first[name].dtype) for name in order])
 

@@ -91,6 +91,7 @@ def survey(scratch):
         small=partial(fresh_run, small),
     )
     assert len(query(full, "FROM results.bongaarts WHERE geo_level = 'district' AND cc_se > 0")) == 700 * 3
+    assert len(query(full, "FROM results.mortality WHERE geo_level = 'district' AND q5_se > 0")) == 700 * 4
     size = (full / "extracts/women.dta").stat().st_size / 2**30
     shutil.rmtree(full)
     print(f"pyreadstat reads {len(needed)} columns of the {size:.1f} GB file in {cost['read'].seconds:.1f} s")

@@ -101,9 +101,9 @@ def _files(scan: Scan, outputs: Sequence[Output]) -> list[dict[str, Any]]:
     for file, output in zip(scan.files, outputs, strict=False):  # the files' outputs come first
         found = output.tables.get("raw.sources")
         for row in read_arrow("raw.sources", [found.path]).to_pylist() if found else ():
-            entry = {"file": file.name, "source": row["source"], "sha256": file.sha256, "bytes": float(file.size)}
-            earlier = files.get((file.name, row["source"]), {}).get("layout")
-            files[file.name, row["source"]] = entry | {
-                "layout": f"{earlier}, {row['layout']}" if earlier else row["layout"]
-            }
+            for each in filter(None, (file, file.births)):
+                entry = {"file": each.name, "source": row["source"], "sha256": each.sha256, "bytes": float(each.size)}
+                earlier = files.get((each.name, row["source"]), {}).get("layout")
+                layout = f"{earlier}, {row['layout']}" if earlier else row["layout"]
+                files[each.name, row["source"]] = entry | {"layout": layout}
     return list(files.values())

@@ -66,7 +66,7 @@ def _built(connection: Connection, own: list[str]) -> list[str]:
     lines = {
         "Areas": [f"{level} {count:,}" for level, count in levels]
         + [f"and {others:,} more from world-wide files"] * bool(others),
-        "Latest TFR": _latest(connection, own),
+        "Latest TFR, combined": _latest(connection, own),
         "Fertility": [f"{method} {first}" + f"-{last}" * (last > first) for method, first, last in methods],
         "Rows in results": [f"{name.removeprefix('results.')}\xa0{rows:,}" for name, rows in tables],
     }

@@ -1,15 +1,18 @@
 """What has been read from one file: rows for the raw tables, and findings."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fertilis.readers.settings import entry_text, settings_given
 from fertilis.schemas.catalogue import BY_NAME
-from fertilis.schemas.findings import Finding
+from fertilis.schemas.findings import DataError, Finding, errors_in
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Reading
@@ -25,6 +28,7 @@ class Extract:
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.findings: list[Finding] = []
         self.sources: dict[tuple[str, str], None] = {}
+        self._obeyed: set[str] = set()
 
     def source(self, default_name: str, layout: str, suffix: str = "") -> str:
         """Records what the file was taken for, and returns the source's name."""
@@ -62,3 +66,35 @@ class Extract:
 
     def report(self, findings: Iterable[Finding]) -> None:
         self.findings += [replace(finding, file=finding.file or self.place) for finding in findings]
+
+    @contextmanager
+    def reading(self, other: str) -> Iterator[None]:
+        """What is found within the block is of another file."""
+        before, self.place = self.place, other
+        try:
+            yield
+        except DataError as error:
+            raise DataError(replace(finding, file=finding.file or other) for finding in error.findings) from None
+        finally:
+            self.place = before
+
+    def heed(self, *settings: str) -> None:
+        """Records that these settings were obeyed. Any that no reader heeds is refused, or warned of."""
+        self._obeyed.update(settings)
+
+    def heed_entry(self, setting: str, key: str, values: Iterable[str] = ()) -> None:
+        self.heed(setting, entry_text(setting, key), *(entry_text(setting, key, value) for value in values))
+
+    def matches(self, setting: str, key: str, *texts: str) -> bool:
+        """Whether a pattern in an entry of keep or drop matches any of the texts."""
+        patterns = getattr(self.options, setting)[key]
+        found = [each for each in patterns if any(fnmatchcase(text.casefold(), each.casefold()) for text in texts)]
+        self.heed_entry(setting, key, found)
+        return bool(found)
+
+    def add_settings(self) -> None:
+        """After an error, nothing is known against any."""
+        if given := list(settings_given(self.options)):
+            obeyed = [setting in self._obeyed or bool(errors_in(self.findings)) for setting in given]
+            entry = self.options.model_dump_json()
+            self.add("settings", {"entry": entry, "setting": given, "obeyed": obeyed, "file": self.file})

@@ -22,6 +22,7 @@ from fertilis.readers.publishers import (
     world_bank,
     wpp,
 )
+from fertilis.readers.surveys import files as surveys
 from fertilis.readers.tables import lookups
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
@@ -33,7 +34,7 @@ from fertilis.readers.tables.tidy_header import TidyHeader, interpret
 from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES
 from fertilis.readers.tables.variants import year_in_name
 from fertilis.readers.unrecognised import Unrecognised, advice_from, likeliest, resembling
-from fertilis.schemas.findings import Finding, listed, refusal
+from fertilis.schemas.findings import refusal
 from fertilis.schemas.project import Reading
 
 LAYOUTS = (census_india.AGE_TABLES, census_india.ABSTRACT, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
@@ -41,7 +42,12 @@ INTERNATIONAL = (
     *(*ocha.LAYOUTS, undata.LAYOUT, *wpp.LAYOUTS, *world_bank.LAYOUTS, *eurostat.LAYOUTS, sdmx.LAYOUT, owid.LAYOUT),
     *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT),
 )
-_ROLES = {*DIMENSIONS, *MEASURES, *(role for layout in LAYOUTS for role in layout.required | layout.optional)}
+_ROLES = {
+    *DIMENSIONS,
+    *MEASURES,
+    *surveys.ROLES,
+    *(role for layout in LAYOUTS for role in layout.required | layout.optional),
+}
 
 
 def check_options(options: Reading) -> None:
@@ -50,14 +56,21 @@ def check_options(options: Reading) -> None:
             parse_when(options.date, options.day_first)
     except ValueError as error:
         raise refusal(f'The date "{options.date}" in fertilis.toml {error.args[0]}', error.args[1]) from None
+    try:
+        "a".encode(options.encoding or "utf-8")
+    except LookupError:
+        message = f'There is no text encoding called "{options.encoding}".'
+        raise refusal(message, "Use a name such as utf-8 or cp1252.") from None
     for setting, names, known in (
-        ("columns", options.columns, _ROLES),
+        ("columns", [name for name in options.columns if name.lower() not in surveys.VARIABLES], _ROLES),
         ("constants", options.constants, DIMENSIONS),
         ("units", options.units, MEASURES),
         ("value", [options.value] if options.value else [], MEASURES),
     ):
         if unknown := [name for name in names if name not in known]:
             choices = ", ".join(name for name in (*DIMENSIONS, *MEASURES) if name in known)
+            if setting == "columns":
+                choices += f"; or for a survey, {', '.join(sorted(surveys.ROLES))}"
             raise refusal(
                 f'{setting} in fertilis.toml names "{unknown[0]}", which fertilis does not know.',
                 f"Use one of {choices}.",
@@ -119,12 +132,6 @@ def _stays_tidy(layout: Layout, header: Header, options: Reading) -> bool:
 def _read_layout(
     sheet: Sheet, header: Header, layout: Layout, roles: dict[str, int], extract: Extract
 ) -> Unrecognised | None:
-    if layout in INTERNATIONAL:
-        given = extract.options.model_dump(exclude_defaults=True).keys()
-        unheeded = {"columns", "constants"} if layout.takes_date else {"columns", "constants", "date"}
-        if idle := sorted(given & unheeded):
-            message = f"This is read as {layout.description}, so {listed(idle)} in fertilis.toml has no effect."
-            extract.report([Finding("warning", message, "Remove the setting.")])
     used = list(roles.values())
     roles = {role: at for role, at in roles.items() if role not in layout.marks}
     return _read(Body(sheet, header, roles, used, extract), layout.read)

@@ -12,9 +12,14 @@ from fertilis.readers.formats.workbooks import read_parquet, read_workbook
 from fertilis.readers.recognise import read_sheet
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.unrecognised import Unrecognised
-from fertilis.schemas.findings import Finding, Severity, listed, refusal
+from fertilis.schemas.findings import DataError, Finding, Severity, listed, refusal
 
 _BINARY_SUFFIXES = {".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".zip", ".gz"}
+_LIKE_A_TABLE = 0.5
+
+
+class NotATable(DataError):
+    """A file that is like none of the known tables."""
 
 
 def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
@@ -23,10 +28,12 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
     with item.on_disk(limits.TABLE_BYTES, scratch) as path:
         if item.kind == "text":
             sheets = [read_delimited(path, extract.options)]
+            extract.heed("encoding", "delimiter")
         elif item.kind == "parquet":
             sheets = [read_parquet(path)]
         else:
             sheets = list(read_workbook(path, zipped=item.kind == "zip"))
+            extract.heed("sheet")
 
     unread: dict[str, Unrecognised] = {}
     chosen = list(_chosen(sheets, extract.options.sheet))
@@ -36,11 +43,12 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
         if why := read_sheet(sheet, extract):
             unread[extract.place] = why
     extract.place = item.name
+    _heed_by_result(extract)
     if not chosen:
         raise refusal("The workbook is empty.", "Fill it in, or remove it.")
     if len(unread) < len(chosen) and not extract.options.sheet:
         for place, why in unread.items():
-            severity: Severity = "warning" if 0.5 <= why.likeness < 1 else "note"
+            severity: Severity = "warning" if _LIKE_A_TABLE <= why.likeness < 1 else "note"
             extract.report([Finding(severity, f"This sheet is not read. {why.message}", file=place)])
     elif unread:
         place, why = max(unread.items(), key=lambda pair: pair[1].likeness)
@@ -48,7 +56,8 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
         mislabelled = (
             "Despite its name, the file is plain text. " if item.kind == "text" and suffix in _BINARY_SUFFIXES else ""
         )
-        extract.report([Finding("error", mislabelled + why.message, why.remedy, file=place)])
+        finding = Finding("error", mislabelled + why.message, why.remedy, file=place)
+        raise (NotATable if why.likeness < _LIKE_A_TABLE else DataError)([finding])
 
 
 def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
@@ -60,3 +69,14 @@ def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
             f'There is no sheet "{absent[0]}".', f"Set sheet to one of {listed((each.title for each in sheets), 12)}."
         )
     return [by_title[key_of(title)] for title in titles]
+
+
+def _heed_by_result(extract: Extract) -> None:
+    """The settings that say what a table holds are obeyed if that is what was read."""
+    options, frames = extract.options, [frame for frames in extract.tables.values() for frame in frames]
+    if f"raw.{options.table}" in extract.tables:
+        extract.heed("table")
+    if any(options.value in frame and frame[options.value].notna().any() for frame in frames):
+        extract.heed("value")
+    if "raw.population" in extract.tables:
+        extract.heed("set_aside_faults")

@@ -6,6 +6,10 @@ _AREA_YEAR = "source geo_id subgroup year"
 _TRACE = "flags file row"
 _CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
 _AT_AGE = {"women": "Women in the age group, or their weighted years of exposure"}
+MORTALITY_FIGURES = "neonatal neonatal_se postneonatal postneonatal_se imr imr_se q1_4 q1_4_se q5 q5_se"
+MORTALITY_MEANINGS = {
+    "method": "birth_history for five years, birth_history_pooled for the last ten, or reported",
+}
 
 SOURCES = Table(
     "core.sources",
@@ -87,6 +91,19 @@ INDEX_ERRORS = Table(
     f"{_AREA_YEAR} model",
     f"cm_cv cc_cv ci_cv tf_cv tfr_predicted_cv {_TRACE}",
 )
+SURVEY_TREND = Table(
+    "core.survey_trend",
+    "The TFR 0-4, 5-9 and 10-14 years before a survey, from its birth histories.",
+    _AREA_YEAR,
+    f"method ref_date years_before window_years tfr tfr_se woman_years {_TRACE}",
+)
+SURVEY_MORTALITY = Table(
+    "core.survey_mortality",
+    "Child mortality 0-4, 5-9, 10-14 and 0-9 years before a survey, from its birth histories.",
+    f"{_AREA_YEAR} method",
+    f"ref_date years_before window_years {MORTALITY_FIGURES} sample_births {_TRACE}",
+    MORTALITY_MEANINGS,
+)
 TARGETS = Table(
     "core.targets",
     "Targets that differ from area to area.",
@@ -99,5 +116,18 @@ COEFFICIENTS = Table(
 )
 
 # Tables whose rows describe an area, and so follow it through matching and the crosswalk.
-MEASURED = (POPULATION, CHILD_COUNTS, MORTALITY, TFR, ASFR, DETERMINANTS, METHOD_MIX, MARRIED, INDEX_ERRORS, TARGETS)
+MEASURED = (
+    POPULATION,
+    CHILD_COUNTS,
+    MORTALITY,
+    TFR,
+    ASFR,
+    DETERMINANTS,
+    METHOD_MIX,
+    MARRIED,
+    INDEX_ERRORS,
+    SURVEY_TREND,
+    SURVEY_MORTALITY,
+    TARGETS,
+)
 TABLES = (SOURCES, GEOGRAPHY, AREA_MATCHES, ALIASES, CROSSWALK, *MEASURED, COEFFICIENTS)

@@ -56,7 +56,7 @@ _IDENTITY = {
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
     "method": _text(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
-        "combined, birth_history or reported"
+        "combined, birth_history, birth_history_trend or reported"
     ),
     "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
@@ -92,6 +92,11 @@ _POPULATION = {
     "women": _amount("Women aged 15-49"),
     "q5": _amount("The probability of dying before age 5", 0.9),
     "imr": _amount("The probability of dying before age 1", 0.9),
+    "neonatal": _proportion("The probability of dying in the first month"),
+    "postneonatal": _proportion("imr less neonatal, as in DHS reports"),
+    "q1_4": _proportion("The probability of dying between the first birthday and the fifth"),
+    "sample_births": _amount("Births in the period in the sample, unweighted"),
+    "years_before": Field("integer", "Years from the end of the period to the survey", 0),
     "q45_15": _amount("A woman's probability of dying between 15 and 60", 0.99),
     "whipple": _amount("Whipple's index: 100 if no ages heap on 0 and 5, 500 if all do", 500.001),
     "myers": _amount("Myers' blended index: 0 if no last digit is preferred, 90 if all ages share one", 90.001),
@@ -295,6 +300,9 @@ _WORKING = {
     "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),
     "roughness": _amount("The error of single ages of children, measured or else assumed"),
     "correlation": _number("The correlation of two errors"),
+    "entry": _text("All the settings of a [[source]], which tell it from the others"),
+    "setting": _text("A setting, or one entry of it"),
+    "obeyed": Field("boolean", "Whether the file's reader made use of the setting"),
     "counted": Field("boolean", "Whether women are a count of the population, not of a sample"),
 }
 
@@ -322,3 +330,5 @@ for _name in (
     FIELDS[f"{_name}_se"] = _amount(f"The standard error of {_name}")
     FIELDS[f"{_name}_low"] = _number(f"The lower end of the 95 % interval of {_name}")
     FIELDS[f"{_name}_high"] = _number(f"The upper end of the 95 % interval of {_name}")
+for _name in ("neonatal", "postneonatal", "imr", "q1_4", "q5"):
+    FIELDS[f"{_name}_se"] = _amount(f"The standard error of {_name}")

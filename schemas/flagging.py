@@ -4,7 +4,7 @@ Columns are categorical, so the work is done once for each distinct text. A sing
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -26,16 +26,22 @@ def _decoded(flags: Flags) -> tuple[Any, list[set[str]]]:
     """Each row's place in a list of sets of names."""
     if not pd.api.types.is_list_like(flags):
         return 0, [set(flags.split("; ")) if isinstance(flags, str) else set()]
-    column = pd.Categorical(flags)
+    column = flags if isinstance(flags, pd.Categorical) else pd.Categorical(flags)
     return column.codes.astype(int) + 1, [set(), *(set(text.split("; ")) for text in column.categories.tolist())]
 
 
 def _encoded(places: Any, sets: Iterable[set[str]]) -> Flags:
-    texts = [_text(names) for names in sets]
+    texts = tuple(_text(names) for names in sets)
     if np.ndim(places) == 0:
         return texts[places]
+    codes, dtype = _categories(texts)
+    return pd.Categorical.from_codes(codes[places], dtype=dtype, validate=False)
+
+
+@lru_cache(maxsize=4096)
+def _categories(texts: tuple[str | None, ...]) -> tuple[Any, pd.CategoricalDtype]:
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    return pd.Categorical.from_codes(codes[places], pd.Index(distinct, dtype="str"), validate=False)
+    return codes, pd.CategoricalDtype(pd.Index(distinct, dtype="str"))
 
 
 def _combined(first: Flags, second: Flags, how: Callable[[set[str], set[str]], set[str]] = set.union) -> Flags:

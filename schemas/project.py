@@ -10,7 +10,14 @@ from fertilis.schemas import defaults
 SETTINGS_FILE = "fertilis.toml"
 
 Method = Literal[
-    "birth_history", "reported", "combined", "benchmarked", "reverse_survival_pooled", "child_0_6", "reverse_survival"
+    "birth_history",
+    "reported",
+    "combined",
+    "benchmarked",
+    "birth_history_trend",
+    "reverse_survival_pooled",
+    "child_0_6",
+    "reverse_survival",
 ]
 Model = Literal["revised", "age_specific", "original", "regression"]
 ExportFormat = Literal["parquet", "csv", "xlsx"]

@@ -14,6 +14,7 @@ AREAS = Table(
     "raw.areas", "The areas that a file mentions.", "source geo_id", "geo_name parent_id geo_level named file row"
 )
 CROSSWALK = Table("raw.crosswalk", "Crosswalk rows.", "from_id to_id", "applies_to year share weight flags file row")
+SETTINGS = Table("raw.settings", "What became of each setting of a [[source]].", "entry setting file", "obeyed")
 SOURCES = replace(core.SOURCES, name="raw.sources")
 ALIASES = replace(core.ALIASES, name="raw.aliases")
 COEFFICIENTS = replace(core.COEFFICIENTS, name="raw.coefficients")

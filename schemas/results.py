@@ -1,5 +1,6 @@
 """The `results` schema."""
 
+from fertilis.schemas.core import MORTALITY_FIGURES, MORTALITY_MEANINGS
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
 from fertilis.schemas.table import Table, tables_among
 
@@ -44,6 +45,13 @@ ASFR = Table(
     "Measured or published fertility by age. Census methods assume an age pattern, so they have no rows here.",
     f"{_AREA} method year age",
     "age_end ref_date asfr asfr_se woman_years flags",
+)
+MORTALITY = Table(
+    "results.mortality",
+    "Child mortality by every method that the inputs allow, as proportions.",
+    f"{_AREA} method year",
+    f"ref_date years_before window_years {MORTALITY_FIGURES} sample_births flags",
+    MORTALITY_MEANINGS,
 )
 CHILDBEARING = Table(
     "results.childbearing",

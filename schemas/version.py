@@ -1,4 +1,4 @@
 """Versions of the package and of what it stores."""
 
 VERSION = "0.2.0"
-WAREHOUSE_FORMAT = 3
+WAREHOUSE_FORMAT = 4

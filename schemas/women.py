@@ -1,12 +1,13 @@
 """A survey's respondents, as a reader hands them to the transforms. They live in memory only."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Integers = NDArray[np.int64]
-_Answers = NDArray[np.bool_] | None  # None where the survey did not ask
+_Mask = NDArray[np.bool_]
 
 TRADITIONAL = ("rhythm", "withdrawal", "abstinence", "other_traditional", "other")
 MODERN = (
@@ -16,9 +17,33 @@ MODERN = (
 CONTRACEPTIVES = MODERN + TRADITIONAL
 
 
+class Answers(NamedTuple):
+    """A woman who was not asked, or gave no answer, said neither yes nor no."""
+
+    yes: _Mask
+    asked: _Mask
+
+    @classmethod
+    def of_nobody(cls, women: int) -> "Answers":
+        return cls(np.zeros(women, dtype=bool), np.zeros(women, dtype=bool))
+
+
+class Births(NamedTuple):
+    """One entry per birth. Ages are in months."""
+
+    mother: _Integers
+    born: _Integers
+    age: _Integers  # at the interview, had the child lived
+    died_at: NDArray[np.float64]  # infinite for the living, NaN if unknown
+    exact_ages: bool  # they come from days of birth, as from DHS-7 on
+
+    def mothers_within(self, months: float, women: int) -> _Mask:
+        return np.bincount(self.mother[self.age < months], minlength=women) > 0
+
+
 @dataclass(frozen=True)
 class Women:
-    """One entry per woman, but for the last three arrays. Dates are century-month codes."""
+    """One entry per woman. Dates are century-month codes."""
 
     weight: NDArray[np.float64]
     cluster: _Integers  # numbered from 0
@@ -26,14 +51,13 @@ class Women:
     interviewed: _Integers
     born: _Integers
     age: _Integers
-    in_union: _Answers
-    sexually_active: _Answers
-    pregnant: _Answers
-    amenorrhoeic: _Answers
-    abstaining: _Answers
-    contraceptive: _Integers | None  # a position in CONTRACEPTIVES, or -1 for none
-    exact_ages: bool  # children's ages come from days of birth, as from DHS-7 on
-    # One entry per birth.
-    mother: _Integers
-    child_born: _Integers
-    child_age: _Integers
+    in_union: Answers
+    sexually_active: Answers
+    pregnant: Answers
+    amenorrhoeic: Answers
+    abstaining: Answers
+    using: Answers
+    contraceptive: _Integers  # a position in CONTRACEPTIVES, or -1 for none
+    has_history: _Mask
+    births: Births
+    postpartum_months: int = 36  # after a birth, for which amenorrhoea is asked

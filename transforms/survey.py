@@ -12,14 +12,13 @@ from fertilis.transforms import measured_models
 from fertilis.transforms.arrays import Array, Integers, ratio
 from fertilis.transforms.sampling_errors import cells_of, domain_totals, jackknife, linearised
 from fertilis.transforms.survey_rates import PROPORTIONS, fertility_rates, mean_duration, median_duration, proportions
-from fertilis.transforms.survey_tallies import AGES, Contribution, Sums, tally
+from fertilis.transforms.survey_tallies import Contribution, Sums, tally
 
-_REPLICATED = {"births", "all_births", "exposure", "deliveries", "insusceptible"} | {
+_REPLICATED = {"births", "all_births", "exposure", "asked_if_insusceptible", "insusceptible"} | {
     name for proportion, pair in PROPORTIONS.items() for name in pair if proportion != "cpr_modern"
 }
 _MEDIANS = {"ppi_median": "insusceptible", "amenorrhoea_median": "amenorrhoeic", "abstinence_median": "abstaining"}
-# For women in each group, the sums of their users by method and of all of them.
-_AMONG = {"married": "married", "all": "women", "unmarried_active": "unmarried_active"}
+_AMONG = ("married", "all", "unmarried_active")
 
 
 class Estimates(NamedTuple):
@@ -32,37 +31,41 @@ class Estimates(NamedTuple):
 
 
 def estimate(
-    women: Women, parts: Mapping[str, Contribution], domain: Integers, factor: Array | None, settings: Bongaarts
+    women: Women,
+    parts: Mapping[str, Contribution],
+    domain: Integers,
+    factor: Array | None,
+    settings: Bongaarts,
+    gfr_until: int = 45,
 ) -> Estimates:
     """`domain` numbers each woman's group from 0, or is -1 to leave her out. `factor` is her all-women factor."""
     cells = cells_of(domain, women.cluster)
-    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, _REPLICATED & set(parts))
+    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, _REPLICATED)
     sums = domain_totals(by_cell, cells) | tally(parts, domain, int(domain.max()) + 1, factor, set(parts) - _REPLICATED)
-    statistics = partial(_statistics, exact_ages=women.exact_ages, settings=settings)
+    statistics = partial(_statistics, exact_ages=women.births.exact_ages, settings=settings, gfr_until=gfr_until)
     values, errors = statistics(sums), jackknife(statistics, by_cell, cells)
 
+    # Without a birth the sample is too small to tell, and an error of 0 would claim the opposite.
+    born = np.where(values["tfr"] > 0, 1, np.nan)
     overall = proportions(sums, by_age=False) | {
-        "tfr": values["tfr"],
-        "tfr_se": errors["tfr"],
-        "gfr": values["gfr"],
-        "gfr_se": errors["gfr"],
+        **{name: born * values[name] for name in ("tfr", "gfr")},
+        **{f"{name}_se": born * errors[name] for name in ("tfr", "gfr")},
         "woman_years": sums["woman_years"].sum(axis=-1),
+        "fewest_woman_years": np.where(sums["woman_years"] > 0, sums["woman_years"], np.inf).min(axis=-1),
         "respondents": sums["respondents"].sum(axis=-1),
+        "ppi_months": mean_duration(sums["insusceptible"], sums["asked_if_insusceptible"]),
     }
-    for name in {"married", "cpr"} & set(overall):
+    for name in ("married", "cpr"):
         numerator, denominator = (by_cell[each].sum(axis=-1) for each in PROPORTIONS[name])
         overall[f"{name}_se"] = linearised(numerator, denominator, cells, women.stratum_of_cluster)
-    if "deliveries" in sums:
-        overall["ppi_months"] = mean_duration(sums["insusceptible"], sums["deliveries"])
-        for name, state in _MEDIANS.items():
-            overall[name] = median_duration(sums[state], sums["deliveries"], women.exact_ages)
+    for name, state in _MEDIANS.items():
+        overall[name] = median_duration(sums[state], sums[f"asked_if_{state}"], women.births.exact_ages)
 
-    by_age = proportions(sums, by_age=True) | {"asfr": values["asfr"], "asfr_se": errors["asfr"]}
+    by_age = proportions(sums, by_age=True) | {"asfr": values["asfr"] * born[:, None], "asfr_se": errors["asfr"]}
     by_age |= {name: sums[name] for name in ("exposure", "woman_years", "women", "respondents")}
     method_use = {
-        among: np.minimum(ratio(sums[f"methods_{among}"], sums[total].sum(axis=-1, keepdims=True)), 1)
-        for among, total in _AMONG.items()
-        if f"methods_{among}" in sums
+        among: np.minimum(ratio(sums[f"methods_{among}"], sums[f"asked_{among}"].sum(axis=-1, keepdims=True)), 1)
+        for among in _AMONG
     }
     index_errors: dict[str, dict[str, Array]] = {}
     for name in values:
@@ -72,19 +75,17 @@ def estimate(
     return Estimates(overall, by_age, method_use, index_errors)
 
 
-def _statistics(sums: Sums, exact_ages: bool, settings: Bongaarts) -> dict[str, Array]:
-    rates = fertility_rates(sums)
+def _statistics(sums: Sums, exact_ages: bool, settings: Bongaarts, gfr_until: int) -> dict[str, Array]:
+    rates = fertility_rates(sums, gfr_until)
     unknown = np.full(len(rates["tfr"]), np.nan)
     by_age = {name: np.nan_to_num(values) for name, values in proportions(sums, by_age=True).items()}
-    by_age = dict.fromkeys(PROPORTIONS, np.full((len(unknown), AGES), np.nan)) | by_age
     by_age["asfr"] = np.nan_to_num(rates["asfr"])
-    overall = {"cpr": unknown, "effectiveness": unknown, "ppi_months": unknown} | proportions(sums, by_age=False)
+    overall = proportions(sums, by_age=False)
     overall |= {"tfr": rates["tfr"], "tmfr": unknown, "abortion_rate": np.zeros_like(unknown)}
     overall["effectiveness"] = np.nan_to_num(overall["effectiveness"])
-    if "deliveries" in sums:
-        state = sums["insusceptible"], sums["deliveries"]
-        by_mean = settings.insusceptibility == "mean"
-        overall["ppi_months"] = mean_duration(*state) if by_mean else median_duration(*state, exact_ages)
+    state = sums["insusceptible"], sums["asked_if_insusceptible"]
+    by_mean = settings.insusceptibility == "mean"
+    overall["ppi_months"] = mean_duration(*state) if by_mean else median_duration(*state, exact_ages)
 
     corrected = measured_models.corrects_adolescents(settings, np.ones(len(unknown), dtype=bool))
     models = {

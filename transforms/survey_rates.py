@@ -7,10 +7,10 @@ from fertilis.transforms.survey_tallies import DURATIONS, Sums
 
 # Each is a numerator and a denominator, by age or over all ages.
 PROPORTIONS = {
-    "married": ("married", "women"),
-    "exposed": ("exposed", "women"),
-    "cpr": ("users", "married"),
-    "cpr_modern": ("modern_users", "married"),
+    "married": ("married", "asked_of_marriage"),
+    "exposed": ("exposed", "asked_of_exposure"),
+    "cpr": ("users", "asked_married"),
+    "cpr_modern": ("modern_users", "asked_married"),
     "effectiveness": ("protected", "users"),
     "cpr_exposed": ("exposed_users", "exposed"),
     "overlap": ("overlap", "exposed"),
@@ -18,18 +18,15 @@ PROPORTIONS = {
 }
 
 
-def fertility_rates(sums: Sums) -> dict[str, Array]:
-    """asfr, tfr and gfr. The GFR is all births over woman-years at 15-44."""
-    asfr = ratio(sums["births"], sums["exposure"])
-    return {
-        "asfr": asfr,
-        "tfr": 5 * np.nansum(asfr, axis=-1),
-        "gfr": 1000 * ratio(sums["all_births"][:, 0], sums["exposure"][:, :-1].sum(axis=-1)),
-    }
+def fertility_rates(sums: Sums, gfr_until: int) -> dict[str, Array]:
+    """asfr, tfr and gfr. DHS's GFR is all births over woman-years at 15-44, and MICS's has both at 15-49."""
+    asfr, exposure = ratio(sums["births"], sums["exposure"]), sums["exposure"][:, : (gfr_until - 15) // 5]
+    births = sums["births" if gfr_until == 50 else "all_births"].sum(axis=-1)
+    return {"asfr": asfr, "tfr": 5 * np.nansum(asfr, axis=-1), "gfr": 1000 * ratio(births, exposure.sum(axis=-1))}
 
 
 def proportions(sums: Sums, by_age: bool) -> dict[str, Array]:
-    """Those of PROPORTIONS that the sums allow."""
+    """Those of PROPORTIONS that the sums allow. NaN where nobody was asked."""
 
     def total(name: str) -> Array:
         return sums[name] if by_age else sums[name].sum(axis=-1)
@@ -52,9 +49,14 @@ def _smoothed(still: Array, deliveries: Array) -> Array:
 
 
 def mean_duration(still: Array, deliveries: Array) -> Array:
-    """The area under the proportions still in the state. A group without births takes its neighbours' proportion."""
+    """The area under the proportions still in the state.
+
+    A group without births takes its neighbours' proportion, or else the last before it. NaN if half have none.
+    """
     observed = np.where(deliveries > 0, ratio(still, deliveries), _smoothed(still, deliveries))
-    return np.where(deliveries.sum(axis=-1) > 0, 2 * np.nansum(observed, axis=-1), np.nan)
+    last_seen = np.maximum.accumulate(np.where(np.isnan(observed), 0, np.arange(DURATIONS)), axis=-1)
+    area = 2 * np.nan_to_num(np.take_along_axis(observed, last_seen, axis=-1), nan=1).sum(axis=-1)
+    return np.where((np.isnan(observed).mean(axis=-1) < 0.5) & (area > 0), area, np.nan)
 
 
 def median_duration(still: Array, deliveries: Array, exact_ages: bool) -> Array:

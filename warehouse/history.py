@@ -7,6 +7,7 @@ from fertilis.warehouse.revisions import differs, same_key
 HEADLINES = {
     "results.age_quality": ("whipple", "myers", "un_index"),
     "results.fertility": ("tfr", "gfr", "cbr"),
+    "results.mortality": ("imr", "q5"),
     "results.bongaarts": ("cm", "cc", "ci", "ca"),
     "results.determinants": ("cpr",),
     "results.aarg": ("aarg",),

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fertilis.schemas import meta, version
-from fertilis.schemas.catalogue import PUBLISHED
+from fertilis.schemas.catalogue import BUILT, PUBLISHED
 from fertilis.schemas.findings import FertilisError, Finding, listed
 from fertilis.warehouse.connection import (
     Connection,
@@ -21,7 +21,7 @@ from fertilis.warehouse.connection import (
 from fertilis.warehouse.ddl import SQL_TYPES, create_schemas, create_table
 from fertilis.warehouse.history import HEADLINES, start_history, work_out_indicators
 from fertilis.warehouse.repair import make_way
-from fertilis.warehouse.seals import SEALED, can_be_checked, edited_tables, seal_of
+from fertilis.warehouse.seals import SEALED, can_be_checked, edited_tables, seal_of, stored_seals
 from fertilis.warehouse.user_views import remake_user_views
 from fertilis.warehouse.views import caution_from, create_views
 
@@ -51,9 +51,11 @@ def _add_history_and_seals(connection: Connection) -> list[Finding]:
     return findings
 
 
-def _add_new_columns(connection: Connection) -> list[Finding]:
+def _add_what_is_new(connection: Connection) -> list[Finding]:
     """So that the warehouse can be exported and reported without a run. Grades are filled in, and the rest is null."""
-    edited, kinds = edited_tables(connection), tables_in(connection)
+    edited = edited_tables(connection)
+    findings = [] if meta.SEALS.name in edited else _add_new_tables(connection)
+    kinds = tables_in(connection)
     for name in (name for name in PUBLISHED if kinds.get(name) == "TABLE"):
         present, fields = columns_of(connection, name), PUBLISHED[name].published_fields
         for column in (column for column in fields if column not in present and name not in edited):
@@ -68,12 +70,25 @@ def _add_new_columns(connection: Connection) -> list[Finding]:
     if meta.SEALS.name not in edited and can_be_checked(connection):
         intact = [(seal_of(connection, name), name) for name in SEALED if name not in edited]
         connection.executemany("UPDATE meta.seals SET seal = ? WHERE table_name = ?", intact)
-    return []
+    return findings
+
+
+def _add_new_tables(connection: Connection) -> list[Finding]:
+    new = sorted(BUILT.keys() - stored_seals(connection).keys())
+    findings = make_way(connection, new)
+    for name in new:
+        connection.execute(create_table(BUILT[name]))
+        connection.execute("INSERT INTO meta.seals VALUES (?, ?)", (name, seal_of(connection, name)))
+    return findings
 
 
 # Each takes a warehouse from its key's format to the next, and leaves its seals true. Core and results tables need
-# only their new columns: a new release changes the code hash, so the run that migrates also rebuilds them.
-MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {1: _add_history_and_seals, 2: _add_new_columns}
+# only to be there, with their columns: a new release changes the code hash, so the run rebuilds them.
+MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {
+    1: _add_history_and_seals,
+    2: _add_what_is_new,
+    3: _add_what_is_new,
+}
 
 
 def _set_format(connection: Connection, number: int) -> None:

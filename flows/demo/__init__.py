@@ -94,13 +94,12 @@ def simulated_tables(country: Country, seed: int = 0) -> dict[str, pd.DataFrame]
 
 def survey_rounds(country: Country) -> list[Round]:
     regions = country.districts.drop_duplicates("parent_id")
-    truth = country.by_area(country.tfr).set_index(["year", "geo_id"])["value"]
+    tfrs, deaths = (country.by_area(each).set_index(["year", "geo_id"])["value"] for each in (country.tfr, country.q5))
     rounds = []
     for year, ppi_months, marriage_age in ((2008, 12, 19.5), (2018, 9, 21.5)):
-        tfr = truth[year - 1][regions["parent_id"]].to_numpy()
-        rounds.append(
-            Round(year, regions["parent_name"].tolist(), tfr, np.round(0.88 - 0.125 * tfr, 2), ppi_months, marriage_age)
-        )
+        tfr, earlier = (tfrs[year - ago][regions["parent_id"]].to_numpy() for ago in (2, 7))
+        q5, cpr = deaths[year + 1][regions["parent_id"]].to_numpy(), np.round(0.88 - 0.125 * tfr, 2)
+        rounds.append(Round(year, regions["parent_name"].tolist(), tfr, cpr, ppi_months, marriage_age, earlier, q5))
     return rounds
 
 

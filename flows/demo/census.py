@@ -13,6 +13,7 @@ from fertilis.transforms.arrays import Array
 
 COUNTRY = "XS"
 CENSUS_YEARS = (2005, 2020)  # each on 1 July
+MORTALITY_FALL = 0.033  # a year
 _FIRST_YEAR, _OLDEST = 1920, 95
 _AGES = np.arange(_OLDEST + 1)
 _REGIONS = ("Northern", "Eastern", "Southern", "Western")
@@ -61,7 +62,7 @@ def _districts(regions: int, per_region: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["geo_id", "geo_name", "parent_id", "parent_name", "region"])
 
 
-def _survivors(q5: Array, ages: Array) -> Array:
+def survivors(q5: Array, ages: Array) -> Array:
     """A Siler life table: a hazard that fades in infancy, a constant one, and one that rises with age."""
     child = -np.log(1 - q5)[:, None]
     hazard = 0.93 * child * (1 - np.exp(-1.6 * ages**0.6)) / (1 - np.exp(-1.6 * 5**0.6)) + 0.014 * child * ages
@@ -99,15 +100,17 @@ def simulate_country(
     fall = 1 / (1 + np.exp((years - 1997 - lateness[:, None]) / (11 * np.exp(varying(0.1, 0.1)))[:, None]))
     low = 1.7 * np.exp(varying(0.04, 0.05))[:, None]
     tfr = low + (6.1 * np.exp(varying(0.04, 0.05))[:, None] - low) * fall
-    q5 = np.minimum(0.075 * np.exp(-0.033 * (years - 2005) + (0.025 * lateness + varying(0.12, 0.15))[:, None]), 0.28)
+    q5 = np.minimum(
+        0.075 * np.exp(-MORTALITY_FALL * (years - 2005) + (0.025 * lateness + varying(0.12, 0.15))[:, None]), 0.28
+    )
 
     people = (
         births * np.exp(random.normal(0, 0.45, count))[:, None, None] * np.exp(-0.035 * _AGES) * np.ones((2, 1)) / 2.5
     )
     women, q45_15, true_counts = np.zeros_like(tfr), np.zeros_like(tfr), {}
     for at, year in enumerate(years):
-        lived = _survivors(q5[:, at], _AGES.astype(np.float64) + 0.5)
-        at_15, at_60 = _survivors(q5[:, at], np.array([15.0, 60.0])).T
+        lived = survivors(q5[:, at], _AGES.astype(np.float64) + 0.5)
+        at_15, at_60 = survivors(q5[:, at], np.array([15.0, 60.0])).T
         aged = np.zeros_like(people)
         aged[..., 1:] = random.binomial(people[..., :-1].astype(int), (lived[:, 1:] / lived[:, :-1])[:, None, :])
         mothers = (people[:, 1] + aged[:, 1]) / 2

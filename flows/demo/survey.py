@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fertilis.transforms.arrays import Array
+from fertilis.flows.demo.census import MORTALITY_FALL, survivors
+from fertilis.transforms.arrays import Array, ratio
 
 # DHS code, share of users and effectiveness: the pill, injectables, condoms, female sterilisation and rhythm.
 METHODS = np.array([(1, 0.3, 0.9), (3, 0.3, 0.98), (5, 0.1, 0.8), (6, 0.2, 1.0), (8, 0.1, 0.7)])
@@ -29,6 +30,8 @@ class Round(NamedTuple):
     cpr: Array
     ppi_months: float
     marriage_age: float
+    earlier_tfr: Array | None = None  # five to ten years before; by default, the same
+    q5: Array | float = 0.05  # of children born at the time of the survey
 
 
 def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
@@ -47,13 +50,16 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
     user = random.random(women) < truth.cpr[region] + 0.04 * np.sign(random.normal(advantage, 1))
     method = METHODS[random.choice(len(METHODS), women, p=METHODS[:, 1])]
 
-    fecundability = np.full(len(truth.regions), 0.1)
+    fecundability, fall = np.full(len(truth.regions), 0.1), np.zeros(len(truth.regions))
     for _ in range(4):
         monthly = fecundability[region] * np.where(user, 1 - method[:, 2], 1)
         births, protected_until = _birth_histories(
-            age, married_at, monthly, truth.ppi_months, np.random.default_rng(seed)
+            age, married_at, monthly, fall[region], truth.ppi_months, np.random.default_rng(seed)
         )
-        fecundability = np.minimum(fecundability * (truth.tfr / _rough_tfr(births, age, region)) ** 1.8, 0.5)
+        too_low = truth.tfr / _rough_tfr(births, age, region)
+        fecundability = np.minimum(fecundability * too_low**1.8, 0.5)
+        if truth.earlier_tfr is not None:
+            fall += 1.8 * np.log(truth.earlier_tfr / _rough_tfr(births, age - 60, region) / too_low) / 60
 
     in_union, since_birth = age >= married_at, age - births[:, 0]
     records = {
@@ -69,6 +75,8 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
         "v025": 1 + rural,
         "v106": np.digitize(advantage + random.normal(0, 0.5, women), [-0.5, 0.5]),
         "v190": np.digitize(advantage, np.quantile(advantage, [0.2, 0.4, 0.6, 0.8])) + 1,
+        "v201": (~np.isnan(births)).sum(axis=1),
+        "v208": (age[:, None] - births < 60).sum(axis=1),
         "v213": np.zeros(women),
         "v312": np.where(user & in_union, method[:, 0], 0),
         "v405": (since_birth >= 0) & (protected_until > age + 0.5),
@@ -76,20 +84,32 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
         "v502": in_union,
         "v528": np.where(in_union | (random.random(women) < 0.03), random.integers(0, 31, women), 31),
     }
-    history = {f"b3_{order + 1:02d}": births[:, order] + interviewed - age for order in range(_MOST_BIRTHS)}
+    died_at = _deaths(age[:, None] - births, np.broadcast_to(truth.q5, len(truth.regions))[region], random)
+    dates, alive = births + (interviewed - age)[:, None], np.where(np.isnan(births), np.nan, np.isnan(died_at))
+    history = {
+        f"{name}_{order + 1:02d}": values[:, order]
+        for name, values in {"b3": dates, "b5": alive, "b7": died_at}.items()
+        for order in range(_MOST_BIRTHS)
+    }
     frame = pd.DataFrame(records | history)
     return frame.astype({name: "int32" for name in records if name != "v000"} | dict.fromkeys(history, "float32"))
 
 
 def _birth_histories(
-    age: NDArray[np.int64], married_at: Array, monthly: Array, ppi_months: float, random: np.random.Generator
+    age: NDArray[np.int64],
+    married_at: Array,
+    monthly: Array,
+    fall: Array,
+    ppi_months: float,
+    random: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Each woman's age in months at each birth, latest first, and the age at which her last insusceptibility ends."""
     births, protected_until = np.full((len(age), _MOST_BIRTHS), np.nan), np.zeros(len(age))
     exposed_from = np.maximum(married_at, 171)
     for month in range(171, 600):
         by_age = np.interp(month / 12, [14, 21, 30, 38, 44, 49], [0.6, 1, 0.8, 0.35, 0.06, 0])
-        conceives = (month >= exposed_from) & (month + 9 <= age) & (random.random(len(age)) < monthly * by_age)
+        chance = monthly * by_age * np.exp(fall * (np.minimum(age - month - 9, 180) - 30))
+        conceives = (month >= exposed_from) & (month + 9 <= age) & (random.random(len(age)) < chance)
         mothers = np.flatnonzero(conceives)
         births[mothers, 1:], births[mothers, 0] = births[mothers, :-1], month + 9
         protected_until[mothers] = exposed_from[mothers] = (
@@ -98,11 +118,23 @@ def _birth_histories(
     return births, protected_until
 
 
+def _deaths(months_ago: Array, q5: Array, random: np.random.Generator) -> Array:
+    """The age in months at which each child died, or NaN. Mortality falls as it does in the simulated country."""
+    mother, order = np.nonzero(months_ago >= 0)
+    ago, months = months_ago[mother, order], np.arange(1, 61)
+    alive = survivors(np.minimum(q5[mother] * np.exp(MORTALITY_FALL * ago / 12), 0.28), months / 12)
+    lived = (alive > random.random(len(ago))[:, None]).sum(axis=1)
+    died_at = np.full(months_ago.shape, np.nan)
+    died_at[mother, order] = np.where(lived < np.minimum(ago, len(months)), lived, np.nan)
+    return died_at
+
+
 def _rough_tfr(births: Array, age: NDArray[np.int64], region: NDArray[np.int64]) -> Array:
-    recent = ((age[:, None] - births) < 60).sum(axis=1)
-    cell = region * 7 + np.clip((age - 210) // 60, 0, 6)
-    rates = np.bincount(cell, recent) / np.bincount(cell, np.minimum(age - 179, 60) / 12)
-    return 5 * rates.reshape(-1, 7).sum(axis=1)
+    """In the five years up to that age."""
+    recent = ((births <= age[:, None]) & (births > age[:, None] - 60)).sum(axis=1)
+    cell, cells = region * 7 + np.clip((age - 210) // 60, 0, 6), 7 * (region.max() + 1)
+    years = np.bincount(cell, np.clip(age - 179, 0, 60) / 12, cells)
+    return 5 * ratio(np.bincount(cell, recent, cells), years, otherwise=0).reshape(-1, 7).sum(axis=1)
 
 
 def write_round(records: pd.DataFrame, regions: list[str], path: Path) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.project import Project
 from fertilis.readers.formats import limits
-from fertilis.readers.formats.signatures import HEAD_BYTES, kind_of
+from fertilis.readers.formats.signatures import HEAD_BYTES, birth_history_beside, kind_of, may_be_survey, of_same_mics
 from fertilis.schemas.findings import DataError, Finding, listed
 from fertilis.schemas.project import SETTINGS_FILE, Reading
 from fertilis.warehouse.hashes import digest, file_digest
@@ -32,6 +32,8 @@ class InputFile(NamedTuple):
     size: int
     modified: int
     options: Reading
+    births: "InputFile | None" = None  # the birth history that is read with this women's file
+    read_with: str | None = None  # the women's file that this birth history is read with
 
 
 class Scan(NamedTuple):
@@ -68,7 +70,16 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
     if not readings:
         remedy = "Put census or survey files there. To start, try `fertilis init DIR` or `fertilis demo`."
         findings.append(Finding("error", f"There are no data files in {project.folder / 'extracts'}.", remedy))
-    return Scan(files, findings, unsettled)
+    return Scan(_paired(files), findings, unsettled)
+
+
+def _paired(files: list[InputFile]) -> list[InputFile]:
+    """A MICS survey comes as two files."""
+    for at, women in enumerate(files):
+        for place, other in enumerate(files if "wm" in women.path.name.lower() else ()):
+            if birth_history_beside(women.path, other.path):
+                files[at], files[place] = women._replace(births=other), other._replace(read_with=women.name)
+    return files
 
 
 def _time_left(project: Project, status: os.stat_result) -> float:
@@ -124,6 +135,10 @@ def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Read
             skipped.append(_name(project, path))
         else:
             readings[path] = [Reading()]
+    for women in [path for path in readings if path.stem.lower() == "wm"]:
+        for path in [path for path in readings if of_same_mics(women, path)]:
+            findings.append(Finding("note", "Not read: MICS needs only wm and bh.", file=_name(project, path)))
+            del readings[path]
     if skipped:
         message = f"Not read, being documents, maps or unfinished downloads: {listed(sorted(skipped))}."
         findings.append(Finding("warning", message, f"List them in ignore in {SETTINGS_FILE} to silence this."))
@@ -184,5 +199,6 @@ def _not_data(path: Path) -> bool:
 
 def _check_size(path: Path, size: int) -> None:
     with path.open("rb") as file:
-        may_be_survey = kind_of(file.read(HEAD_BYTES)) in ("stata", "spss", "gzip", "zip")
-    limits.check_size(size, limits.SURVEY_BYTES if may_be_survey else limits.TABLE_BYTES)
+        head = file.read(HEAD_BYTES)
+    is_large_kind = may_be_survey(head) or kind_of(head) in ("gzip", "zip")
+    limits.check_size(size, limits.SURVEY_BYTES if is_large_kind else limits.TABLE_BYTES)

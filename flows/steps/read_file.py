@@ -1,6 +1,7 @@
 """The per-file step: one input file to raw tables."""
 
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +11,11 @@ from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.steps.surveys.tabulate_survey import tabulate_survey
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.containers import DAMAGED, Item, items_in
+from fertilis.readers.formats.records import holds_records
 from fertilis.readers.recognise import check_options
-from fertilis.readers.surveys.dhs import NotWomensFile, read_survey
-from fertilis.readers.tabular import read_tables
+from fertilis.readers.surveys.files import birth_history_of, read_survey
+from fertilis.readers.surveys.survey import NotWomensFile
+from fertilis.readers.tabular import NotATable, read_tables
 from fertilis.schemas.findings import DataError, Finding, TransientError
 from fertilis.schemas.project import Bongaarts
 from fertilis.warehouse.hashes import digest
@@ -20,7 +23,8 @@ from fertilis.warehouse.hashes import digest
 
 def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: bool) -> Output:
     started, name = time.perf_counter(), f"read {file.name}"
-    key = digest(code_hash(), file.name, file.sha256, file.options.model_dump_json())
+    partners = file.read_with, file.births and file.births.sha256
+    key = digest(code_hash(), file.name, file.sha256, file.options.model_dump_json(), partners)
     # Only a survey depends on the model settings, through the jackknife errors of its indices.
     survey_key = digest(key, settings.model_dump_json(exclude={"total_fecundity", "default_effectiveness"}))
     if not force and (earlier := store.get(name, key) or store.get(name, survey_key)):
@@ -32,10 +36,11 @@ def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: boo
 
 
 def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
-    extract = Extract(file.name, file.options)
+    extract, files = Extract(file.name, file.options), [] if file.read_with else [file, *filter(None, [file.births])]
     try:
         check_options(file.options)
-        with items_in(file.path, file.name) as items:
+        with ExitStack() as stack:
+            items = [item for each in files for item in stack.enter_context(items_in(each.path, each.name))]
             _read_items(items, extract, settings, scratch)
     except DataError as error:
         extract.report(error.findings)
@@ -43,28 +48,32 @@ def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
         extract.report([Finding("error", f"The file is damaged or cut short ({error}).", "Copy or download it again.")])
     except FileNotFoundError:
         raise TransientError(f"{file.name} was removed during the run. Run again.") from None
-    status = file.path.stat()
-    if (status.st_size, status.st_mtime_ns) != (file.size, file.modified):
-        raise TransientError(f"{file.name} changed while it was being read. Run again when it is complete.")
+    for each in files:
+        status = each.path.stat()
+        if (status.st_size, status.st_mtime_ns) != (each.size, each.modified):
+            raise TransientError(f"{each.name} changed while it was being read. Run again when it is complete.")
+    extract.add_settings()
     return extract
 
 
 def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratch: Path) -> None:
-    surveys = [item for item in items if item.kind in ("stata", "spss")]
-    other_recodes = {}
-    for item in items:
+    surveys = {item: birth_history_of(item, items) for item in items if holds_records(item, scratch)}
+    others, has_women = {}, False
+    for item in (item for item in items if item not in surveys.values()):
         extract.place = item.name
         try:
             if item in surveys:
-                tabulate_survey(read_survey(item, extract.options, scratch), extract, settings)
+                tabulate_survey(read_survey(item, surveys[item], extract, scratch), extract, settings)
             else:
                 read_tables(item, extract, scratch)
-        except NotWomensFile as error:
-            other_recodes[item.name] = error.findings[0]
+        except (NotWomensFile, NotATable) as error:
+            others[item.name] = error.findings[0]
+            continue
         except DataError as error:
             extract.report(error.findings)
-    for name, finding in other_recodes.items():
-        if len(other_recodes) < len(surveys):
-            extract.report([Finding("note", f"Not read. {finding.message}", file=name)])
-        else:
-            extract.report([Finding("error", finding.message, finding.remedy, name)])
+        has_women |= item in surveys
+    # A survey's archive may hold its other files, and notes.
+    for name, finding in others.items():
+        place = finding.file or name
+        unread = Finding("note", f"Not read. {finding.message}", file=place)
+        extract.report([unread if has_women else replace(finding, file=place)])

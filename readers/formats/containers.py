@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
-from fertilis.readers.formats import limits
-from fertilis.readers.formats.signatures import HEAD_BYTES, Kind, kind_of
+from fertilis.readers.formats import deflate64, limits
+from fertilis.readers.formats.signatures import HEAD_BYTES, Kind, kind_of, may_be_survey
 from fertilis.schemas.findings import refusal
 
 DAMAGED = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
@@ -61,7 +61,7 @@ def items_in(path: Path, name: str) -> Iterator[list[Item]]:
         yield [_item(name, partial(gzip.open, path))]
     elif whole.kind == "zip":
         with zipfile.ZipFile(path) as archive:
-            yield [whole] if _is_workbook(archive) else _members(archive, name)
+            yield [whole] if _is_workbook(archive) else _members(archive, path, name)
     else:
         yield [whole]
 
@@ -70,7 +70,7 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return any(member.startswith("xl/") or member == "content.xml" for member in archive.namelist())
 
 
-def _members(archive: zipfile.ZipFile, name: str) -> list[Item]:
+def _members(archive: zipfile.ZipFile, path: Path, name: str) -> list[Item]:
     if len(archive.infolist()) > limits.ARCHIVE_MEMBERS:
         raise refusal(f"The archive has more than the limit of {limits.ARCHIVE_MEMBERS:,} members.", "Unpack it first.")
     limits.check_size(sum(info.file_size for info in archive.infolist()), limits.SURVEY_BYTES, "Unpacked, the archive")
@@ -81,9 +81,11 @@ def _members(archive: zipfile.ZipFile, name: str) -> list[Item]:
             continue
         if info.flag_bits & 1:
             raise refusal("The archive is protected by a password.", "Unpack it first.")
-        item = _item(f"{name}/{info.filename}", partial(archive.open, info))
-        if item.kind not in ("stata", "spss"):
-            limits.check_size(info.file_size, limits.TABLE_BYTES, f"Unpacked, {info.filename}")
+        opener: Any = partial(deflate64.open_member, path) if info.compress_type == deflate64.METHOD else archive.open
+        item = _item(f"{name}/{info.filename}", partial(opener, info))
+        with item.stream() as stream:
+            if not may_be_survey(stream.read(HEAD_BYTES)):
+                limits.check_size(info.file_size, limits.TABLE_BYTES, f"Unpacked, {info.filename}")
         items.append(item)
     if not items:
         raise refusal(

@@ -33,7 +33,7 @@ _RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 
 def read_delimited(path: Path, options: Reading) -> Sheet:
-    encoding, remarks = _encoding(path, options.encoding)
+    encoding, remarks = encoding_of(path, options.encoding)
     with path.open(encoding=encoding, newline="") as text, _long_cells():
         opening = list(islice(text, 100))
         start = "".join(opening).lstrip()
@@ -42,7 +42,7 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
         if re.match(r"<(!doctype|html|\?xml|table|head|body)", start, re.IGNORECASE):
             raise refusal("The file is a web page, not a table.", f"The download may have failed. {_RESAVE}")
         declared = re.match(r'"?sep=(.)', start)
-        delimiter = options.delimiter or (declared[1] if declared else _delimiter(opening))
+        delimiter = options.delimiter or (declared[1] if declared else delimiter_of(opening))
         text.seek(0)
         # Runs of spaces align columns, and are one delimiter.
         lines = (" ".join(line.split()) for line in text) if delimiter == " " else text
@@ -66,7 +66,7 @@ def _not_text() -> DataError:
     return refusal("The file is not text, nor any format that fertilis reads.", _RESAVE)
 
 
-def _encoding(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
+def encoding_of(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
     with path.open("rb") as raw:
         head = raw.read(2000)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
@@ -77,7 +77,9 @@ def _encoding(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
         raise _not_text()
     encoding = marked or chosen or "utf-8"
     if _scan(path, encoding):
-        return encoding, []
+        overruled = marked and chosen and not marked.startswith(codecs.lookup(chosen).name[:5])
+        message = f"The file's own mark says that it is {marked}, so encoding has no effect."
+        return encoding, [Finding("warning", message, "Remove the setting.")] if overruled else []
     if encoding == "utf-8" and not chosen and _scan(path, "cp1252", _NOT_WESTERN):
         remedy = 'If names look wrong, set encoding = "..." for it in a [[source]]; "cp1252" silences this.'
         return "cp1252", [Finding("warning", "The file is not UTF-8, so it was read as Windows-1252.", remedy)]
@@ -100,14 +102,10 @@ def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> 
                 limits.check_shape(rows, 1)
     except UnicodeError:
         return False
-    except LookupError:
-        raise refusal(
-            f'There is no text encoding called "{encoding}".', "Use a name such as utf-8 or cp1252."
-        ) from None
     return True
 
 
-def _delimiter(lines: list[str]) -> str:
+def delimiter_of(lines: list[str]) -> str:
     def consistent_lines(delimiter: str) -> int:
         unquoted = (re.sub('"[^"]*"', "", line) for line in lines)
         counts = Counter(count for line in unquoted if (count := line.count(delimiter)))

@@ -35,3 +35,11 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         cell = cell.date()
     return " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def decoded_text(raw: bytes, encoding: str | None) -> str:
+    """A label of a Stata or SPSS file. Those of one file may differ in encoding."""
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeError:
+        return raw.decode("cp1252", errors="replace")

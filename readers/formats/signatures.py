@@ -1,10 +1,12 @@
-"""Telling what kind of file this is from its first bytes."""
+"""Telling what kind of file this is from its first bytes, and which files belong together."""
 
+import re
+from pathlib import PurePath
 from typing import Literal
 
 Kind = Literal["gzip", "zip", "xls", "parquet", "stata", "spss", "document", "text"]
 
-HEAD_BYTES = 512
+HEAD_BYTES = 2**14
 _MAGIC: dict[bytes, Kind] = {
     b"\x1f\x8b": "gzip",
     b"PK\x03\x04": "zip",
@@ -19,9 +21,34 @@ _MAGIC: dict[bytes, Kind] = {
     b"\xff\xd8\xff": "document",
 }
 _OLD_STATA_RELEASES = (110, 111, 113, 114, 115)
+_SURVEY_VARIABLE = re.compile(rb"\b(?:[mh]?v00[058]|v011|b3[_$.]01|wmweight|wdo[bi]|bh4c|bh9c)\b")
+# The files of a MICS survey are known by these names.
+_MICS_WOMEN = re.compile(r"(?<![a-z])wm(?![a-z])")
+_OTHER_MICS_FILE = re.compile(r"(hh|hl|ch|mn|fs|tn|fg|mm)\.(sav|dta)")
 
 
 def kind_of(head: bytes) -> Kind:
     if len(head) > 4 and head[0] in _OLD_STATA_RELEASES and head[1] in (1, 2) and head[2] == 1:
         return "stata"
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "text")
+
+
+def names_respondents(header: bytes) -> bool:
+    """Whether the first line of a table has the variables of a survey's records."""
+    return len(set(_SURVEY_VARIABLE.findall(header.replace(b"\0", b"").lower()))) > 1
+
+
+def may_be_survey(head: bytes) -> bool:
+    return kind_of(head) in ("stata", "spss", "parquet") or names_respondents(head.partition(b"\n")[0])
+
+
+def birth_history_beside(women: PurePath, other: PurePath) -> bool:
+    """As bh.sav is beside wm.sav, or Ghana_BH.dta beside Ghana_WM.dta."""
+    expected, changes = _MICS_WOMEN.subn("bh", women.name.lower())
+    return bool(changes) and other.parent == women.parent and other.name.lower() == expected
+
+
+def of_same_mics(women: PurePath, other: PurePath) -> bool:
+    """The survey's files of households, men and children."""
+    beside = other.parent == women.parent and women.stem.lower() == "wm"
+    return beside and bool(_OTHER_MICS_FILE.fullmatch(other.name.lower()))

@@ -5,20 +5,31 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fertilis.readers.formats import limits
+from fertilis.readers.formats.sheet import decoded_text
 from fertilis.schemas.findings import refusal
 
 _ROWS_AT_ONCE = 200_000  # ReadStat holds each cell as a Python object until a read ends
+_ANY_BYTES = "latin1"
 
 
 class SpssFile:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._encoding: str | None = None
+    first_row = 1
+    settings: tuple[str, ...] = ("encoding",)
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self._path, self._encoding = path, encoding
+        self._as_bytes = encoding is not None
         self._meta = self._call(metadataonly=True)[1]
         self.names: list[str] = self._meta.column_names
+        self.descriptions = {name: self._text(label or "") for name, label in self._meta.column_names_to_labels.items()}
+        self._labels = {
+            name: {code: self._text(label) for code, label in labels.items()}
+            for name, labels in self._meta.variable_value_labels.items()
+        }
         limits.check_shape(self._meta.number_rows or 0, 1)
 
     def _call(self, **options: Any) -> Any:
@@ -26,27 +37,37 @@ class SpssFile:
 
         try:
             return pyreadstat.read_sav(
-                self._path, encoding=self._encoding, disable_datetime_conversion=True, output_format="dict", **options
+                self._path,
+                encoding=_ANY_BYTES if self._as_bytes else None,
+                disable_datetime_conversion=True,
+                output_format="dict",
+                **options,
             )
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-            if self._encoding:
+            if self._as_bytes:
                 raise refusal(
                     f"The SPSS file is damaged or cut short ({error}).", "Copy or download it again."
                 ) from None
-            self._encoding = "latin1"  # accepts any byte, so that one bad label does not lose the survey
+            self._as_bytes = True  # each text is then decoded by itself, so that one bad label spoils no other
             return self._call(**options)
 
-    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[float, str]]]:
-        """The columns, with NaN for missing numbers, and their value labels."""
-        types = {name: object if self._meta.readstat_variable_types[name] == "string" else float for name in wanted}
+    def _text(self, text: str) -> str:
+        return decoded_text(text.encode(_ANY_BYTES), self._encoding) if self._as_bytes else text
+
+    def _column(self, name: str, cells: Any) -> NDArray[Any]:
+        if self._meta.readstat_variable_types[name] != "string":
+            return np.array(cells, dtype=float)
+        codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        return np.array([*map(self._text, distinct), ""], dtype=object)[codes]
+
+    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
         blocks: dict[str, list[NDArray[Any]]] = {name: [] for name in wanted}
         done, count = 0, _ROWS_AT_ONCE
         while count == _ROWS_AT_ONCE:
             block = self._call(usecols=list(wanted), row_offset=done, row_limit=_ROWS_AT_ONCE)[0]
             for name in wanted:
-                blocks[name].append(np.array(block[name], dtype=types[name]))
+                blocks[name].append(self._column(name, block[name]))
                 count = len(blocks[name][-1])
             done += count
             limits.check_shape(done, 1)
-        labels = {name: self._meta.variable_value_labels.get(name, {}) for name in wanted}
-        return {name: np.concatenate(blocks.pop(name)) for name in wanted}, labels
+        return {name: np.concatenate(blocks.pop(name)) for name in wanted}, self._labels

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fertilis.readers.formats import limits
+from fertilis.readers.formats.sheet import decoded_text
 from fertilis.schemas.findings import DataError, refusal
 
 _BLOCK = 2**22
@@ -24,19 +25,15 @@ def _damaged() -> DataError:
     return refusal("The Stata file is damaged or cut short.", "Copy or download it again.")
 
 
-def _text(raw: bytes) -> str:
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-
-
 class StataFile:
     """Formats 113 to 119, which are those of Stata 8 and later. `read` can be called once."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._position = stream, 0
+    first_row = 1
+    settings: tuple[str, ...] = ("encoding",)
+
+    def __init__(self, stream: IO[bytes], encoding: str | None = None) -> None:
+        self._stream, self._position, self._encoding = stream, 0, encoding
+        self.descriptions: dict[str, str] = {}
         self._order: Literal["little", "big"] = "little"
         first = self._bytes(1)
         self._tagged = first == b"<"
@@ -65,8 +62,11 @@ class StataFile:
         while self._position < position:
             self._bytes(min(position - self._position, _BLOCK))
 
-    def _names(self, count: int) -> list[str]:
-        return [_text(self._bytes(self._name_bytes)) for _ in range(count)]
+    def _text(self, raw: bytes) -> str:
+        return decoded_text(raw.partition(b"\0")[0], self._encoding)
+
+    def _names(self, count: int, size: int | None = None) -> list[str]:
+        return [self._text(self._bytes(size or self._name_bytes)) for _ in range(count)]
 
     def _check_shape(self, variables: int) -> None:
         if not 0 < variables <= limits.SURVEY_VARIABLES:
@@ -85,7 +85,7 @@ class StataFile:
         names = self._names(count)
         self._bytes(2 * (count + 1) + count * (12 if release == 113 else 49))  # sort order and formats
         label_names = self._names(count)
-        self._bytes(81 * count)  # variable labels
+        self.descriptions = dict(zip(names, self._names(count, 81), strict=True))
         while self._integer(1):  # expansion fields
             length = self._integer(4)
             self._skip_to(self._position + length)
@@ -120,13 +120,14 @@ class StataFile:
         self._skip_to(offsets[6])
         self._expect("<value_label_names>")
         label_names = self._names(count)
+        self._expect("</value_label_names><variable_labels>")
+        self.descriptions = dict(zip(names, self._names(count, 81 if release == b"117" else 321), strict=True))
         self._skip_to(offsets[9])
         self._expect("<data>")
         self._labels_at = offsets[11]
         return [_NEW_TYPES.get(code, f"S{code}") for code in codes], names, label_names
 
-    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[float, str]]]:
-        """The columns, with NaN for missing numbers, and their value labels."""
+    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
         starts = np.cumsum([0] + [dtype.itemsize for dtype in self._types])
         chosen = {name: at for at, name in enumerate(self.names) if name in wanted and self._types[at].kind != "V"}
         if not chosen or min(dtype.itemsize for dtype in self._types) == 0:
@@ -142,7 +143,7 @@ class StataFile:
         blocks.clear()
         tables = self._value_labels()
         labels = {name: tables.get(self._label_names[at], {}) for name, at in chosen.items()}
-        return {name: _decoded(records[name]) for name in chosen}, labels
+        return {name: self._decoded(records[name]) for name in chosen}, labels
 
     def _value_labels(self) -> dict[str, dict[float, str]]:
         if self._tagged:
@@ -153,7 +154,7 @@ class StataFile:
             if self._tagged and start != b"<lbl>":
                 break
             length = self._integer(4) if self._tagged else int.from_bytes(start, self._order)
-            name = _text(self._bytes(self._name_bytes + 3))
+            name = self._text(self._bytes(self._name_bytes + 3))
             if not 8 <= length <= limits.TABLE_BYTES:
                 raise _damaged()
             table = self._bytes(length)
@@ -165,18 +166,18 @@ class StataFile:
             )
             texts = table[8 + 8 * count :]
             tables[name] = {
-                float(value): _text(texts[at : at + 500]) for at, value in zip(offsets.tolist(), values, strict=True)
+                float(value): self._text(texts[at : at + 500])
+                for at, value in zip(offsets.tolist(), values, strict=True)
             }
             if self._tagged:
                 self._expect("</lbl>")
         return tables
 
-
-def _decoded(column: NDArray[Any]) -> NDArray[Any]:
-    if column.dtype.kind == "S":
-        distinct, codes = np.unique(column, return_inverse=True)
-        return np.array([_text(raw) for raw in distinct], dtype=object)[codes]
-    with np.errstate(invalid="ignore"):
-        values: NDArray[Any] = column.astype(np.float32 if column.dtype.itemsize <= 2 else np.float64)
-    values[values > _LARGEST_VALUE[column.dtype.str[1:]]] = np.nan
-    return values
+    def _decoded(self, column: NDArray[Any]) -> NDArray[Any]:
+        if column.dtype.kind == "S":
+            distinct, codes = np.unique(column, return_inverse=True)
+            return np.array([self._text(raw) for raw in distinct], dtype=object)[codes]
+        with np.errstate(invalid="ignore"):
+            values: NDArray[Any] = column.astype(np.float32 if column.dtype.itemsize <= 2 else np.float64)
+        values[values > _LARGEST_VALUE[column.dtype.str[1:]]] = np.nan
+        return values

@@ -16,7 +16,7 @@ from fertilis.schemas.findings import DataError, refusal
 
 
 @contextmanager
-def _parsing(what: str) -> Iterator[None]:
+def parsing(what: str) -> Iterator[None]:
     try:
         yield
     except (DataError, MemoryError, KeyboardInterrupt, SystemExit):
@@ -29,13 +29,13 @@ def _parsing(what: str) -> Iterator[None]:
 
 
 def read_workbook(path: Path, zipped: bool) -> Iterator[Sheet]:
-    with _parsing("workbook"):
+    with parsing("workbook"):
         if zipped:
             _check_unpacked(path)
         with path.open("rb") as file:  # by content, since the extension may lie
             workbook = CalamineWorkbook.from_filelike(file)
     for position, title in enumerate(workbook.sheet_names):
-        with _parsing("workbook"):
+        with parsing("workbook"):
             sheet = workbook.get_sheet_by_index(position)
             if not zipped and sheet.end:  # in the old binary format, a cell takes six bytes at least
                 check_rectangle(sheet.end[0] + 1, sheet.end[1] + 1, filled=path.stat().st_size // 6)
@@ -55,7 +55,7 @@ def _check_unpacked(path: Path) -> None:
 def read_parquet(path: Path) -> Sheet:
     import pyarrow.parquet as pq  # slow to import, and seldom needed
 
-    with _parsing("Parquet file"):
+    with parsing("Parquet file"):
         file = pq.ParquetFile(path)
         limits.check_shape(file.metadata.num_rows, file.metadata.num_columns)
         unpacked = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))

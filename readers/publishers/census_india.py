@@ -40,6 +40,7 @@ def _clean_name(cell: Any) -> str:
 
 
 def _census_date(body: Body) -> When:
+    body.extract.heed("date", "day_first")
     return (
         on_day(INDIA.census.day) if body.options.date is None else parse_when(body.options.date, body.options.day_first)
     )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import required_text
+from fertilis.readers.tables.labels import required_text, standard_level
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, listed
@@ -34,13 +34,12 @@ _METHODS = {
     }.items()
 }
 _CATEGORIES = {"residence": "residence", "education": "education", "wealth quintile": "wealth"}
-_WEALTH = {"lowest": "poorest", "second": "poorer", "fourth": "richer", "highest": "richest"}
 
 
 def _subgroup(category: str, label: str) -> str:
     if category not in _CATEGORIES:
         return "total"
-    return f"{_CATEGORIES[category]}={_WEALTH.get(label.lower(), label.lower())}"
+    return f"{_CATEGORIES[category]}={standard_level(_CATEGORIES[category], label.lower())}"
 
 
 def _read(body: Body) -> None:

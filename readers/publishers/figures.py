@@ -145,6 +145,7 @@ def add_figures(
     figures = figures.assign(value=(figures["value"] / per).round(12), exact=figures["exact"] == 1)
     add_flag(figures, "projected", figures["year"] > figures["last_estimate"])
     for measure, rows in figures.groupby("measure"):
+        body.extract.heed_entry("units", str(measure))
         rows, table = rows.rename(columns={"value": measure}), _TABLES[str(measure)]
         if table == "population":
             counts = with_age_widths(rows.assign(population=rows["population"].round(3)))

@@ -84,6 +84,7 @@ def _refuse_column(body: Body, at: int) -> None:
 
 def _dates(body: Body) -> figures.Column:
     if body.options.date is not None:
+        body.extract.heed("date", "day_first")
         return figures.dated(parse_when(body.options.date, body.options.day_first))
     if "year" in body.roles:
         return figures.dates(body)
@@ -124,7 +125,6 @@ LAYOUTS = (
         _read_cod,
         _AREA_ROLES | {"year": "(?:reference)?year", "iso3": "iso3(?:code)?", "country": "country"},
         marks=("females", "males"),
-        takes_date=True,
         yields=True,
     ),
     Layout(

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,7 +54,7 @@ class Body:
         self.titles = _titles(sheet, header)
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
         self._set_aside_non_data(list(used))
-        self._apply_options()
+        self._apply_options(used)
         self._set_aside_subtotals()
         self._check_overflow(max(used))
 
@@ -202,9 +201,19 @@ class Body:
         if name not in self.roles and key_of(name) not in keys:
             labels = listed((" ".join(parts) for parts in self.header.parts if parts), 12)
             raise refusal(f'{setting} names the column "{name}", which is not there.', f"The columns are {labels}.")
+        self.extract.heed_entry(setting, name)
         return self.roles[name] if name in self.roles else keys.index(key_of(name))
 
-    def _apply_options(self) -> None:
+    def _apply_options(self, used: Sequence[int]) -> None:
+        self.extract.heed("decimal", "dash_is_zero")
+        for role, label in self.options.columns.items():
+            if key_of(label) in {
+                key_of(part) for at in used for part in (self.header.label(at), *self.header.parts[at])
+            }:
+                self.extract.heed_entry("columns", role)
+        for name in self.options.unused:
+            if key_of(name) in {key for at, key in enumerate(self.header.keys) if at not in used}:
+                self.extract.heed_entry("unused", name)
         if self.options.fill_down or self.options.recode:
             self.cells = self.cells.copy()
         for name in self.options.fill_down:
@@ -212,21 +221,21 @@ class Body:
             cells[:] = cells[
                 np.maximum.accumulate(np.arange(len(cells)) * _each(cells, lambda cell: bool(text_of(cell))))
             ]
-        for name, patterns in self.options.keep.items():
-            self.select(self._matching(name, "keep", patterns))
-        for name, patterns in self.options.drop.items():
-            self.select(~self._matching(name, "drop", patterns))
+        for name in self.options.keep:
+            self.select(self._matching(name, "keep"))
+        for name in self.options.drop:
+            self.select(~self._matching(name, "drop"))
         for name, changes in self.options.recode.items():
             cells = self.cells[:, self.column_named(name, "recode")]
             codes, distinct = pd.factorize(cells)
+            present = {text_of(cell).casefold() for cell in distinct}
+            self.extract.heed_entry("recode", name, [old for old in changes if old.casefold() in present])
             new = {old.casefold(): text for old, text in changes.items()}
             cells[:] = np.array([new.get(text_of(cell).casefold(), cell) for cell in distinct], dtype=object)[codes]
 
-    def _matching(self, name: str, setting: str, patterns: list[str]) -> Mask:
-        return _each(
-            self.cells[:, self.column_named(name, setting)],
-            lambda cell: any(fnmatchcase(text_of(cell).casefold(), pattern.casefold()) for pattern in patterns),
-        )
+    def _matching(self, name: str, setting: str) -> Mask:
+        cells = self.cells[:, self.column_named(name, setting)]
+        return _each(cells, lambda cell: self.extract.matches(setting, name, text_of(cell)))
 
     def _check_overflow(self, last_used: int) -> None:
         """In delimited text, a cell beyond the header means that the row's other cells may have shifted."""

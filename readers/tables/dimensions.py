@@ -24,7 +24,12 @@ def dimension_of(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimensi
     if name == "year":
         constants["year"] = body.options.date or constants.get("date") or constants.get("year")
         role = "date" if "date" in body.roles else "year"
+        body.extract.heed("day_first")
     if constants.get(name) is not None:
+        if name == "year" and body.options.date:
+            body.extract.heed("date")
+        else:
+            body.extract.heed_entry("constants", "date" if name == "year" and "date" in constants else name)
         try:
             return np.zeros(len(body), dtype=int), [parser(constants[name])]
         except ValueError as error:

@@ -115,6 +115,18 @@ def parse_sex(cell: Any, beside: frozenset[str] = frozenset()) -> str:
     )
 
 
+# Rounds and publishers name the same levels differently.
+_LEVELS = {
+    "residence": {word: level.partition("=")[2] for word, level in RESIDENCE_WORDS.items()},
+    "education": {"none": "no education"},
+    "wealth": {"lowest": "poorest", "second": "poorer", "fourth": "richer", "highest": "richest"},
+}
+
+
+def standard_level(variable: str, label: str) -> str:
+    return _LEVELS.get(variable, {}).get(label.lower(), label)
+
+
 def parse_subgroup(cell: Any) -> str:
     text = text_of(cell).lower()
     if not text or key_of(text) in TOTALS or text == "_t":

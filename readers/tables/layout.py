@@ -20,7 +20,6 @@ class Layout:
     tidy_name: TidyTable | None = None
     marks: tuple[str, ...] = ()  # roles that only show that this is the layout, and are left for the reader to find
     yields: bool = False  # to settings that make a tidy table of it
-    takes_date: bool = False  # from the settings
     spaced: bool = False  # only as text with spaces between the columns
 
     def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:

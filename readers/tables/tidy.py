@@ -70,6 +70,7 @@ def _measure(
 ) -> tuple[Any, list[Flags]]:
     """The values of all columns of one measure, in its stored unit, and each column's flags."""
     numbers = body.numbers([column.position for column in columns], measure in COUNTS, required)
+    body.extract.heed_entry("units", measure)
     stated = body.options.units.get(measure) or ("percent" if numbers.percent else columns[0].unit)
     stated = stated or next((unit for unit in table_units if suits(measure, numbers.values, unit)), None)
     row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)

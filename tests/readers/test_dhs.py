@@ -10,9 +10,10 @@ import pyreadstat
 import pytest
 
 from fertilis.flows.demo.survey import Round, simulate_round
+from fertilis.readers.extract import Extract
 from fertilis.readers.formats.containers import items_in
 from fertilis.readers.formats.stata import StataFile
-from fertilis.readers.surveys.dhs import read_survey
+from fertilis.readers.surveys.files import read_survey
 from fertilis.schemas.project import Bongaarts, Reading
 from fertilis.schemas.women import CONTRACEPTIVES
 from fertilis.transforms.survey import estimate
@@ -56,8 +57,9 @@ def official(table, group=None):
 
 
 def results(dhs, table, source):
+    current = "AND method = 'birth_history'" * (table in ("fertility", "bongaarts"))
     return (
-        dhs.sql(f"FROM results.{table} WHERE source = '{source}' ORDER BY ALL")
+        dhs.sql(f"FROM results.{table} WHERE source = '{source}' {current} ORDER BY ALL")
         .set_index(["geo_id", "subgroup"])
         .sort_index(kind="stable")
     )
@@ -122,7 +124,7 @@ def test_official_method_use(dhs, source):
 
 def test_official_method_use_by_age():
     with items_in(shared("data/dhs_model/ZZIR62FL.dta.gz"), "model") as (item,):
-        women = read_survey(item, Reading(), None).women
+        women = read_survey(item, None, Extract("model", Reading()), None).women
     found = estimate(
         women, contributions(women, 36, Bongaarts().method_effectiveness), (women.age - 15) // 5, None, Bongaarts()
     )
@@ -149,6 +151,52 @@ def test_official_sampling_errors(dhs):
         expected = table.loc[indicator, "se"]
         assert [found.loc[DOMAINS[name], column] for name in expected.index] == printed(expected.tolist(), 3), column
     assert found.loc[DOMAINS["Total"], "woman_years"] == printed(22861, 0)
+
+
+RATES = {"NN": "neonatal", "PNN": "postneonatal", "1q0": "imr", "4q1": "q1_4", "5q0": "q5"}
+
+
+def mortality(dhs, source):
+    rows = results(dhs, "mortality", source)
+    years = (
+        rows["years_before"].astype(str) + "-" + (rows["years_before"] + rows["window_years"] - 1).map("{:.0f}".format)
+    )
+    return rows.set_index(years, append=True).sort_index()
+
+
+@both_formats
+def test_official_child_mortality_and_its_errors(dhs, source):
+    found, table = mortality(dhs, source), pd.read_csv(shared("expected/dhs_model/official_child_mortality_errors.csv"))
+    assert len(table) == 35
+    for row in table.itertuples():
+        ours = found.loc[(*DOMAINS[row.domain], row.years), [RATES[row.rate], f"{RATES[row.rate]}_se"]]
+        assert (1000 * ours).tolist() == printed([row.value, row.se], 3), row
+    table = pd.read_csv(shared("expected/dhs_model/official_child_mortality_tables.csv")).query("table < 8.25")
+    table = table[table["row"].isin(DOMAINS)]
+    assert len(table) > 75
+    for row in table.itertuples():
+        assert 1000 * found.loc[(*DOMAINS[row.row], row.years), RATES[row.rate]] == printed(row.value, 0), row
+
+
+def test_child_mortality_of_earlier_periods_equals_another_programs(dhs):
+    found, table = mortality(dhs, "stata_36"), pd.read_csv(shared("expected/dhs_model/reference_child_mortality.csv"))
+    for row in table.itertuples():
+        ours = found.loc[(*DOMAINS[row.domain], row.years), [RATES[row.rate], f"{RATES[row.rate]}_se"]]
+        assert (1000 * ours).tolist() == pytest.approx([row.value, row.se], abs=1e-6), row
+
+
+def test_earlier_tfrs_follow_from_the_official_rates(dhs):
+    """The oldest groups are filled in by hand, as the manual says. The printed rates are whole numbers."""
+    table = official("5.3.1").loc[AGES]
+    last, middle, first = (table[f"asfr_years_{years}"].to_numpy(copy=True) for years in ("0-4", "5-9", "10-14"))
+    middle[6:] = last[6:] * middle[:6].sum() / last[:6].sum()
+    first[5:] = middle[5:] * first[:5].sum() / middle[:5].sum()
+    query = "FROM results.fertility WHERE source = 'stata_36' AND geo_id = 'ZZ' AND subgroup = 'total'"
+    found = dhs.sql(f"{query} AND method = 'birth_history_trend' ORDER BY year")
+    assert found["tfr"].tolist() == pytest.approx([each.sum() / 200 for each in (first, middle, last)], abs=7 * 0.0025)
+    assert found["year"].tolist() == [2005, 2010, 2015] and found["flags"].notna().tolist() == [True, True, False]
+    five_years = results(dhs, "fertility", "stata_60").loc[DOMAINS["Total"]]
+    assert found[["tfr", "tfr_se"]].iloc[-1].tolist() == pytest.approx(five_years[["tfr", "tfr_se"]].tolist())
 
 
 def test_the_original_model_with_and_without_the_adolescent_correction(dhs, project):
@@ -306,7 +354,7 @@ def test_another_calendar_needs_a_date(project):
     assert (
         project.settings('[[source]]\npath = "women.dta"\ndate = 2016')
         .run()
-        .value("SELECT DISTINCT year FROM results.fertility WHERE method <> 'combined'")
+        .value("SELECT DISTINCT year FROM results.fertility WHERE method = 'birth_history'")
         == 2016
     )
 

@@ -82,7 +82,9 @@ def test_koreas_census_meets_the_world_bank_and_is_not_buried(project):
     both = alone.merge(project.sql("SELECT geo_id, year, tfr AS registered FROM core.tfr"))
     assert len(both) == 15 and both["registered"].between(both["tfr_low"], both["tfr_high"]).all()
     assert both["tfr"].corr(both["registered"]) > 0.85  # its real bends are not taken for misreporting
-    assert "Areas: country 1, and 259 more" in project.last.out and "Latest TFR: South Korea" in project.last.out
+    assert (
+        "Areas: country 1, and 259 more" in project.last.out and "Latest TFR, combined: South Korea" in project.last.out
+    )
     assert "starts_with(geo_id, 'KR')" in project.last.out
 
 

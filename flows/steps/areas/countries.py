@@ -9,7 +9,7 @@ from fertilis.flows.steps.areas.gazetteer import Mention
 from fertilis.schemas.countries import country_of
 from fertilis.schemas.countries.world import Nation, nation_coded, nation_in_dhs, nation_named
 from fertilis.schemas.findings import listed
-from fertilis.schemas.publishers import DHS_LAYOUTS, PUBLISHED_LAYOUTS
+from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, PUBLISHED_LAYOUTS
 
 _MOSTLY = 0.75  # half the codes of US states are also those of countries
 _CENSUS, _OWN_TABLE, _SURVEY, _MORTALITY, _PUBLISHER = range(5)  # whose spelling is preferred
@@ -62,7 +62,7 @@ def country_ids(
 
 
 def _rank(layouts: set[str]) -> int:
-    if layouts <= PUBLISHED_LAYOUTS:
+    if layouts <= PUBLISHED_LAYOUTS | {MICS_LAYOUT}:
         return _PUBLISHER
     if layouts <= DHS_LAYOUTS:
         return _SURVEY

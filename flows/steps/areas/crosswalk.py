@@ -12,7 +12,17 @@ from fertilis.schemas.names import match_key
 from fertilis.schemas.table import Table
 from fertilis.transforms.arrays import ratio
 
-_COUNTS = {"population", "females", "children", "girls", "women", "married_women", "respondents", "woman_years"}
+_COUNTS = {
+    "sample_births",
+    "population",
+    "females",
+    "children",
+    "girls",
+    "women",
+    "married_women",
+    "respondents",
+    "woman_years",
+}
 _LINK = ["source", "from_id", "to_id", "year"]
 
 

@@ -9,9 +9,10 @@ from fertilis.flows.engine.step import Log, needs, reads, step
 from fertilis.flows.steps.areas.ancestry import ancestry
 from fertilis.flows.steps.census.census_inputs import with_inputs
 from fertilis.flows.steps.census.input_warnings import share_one_structure, warn_of_inputs
+from fertilis.flows.steps.census.measured_mortality import usable_mortality
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
 from fertilis.flows.steps.frames import AREA_YEAR, look_up, spread
-from fertilis.schemas import core, work
+from fertilis.schemas import core, results, work
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import add_flag, has
@@ -45,13 +46,15 @@ def back_projection(
     child_counts: pd.DataFrame = needs(core.CHILD_COUNTS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     mortality: pd.DataFrame = reads(core.MORTALITY),
+    child_mortality: pd.DataFrame = reads(results.MORTALITY),
     asfr: pd.DataFrame = reads(core.ASFR),
+    sources: pd.DataFrame = reads(core.SOURCES),
 ) -> pd.DataFrame | None:
     counts = _all_counts(population, child_counts, log)
     if counts.units.empty:
         return None
     units = counts.units.assign(apparent=_apparent_tfr(counts, geography))
-    units = with_inputs(units, geography, mortality, asfr, settings)
+    units = with_inputs(units, geography, usable_mortality(child_mortality, sources), mortality, asfr, settings)
     warn_of_inputs(units, geography, log)
     children_per_woman = ratio(counts.children.sum(axis=1), counts.women[:, 1:8].sum(axis=1))
     add_flag(units, "one_age_structure", share_one_structure(units, children_per_woman, geography, log))

@@ -52,6 +52,7 @@ def benchmarked(
 
 def _benchmarks(rows: pd.DataFrame, chosen: list[str], log: Log) -> pd.DataFrame:
     """One reported TFR for each area and year: from the sources that the settings name, else the longest series."""
+    rows = rows[rows["method"] != "birth_history_trend"]  # too rough to be taken as the truth
     if chosen:
         if unknown := sorted(set(chosen) - set(rows["source"])):
             remedy = f"The sources with a TFR are {listed(rows['source'].unique(), 10) or 'none'}."

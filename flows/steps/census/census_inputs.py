@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import ancestry
+from fertilis.flows.steps.census.measured_mortality import OWN_TABLE, SURVEY
 from fertilis.flows.steps.core.schedule_rows import schedules_in
-from fertilis.flows.steps.frames import AREA, look_up
+from fertilis.flows.steps.frames import AREA, is_in, look_up
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.countries.country import CensusDefaults
 from fertilis.schemas.flagging import add_flag, add_flags, flag, has, united
@@ -19,7 +20,7 @@ from fertilis.transforms.periods import by_period
 
 _BEFORE, _AFTER = 20, 3  # a figure further than this from the census gives way to one that is nearer, or a default
 _PASSED_ON = "simulated", "unit_assumed", "mortality_from_sexes"
-_CASE = ["mortality_from", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table", "apparent"]
+_CASE = ["mortality_from", "kind", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table", "apparent"]
 
 
 class Inputs(NamedTuple):
@@ -28,30 +29,39 @@ class Inputs(NamedTuple):
     recent: Array
     earlier: Array
     flags: str | None
+    mortality_error: float  # of the figures themselves, wherever they are from
 
 
 def with_inputs(
-    units: pd.DataFrame, geography: pd.DataFrame, mortality: pd.DataFrame, asfr: pd.DataFrame, settings: Census
+    units: pd.DataFrame,
+    geography: pd.DataFrame,
+    children: pd.DataFrame,
+    adults: pd.DataFrame,
+    asfr: pd.DataFrame,
+    settings: Census,
 ) -> pd.DataFrame:
     """Adds the column `inputs`, and what is known of them. `units` has the `apparent` TFR of their country."""
     ancestors = ancestry(geography)
     units = _with_country(units, ancestors, settings)
     schedules = schedules_in(asfr)
-    patterns = schedules.units.assign(rates=list(schedules.by_group))
-    patterns, mortality = (rows[~has(rows["flags"], "projected")] for rows in (patterns, mortality))
-    mortality = mortality.assign(**{name: has(mortality["flags"], name) for name in _PASSED_ON})
-    given = {
-        "mortality_from": mortality.dropna(subset=["q5", "imr"], how="all"),
-        "adults_from": mortality.dropna(subset="q45_15"),
-        "pattern_from": patterns[~has(patterns["flags"], "very_small_sample")],
-    }
+    patterns = schedules.units.assign(rates=list(schedules.by_group), kind=OWN_TABLE)
+    patterns = patterns[~has(patterns["flags"], "projected") & ~has(patterns["flags"], "very_small_sample")]
+    adults = adults[~has(adults["flags"], "projected")].dropna(subset="q45_15").assign(kind=OWN_TABLE)
+    children = children.assign(**{name: has(children["flags"], name) for name in _PASSED_ON})
     fallbacks = _fallbacks(units, ancestors)
-    units = units.assign(**{name: _nearest_with(rows, units, fallbacks) for name, rows in given.items()})
+    units[["mortality_from", "kind"]] = _nearest_with(children, units, fallbacks)
+    for name, rows in (("adults_from", adults), ("pattern_from", patterns)):
+        units[name] = _nearest_with(rows, units, fallbacks)["place"]
 
     cases = units[_CASE].drop_duplicates()
-    children, adults, schedule = map(_by_place, given.values())
+    of_children, of_adults, of_ages = map(_by_place, (children, adults, patterns))
     cases["inputs"] = [
-        _inputs(case, children.get(case.mortality_from), adults.get(case.adults_from), schedule.get(case.pattern_from))
+        _inputs(
+            case,
+            of_children.get((case.mortality_from, case.kind)),
+            of_adults.get((case.adults_from, OWN_TABLE)),
+            of_ages.get((case.pattern_from, OWN_TABLE)),
+        )
         for case in cases.itertuples()
     ]
     return _with_doubts(units.assign(inputs=look_up(units, cases, _CASE)["inputs"]))
@@ -61,9 +71,9 @@ def _place(rows: pd.DataFrame) -> pd.Series:
     return rows["geo_id"] + " " + rows["subgroup"]
 
 
-def _by_place(rows: pd.DataFrame) -> dict[str, Any]:
+def _by_place(rows: pd.DataFrame) -> dict[tuple[str, int], Any]:
     records = rows.to_records()  # much quicker than a frame for each of thousands of places
-    return {place: records[own] for place, own in rows.groupby(_place(rows)).indices.items()}
+    return {place: records[own] for place, own in rows.groupby([_place(rows), "kind"]).indices.items()}
 
 
 def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census) -> pd.DataFrame:
@@ -81,16 +91,20 @@ def _fallbacks(units: pd.DataFrame, ancestors: pd.DataFrame) -> pd.DataFrame:
     """The places to look in, best first: the area's subgroup, its whole population, and so on for each ancestor."""
     above = units[[*AREA, "ref_date", "defaults_of"]].drop_duplicates().merge(ancestors, on="geo_id")
     places = [above.assign(place=above["ancestor_id"] + " " + subgroup) for subgroup in (above["subgroup"], "total")]
-    return pd.concat(places).sort_values("steps_up", kind="stable")
+    return pd.concat(places).sort_values("steps_up", kind="stable", ignore_index=True).reset_index(names="order")
 
 
-def _nearest_with(rows: pd.DataFrame, units: pd.DataFrame, fallbacks: pd.DataFrame) -> pd.Series:
-    """For each unit, the first place with a figure near the census; or else, if there is no default, with any."""
-    dates = pd.DataFrame({"place": _place(rows), "given_date": rows["ref_date"]})
+def _nearest_with(rows: pd.DataFrame, units: pd.DataFrame, fallbacks: pd.DataFrame) -> pd.DataFrame:
+    """For each unit, the first `place` and `kind` with a figure near the census; or, without a default, with any."""
+    key = [*AREA, "ref_date"]
+    dates = pd.DataFrame({"place": _place(rows), "given_date": rows["ref_date"], "kind": rows["kind"]})
     found = fallbacks.merge(dates, on="place")
     found["near"] = found["given_date"].between(found["ref_date"] - _BEFORE, found["ref_date"] + _AFTER)
-    found = found[found["near"] | found["defaults_of"].isna()].sort_values("near", ascending=False, kind="stable")
-    return look_up(units, found, [*AREA, "ref_date"])["place"]
+    found = found[found["near"] | found["defaults_of"].isna()]
+    if (surveyed := found["kind"] == SURVEY).any():  # the project's own table comes first, even a larger area's
+        found = found[~(surveyed & is_in(found, found[found["near"] & (found["kind"] == OWN_TABLE)], key))]
+    best_first = found.sort_values(["near", "order", "kind"], ascending=[False, True, True])
+    return look_up(units, best_first, key)[["place", "kind"]]
 
 
 def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
@@ -104,7 +118,8 @@ def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
         q45_15 = floats(defaults.q45_15) if defaults else q45_15_from_q5(q5, model_standard(case.life_table))
         adult_flags = flag("adult_mortality_assumed", children is not None)
     recent, earlier, pattern_flags = _patterns(schedules, case, defaults)
-    return Inputs(q5, q45_15, recent, earlier, united(child_flags, adult_flags, pattern_flags))
+    error = np.nan if children is None else children["error"].mean()
+    return Inputs(q5, q45_15, recent, earlier, united(child_flags, adult_flags, pattern_flags), error)
 
 
 def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Any]:
@@ -117,6 +132,7 @@ def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> 
     values = np.where(inferred, q5_from_infant_mortality(given["imr"], model_standard(life_table)), given["q5"])
     q5, beyond = by_period(given["ref_date"], values, census, trend)
     return np.minimum(q5, 0.9), united(
+        flag("mortality_from_survey", case.kind == SURVEY),
         flag("mortality_from_infant_rate", inferred.any()),
         flag("mortality_extrapolated", beyond),
         *(flag(name, given[name].any()) for name in _PASSED_ON),
@@ -147,6 +163,6 @@ def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
     units["mortality_error"] = np.select(
         [has(units["flags"], "mortality_inferred"), units["mortality_from"].isna(), borrowed("mortality_from")],
         [inferred_inputs.MORTALITY_ERROR, uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
-        uncertainty.OWN_MORTALITY_ERROR,
+        floats([each.mortality_error for each in units["inputs"]]),
     )
     return units.assign(pattern_error=inferred_inputs.PATTERN_ERROR * has(units["flags"], "standard_pattern"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.combined.hierarchy import of_whole
-from fertilis.flows.steps.frames import AREA
+from fertilis.flows.steps.frames import AREA, look_up
 from fertilis.schemas.countries import Country
 from fertilis.schemas.flagging import add_flag, has
 
@@ -18,6 +18,8 @@ _LEAST_SCATTER, _SCATTER_MARGIN, _FEWEST_TURNS = 0.002, 1.25, 6
 _NORMAL_60TH_ABSOLUTE = NormalDist().inv_cdf(0.8)
 _YEARS_OF_CHILDBEARING = 30  # births are about woman-years × TFR / this
 _DESIGN_EFFECT = 1.3
+_TREND = "birth_history_trend"
+_RECALL = 0.08  # births long ago are misdated or forgotten, and the oldest ages filled in
 _NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
     ["counting", "roughness", "mortality", "likeness", "hidden"], 0.0
 )
@@ -25,9 +27,8 @@ _NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
 
 def usable(given: pd.DataFrame) -> pd.DataFrame:
     """Each figure once, though two files may have it: a survey's microdata and its report, say."""
-    rows = given[(given["tfr"] > 0) & ~has(given["flags"], "projected")].sort_values(
-        ["tfr_se", "source"], kind="stable"
-    )
+    rows = given[(given["tfr"] > 0) & ~has(given["flags"], "projected")]
+    rows = _without_overlaps(rows).sort_values(["tfr_se", "source"], kind="stable")
     surveyed = rows["window_years"].notna() | (rows["ref_date"] < rows["year"])  # or given for a period
     length = rows.groupby(["source", *AREA])["year"].transform("size")
     rows = rows.assign(length=length, figure=rows["tfr"].round(1).where(surveyed, rows["tfr"].round(3)))
@@ -36,6 +37,13 @@ def usable(given: pd.DataFrame) -> pd.DataFrame:
     same_survey = rows.groupby([*AREA, "figure"])["middle"].diff() < 1
     repeated = (rows["tfr_se"].isna() & same_survey) | rows.duplicated([*AREA, "year", "figure"])
     return rows[~repeated].sort_index()
+
+
+def _without_overlaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """A survey's five-year periods count only where they end before its own window starts."""
+    own = look_up(rows, rows[rows["method"] == "birth_history"], ["source", *AREA])
+    overlap = (rows["ref_date"] + rows["window_years"] / 2) - (own["ref_date"] - own["window_years"] / 2)
+    return rows[~((rows["method"] == _TREND) & (overlap > 0.01))]
 
 
 def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
@@ -62,6 +70,8 @@ def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         **_NOT_A_CENSUS,
     )
     figures["unstated"] = _scatter(figures).fillna(_REPORTED).where(stated.isna() & ~surveyed, 0)
+    # An area shares most of that error with its whole.
+    figures["error"] = np.hypot(figures["error"], (rows["method"] == _TREND) * np.where(relative, _RECALL / 4, _RECALL))
     add_flag(figures, "error_assumed", stated.isna())
     return figures
 

@@ -7,6 +7,7 @@ from fertilis.flows.engine.step import Tables, needs, step
 from fertilis.flows.steps.core.schedule_rows import FIRST_AGE, LAST_AGE, schedules_in
 from fertilis.flows.steps.frames import AREA, is_in, look_up
 from fertilis.schemas import core, results, work
+from fertilis.schemas.flagging import without
 from fertilis.transforms.arrays import ratio
 from fertilis.transforms.childbearing import childbearing_from_schedule
 
@@ -20,6 +21,7 @@ def given_fertility(
     rows: pd.DataFrame = needs(core.TFR),
     asfr: pd.DataFrame = needs(core.ASFR),
     determinants: pd.DataFrame = needs(core.DETERMINANTS),
+    trend: pd.DataFrame = needs(core.SURVEY_TREND),
 ) -> pd.DataFrame:
     """Published and surveyed rates. A schedule or a determinants row adds its TFR unless that is already there."""
     found = schedules_in(asfr)
@@ -31,6 +33,8 @@ def given_fertility(
         new = more[~same & ~is_in(more, known, ["source", *_KEY])]
         rows = pd.concat([rows, new.filter(rows.columns)], ignore_index=True)
     rows = rows.sort_values("tfr", na_position="last", kind="stable").drop_duplicates(["source", *_KEY])
+    rows = pd.concat([rows, trend.filter(rows.columns)], ignore_index=True)
+    rows["flags"] = without(rows["flags"], "no_weight", where=rows["tfr"].notna())  # another [[source]] had one
     margin = _SURVEY_Z * rows["tfr_se"]
     rows = rows.assign(
         tfr_low=(rows["tfr"] - margin).clip(lower=0), tfr_high=rows["tfr"] + margin, tfr_se_unshared=rows["tfr_se"]
@@ -43,6 +47,13 @@ def fertility(
     rows: pd.DataFrame = needs(work.CENSUS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True),
 ) -> pd.DataFrame:
     return rows
+
+
+@step(writes=results.MORTALITY)
+def mortality(
+    reported: pd.DataFrame = needs(core.MORTALITY), surveyed: pd.DataFrame = needs(core.SURVEY_MORTALITY)
+) -> pd.DataFrame:
+    return pd.concat([reported.dropna(subset=["q5", "imr"], how="all").assign(method="reported"), surveyed])
 
 
 @step(writes=(results.ASFR, work.SCHEDULE_CHILDBEARING))

@@ -137,9 +137,11 @@ def _with_assumptions(rows: pd.DataFrame, ages: dict[str, Array], settings: Bong
 def _without_gaps(ages: dict[str, Array], rows: pd.DataFrame) -> dict[str, Array]:
     """In a sample, an age group without women or wives has no users; where nobody uses, effectiveness is moot."""
     filled, sampled = dict(ages), ~rows[["counted"]].to_numpy()
-    for name in ("married", "exposed", "cpr", "cpr_exposed", "overlap"):
+    among = {"married": "women", "exposed": "women", "cpr": "married", "cpr_exposed": "exposed", "overlap": "exposed"}
+    filled["women"] = np.where(sampled, np.nan_to_num(ages["women"]), ages["women"])
+    for name, base in among.items():
         asked = ~np.isnan(ages[name]).all(axis=1, keepdims=True)
-        filled[name] = np.where(sampled & asked, np.nan_to_num(ages[name]), ages[name])
+        filled[name] = np.where(sampled & asked & (filled[base] == 0), np.nan_to_num(ages[name]), ages[name])
     for name in ("effectiveness", "effectiveness_exposed"):
         filled[name] = np.where(np.isnan(ages[name]), rows[["effectiveness"]], ages[name])
     return filled

@@ -1,90 +1,81 @@
 """Women's records to aggregate raw tables. No respondent's row leaves this step."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.frames import spread
+from fertilis.flows.steps.surveys.current_rows import add_current
+from fertilis.flows.steps.surveys.period_rows import add_periods
+from fertilis.flows.steps.surveys.sample_rows import Part
 from fertilis.readers.extract import Extract
-from fertilis.readers.surveys.dhs import Survey
-from fertilis.readers.surveys.dhs_breakdowns import Breakdown, breakdowns
+from fertilis.readers.surveys.breakdowns import Breakdown, breakdowns
+from fertilis.readers.surveys.survey import Survey
 from fertilis.readers.tables.dates import parse_when
-from fertilis.schemas.defaults import AGE_GROUPS
-from fertilis.schemas.findings import Finding, listed, refusal
-from fertilis.schemas.flagging import add_flag, flag, united
-from fertilis.schemas.project import Bongaarts, Reading
-from fertilis.schemas.women import CONTRACEPTIVES
+from fertilis.schemas.findings import refusal
+from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.project import Bongaarts
 from fertilis.transforms.arrays import Array, ratio
-from fertilis.transforms.survey import Estimates, estimate
-from fertilis.transforms.survey_tallies import contributions
 
 _DEFAULT_WINDOW = 36
-_OWN_CALENDARS = {"NP": "Nepal", "ET": "Ethiopia", "AF": "Afghanistan"}
-_FEW_WOMEN = 50
+_POSSIBLE_YEARS = range(1970, 2050)
+
+
+class _Fieldwork(NamedTuple):
+    year: int  # in which the last window ends
+    dates: Array  # the start of each woman's month of interview, as a decimal year
 
 
 def tabulate_survey(survey: Survey, extract: Extract, settings: Bongaarts) -> None:
-    women, window = survey.women, extract.options.window_months or _DEFAULT_WINDOW
-    year, interview_dates = _dates(survey, extract.options)
-    source = extract.source(f"dhs_{survey.country.lower()}_{year}", "dhs_women")
-    if survey.absent:
-        message = f"It has no answers for {listed(survey.absent, 10)}, so what depends on them is left out."
-        extract.report([Finding("warning", message, "If you removed them, use the file as downloaded.")])
-    parts = contributions(women, window, settings.method_effectiveness)
-    for breakdown in breakdowns(survey, source, extract):
-        if not breakdown.geo_ids:
-            continue
-        domain = breakdown.domain + 1
-        interviewed = ratio(np.bincount(domain, interview_dates), np.bincount(domain))[1:]
-        units = _units(breakdown).assign(source=source, year=year, ref_date=interviewed - window / 24)
-        add_flag(units, "ever_married_sample", survey.ever_married)
-        add_flag(units, "no_all_women_factor", breakdown.factor_borrowed)
-        _add(extract, units, estimate(women, parts, breakdown.domain, breakdown.factor, settings), window)
+    window, fieldwork = _window(survey, extract), _fieldwork(survey, extract)
+    name = f"{survey.family}_{survey.country.lower()}_{fieldwork.year}"
+    source = extract.source(name, f"{survey.family}_women")
+    parts = [_part(survey, each, source, fieldwork, window) for each in breakdowns(survey, source) if each.geo_ids]
+    parts = [part for part in parts if len(part.units)]
+    add_current(survey, parts, window, settings)
+    add_periods(survey, parts)
 
 
-def _units(breakdown: Breakdown) -> pd.DataFrame:
-    return pd.DataFrame({"geo_id": breakdown.geo_ids, "subgroup": breakdown.subgroups, "method": "birth_history"})
-
-
-def _dates(survey: Survey, options: Reading) -> tuple[int, Array]:
-    """The year in which the last window ends, and the start of each woman's month of interview as a decimal year."""
-    dates = 1900 + (survey.women.interviewed - 1) / 12
-    if options.date is not None:
-        when = parse_when(options.date, options.day_first)
-        return when.year, dates - dates.mean() + when.midpoint
-    if survey.country in _OWN_CALENDARS:
+def _window(survey: Survey, extract: Extract) -> int:
+    extract.heed("window_months")
+    window = extract.options.window_months or _DEFAULT_WINDOW
+    if window > survey.reach:
         raise refusal(
-            f"Surveys of {_OWN_CALENDARS[survey.country]} may use the country's own calendar, so the year is unknown.",
-            'Give the time of fieldwork in a [[source]], such as date = "2016".',
-            column="v008",
+            f"The birth history is whole for only {survey.reach:.0f} months, and the window is {window}.",
+            "Use the file with all of the history, or lower window_months in a [[source]].",
         )
-    return 1900 + int(survey.women.interviewed.max() - 2) // 12, dates
+    return window
 
 
-def _sample_flags(woman_years: pd.Series) -> Any:
-    return united(flag("small_sample", woman_years < 250), flag("very_small_sample", woman_years < 125))
+def _fieldwork(survey: Survey, extract: Extract) -> _Fieldwork:
+    options, dates = extract.options, 1900 + (survey.women.interviewed - 1) / 12
+    if options.date is not None:
+        extract.heed("date", "day_first")
+        when = parse_when(options.date, options.day_first)
+        return _Fieldwork(when.year, dates - dates.mean() + when.midpoint)
+    year = 1900 + int(survey.women.interviewed.max() - 2) // 12
+    if survey.own_calendar or year not in _POSSIBLE_YEARS:
+        which = f"Surveys of {survey.own_calendar}" if survey.own_calendar else f"A survey dated {year}"
+        raise refusal(
+            f"{which} may use the country's own calendar, so the year is unknown.",
+            'Give the time of fieldwork in a [[source]], such as date = "2016".',
+            column=survey.records["interview_date"].name,
+        )
+    return _Fieldwork(year, dates)
 
 
-def _add(extract: Extract, units: pd.DataFrame, found: Estimates, window: int) -> None:
-    def add(table: str, rows: pd.DataFrame, *flags: Any, keep: Any = None) -> None:
-        extract.add(table, dict(rows.items()) | {"flags": united(rows["flags"], *flags)}, keep)
-
-    def few_women(rows: pd.DataFrame) -> Any:
-        return flag("small_sample", rows["respondents"] < _FEW_WOMEN)
-
-    overall, ages = units.assign(**found.overall), spread(units, "age", AGE_GROUPS, found.by_age)
-    truncated = flag("window_truncates_ages", window > 60)
-    empty = flag("empty_age_group", (found.by_age["exposure"] == 0).any(axis=1))
-    add("tfr", overall.assign(window_years=window / 12), _sample_flags(overall["woman_years"]), empty, truncated)
-    add("determinants", overall, _sample_flags(overall["woman_years"]), few_women(overall))
-    rates = ages.assign(age_end=ages["age"] + 5, women=ages["exposure"])
-    add("asfr", rates, _sample_flags(rates["woman_years"]), truncated, keep=rates["asfr"].notna())
-    if "married" in ages:
-        add("married", ages, few_women(ages), keep=ages["married"].notna())
-    for among, prevalence in found.method_use.items():
-        women = units.assign(among=among, respondents=overall["respondents"])
-        use = spread(women, "contraceptive", CONTRACEPTIVES, {"prevalence": prevalence})
-        add("method_mix", use, few_women(use), keep=use["prevalence"] > 0)
-    for model, errors in found.index_errors.items():
-        add("index_errors", units.assign(model=model, **{f"{name}_cv": cv for name, cv in errors.items()}))
+def _part(survey: Survey, breakdown: Breakdown, source: str, fieldwork: _Fieldwork, window: int) -> Part:
+    """The domains whose women have weights. The others get a row that says why they have no TFR."""
+    domains = len(breakdown.geo_ids)
+    interviewed = ratio(np.bincount(breakdown.domain + 1, fieldwork.dates), np.bincount(breakdown.domain + 1))[1:]
+    units = pd.DataFrame({"geo_id": breakdown.geo_ids, "subgroup": breakdown.subgroups, "interviewed": interviewed})
+    units = units.assign(source=source, method="birth_history", year=fieldwork.year, ref_date=interviewed - window / 24)
+    add_flag(units, "ever_married_sample", bool(survey.factors))
+    add_flag(units, "no_all_women_factor", breakdown.factor_borrowed)
+    add_flag(units, "regions_missing", breakdown.regions_missing)
+    domain = np.where(survey.women.weight > 0, breakdown.domain, -1)
+    weighted = np.bincount(domain + 1, minlength=domains + 1)[1:] > 0
+    add_flag(units, "no_weight", ~weighted)
+    survey.records.extract.add("tfr", dict(units.items()), keep=~weighted)
+    renumbered = np.append(np.cumsum(weighted) - 1, -1)[domain]
+    return Part(units[weighted].reset_index(drop=True), renumbered, breakdown.factor)

@@ -1,0 +1,211 @@
+"""A MICS women's file (wm.sav) with its birth history (bh.sav), of round 5 or 6.
+
+Each country adapts the questionnaire, so whatever the labels cannot confirm is refused.
+"""
+
+import re
+from functools import partial
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fertilis.readers.extract import Extract
+from fertilis.readers.formats.records import RecordFile
+from fertilis.readers.surveys import codebooks, history
+from fertilis.readers.surveys.codebooks import NO_ANSWER, plain
+from fertilis.readers.surveys.design import Design, design_of, keep_weighted
+from fertilis.readers.surveys.records import Records, names_in
+from fertilis.readers.surveys.survey import Survey, check_coverage, warn_of_absent, with_few_non_responses, with_skips
+from fertilis.readers.surveys.variables import Mask, Variable
+from fertilis.schemas.countries.world import nation_named
+from fertilis.schemas.findings import listed, refusal
+from fertilis.schemas.names import words
+from fertilis.schemas.women import CONTRACEPTIVES, Answers, Births, Women
+
+_KEYS = {"sample_point": ("hh1", "wm1"), "household": ("hh2", "wm2"), "line": ("ln", "wm3")}
+_DATES = {"interview_date": ("wdoi",), "birth_date": ("wdob",)}
+_BOTH_ROUNDS = {
+    **_KEYS,
+    **_DATES,
+    **{"weight": ("wmweight",), "cluster": ("psu", "hh1", "wm1"), "stratum": ("stratum",)},
+    **{"region": ("hh7",), "residence": ("hh6",), "education": ("welevel",), "wealth": ("windex5",)},
+    **{"in_union": ("mstatus",), "pregnant": ("cp1",), "using": ("cp2",)},
+}
+ROLES = {
+    6: _BOTH_ROUNDS | {"result": ("wm17",), "children_born": ("cm11",), "menses_back": ("mn35",)},
+    5: _BOTH_ROUNDS | {"result": ("wm7",), "children_born": ("cm10",), "menses_back": ("mn23",)},
+}
+_METHODS = {6: "cp4[a-z]", 5: "cp3[a-z]"}
+BIRTH_ROLES = {"child_birth_date": ("bh4c",), "child_alive": ("bh5",), "age_at_death": ("bh9c",)}
+# What the description of a variable must mention, since questions are renumbered.
+_TOPICS = {
+    "pregnant": "pregnan|enceinte|embaraz|gravid",
+    "using": r"method|metodo|contracep|anticoncep|delay|avoid|eviter|evitar|\busing\b",
+    "menses_back": "mens|period|regle|regla",
+    "child_alive": "alive|living|surviv|vivant|en vie|viv[oa]",
+}
+_YES_OR_NO = codebooks.YES_OR_NO.in_mics({1: "yes", 2: "no", 8: NO_ANSWER, 9: NO_ANSWER})
+_UNION = codebooks.UNION.in_mics({1: "in union", 2: "formerly in union", 3: "never in union", 9: NO_ANSWER})
+_EXPECTED = ("region", "residence", "education", "wealth", "in_union", "using", "children_born")
+_MONTHS_ASKED = 24  # of the return of menses
+
+
+def is_womens_file(file: RecordFile) -> bool:
+    names = names_in(file)
+    return not is_birth_history(file) and ("wdob" in names or "wmweight" in names) and "ufweight" not in names
+
+
+def is_birth_history(file: RecordFile) -> bool:
+    return not names_in(file).keys().isdisjoint(("bh4c", "bh9c", "bhln", "ccdob"))
+
+
+def is_other_file(file: RecordFile) -> bool:
+    return not names_in(file).keys().isdisjoint(("hhweight", "chweight", "mnweight", "fsweight", "hh1"))
+
+
+def read_mics(file: RecordFile, births_file: RecordFile, births_name: str, extract: Extract) -> Survey:
+    round_ = _round_of(file, extract)
+    records = Records(file, extract, ROLES[round_], _METHODS[round_])
+    _require(records, ("result", "weight", *_DATES, *_KEYS))
+    with extract.reading(births_name):
+        children = Records(births_file, extract, _KEYS | _DATES | BIRTH_ROLES, of_women=False)
+        _require(children, ("child_birth_date", *_KEYS))
+        mothers_row = _mothers_rows(records, children)
+    records.select(_completed(records))
+    never_in_union = records["in_union"].meanings(_UNION) == "never in union"
+    check_coverage(records, np.isin(records.rows, mothers_row), never_in_union, ever_married=False)
+    narrowed_by = records.apply_filters()
+    keep_weighted(records)
+    design = design_of(records)
+    with extract.reading(births_name):
+        children.select(kept := np.isin(mothers_row, records.rows))
+        births = _births(children, np.searchsorted(records.rows, mothers_row[kept]), design)
+    births = history.with_usable_deaths(births, records, children["child_alive"].name, children["age_at_death"].name)
+    reach = history.reach_of(records, design, births, children["child_birth_date"].name)
+    warn_of_absent(records, _EXPECTED)
+    women = _women(records, design, births, _METHODS[round_])
+    return Survey("mics", _country(extract), women, records, narrowed_by, reach, design.strata_assumed, gfr_until=50)
+
+
+def _round_of(file: RecordFile, extract: Extract) -> int:
+    names = names_in(file)
+    if names.keys().isdisjoint(("wm17", "wm7")) and "result" not in extract.options.columns:
+        message = "It resembles a MICS women's file, but has neither WM17 (round 6) nor WM7 (round 5)."
+        raise refusal(message, "Use wm.sav of one of these rounds, as downloaded.")
+    return 6 if "wm17" in names or ("wm7" not in names and "cp4a" in names) else 5
+
+
+def _require(records: Records, roles: tuple[str, ...]) -> None:
+    if lacking := [role for role in roles if role not in records]:
+        names = listed(records.names_of(role)[0].upper() for role in lacking)
+        remedy = f'If it has another name, give that in a [[source]]: columns = {{ {lacking[0]} = "..." }}.'
+        raise refusal(f"It lacks {names}, which MICS rounds 5 and 6 have.", remedy)
+
+
+def _confirmed(records: Records, role: str) -> Answers:
+    variable = records[role]
+    described = len(words(variable.description)) > 1
+    if described and role not in records.named and not re.search(_TOPICS[role], plain(variable.description)):
+        message = f'It is described as "{variable.description[:60]}", so it cannot be confirmed to mean {role}.'
+        remedy = f'Name the right variable in a [[source]]: columns = {{ {role} = "..." }}; or list this in unused.'
+        raise refusal(message, remedy, column=variable.name)
+    return variable.answers(_YES_OR_NO)
+
+
+def _completed(records: Records) -> Mask:
+    variable = records["result"]
+    completed = variable.meanings(codebooks.RESULT) == "completed"
+    if not completed.any():
+        raise variable.not_understood(variable.label_of(variable.levels[1][0]), variable.levels[1][0], codebooks.RESULT)
+    return completed
+
+
+def _country(extract: Extract) -> str:
+    """The file does not say, but the download's name does: "Ghana MICS6 SPSS Datasets"."""
+    if given := extract.options.constants.get("geo_id"):
+        return str(given)
+    for part in reversed(PurePosixPath(extract.place).parts):
+        if nation := nation_named(re.split("(?i)mics", part.replace("_", " "))[0]):
+            return nation.iso2
+    remedy = 'Say so in a [[source]], as in constants = { geo_id = "GH" }, or put it in a folder of that name.'
+    raise refusal("A MICS file does not say which country it is of.", remedy)
+
+
+def _mothers_rows(women: Records, children: Records) -> NDArray[np.int64]:
+    """For each birth, its mother's row in the women's file."""
+    own, theirs = (pd.MultiIndex.from_arrays([each[role].numbers() for role in _KEYS]) for each in (women, children))
+    if own.has_duplicates:
+        row = women.rows[own.duplicated()][0]
+        raise refusal(f"Row {row} of the women's file repeats a cluster, household and line.", "Use it as downloaded.")
+    mother = own.get_indexer(theirs)
+    children["line"].refuse(mother < 0, "The women's file has no such mother: the two may be of different surveys.")
+    for role in _DATES:
+        differs = np.abs(children[role].numbers() - women[role].numbers()[mother]) > 0
+        children[role].refuse(differs, "The women's file has another date for this mother.")
+    return women.rows[mother]
+
+
+def _births(children: Records, mother: NDArray[np.int64], design: Design) -> Births:
+    dates = children["child_birth_date"]
+    dates.refuse(np.isnan(born := dates.numbers()))
+    history.check_dates(dates, born, design.born[mother], design.interviewed[mother])
+    age = (design.interviewed[mother] - born).astype(np.int64)
+    died_at = history.ages_at_death(_confirmed(children, "child_alive"), children["age_at_death"].numbers(), age)
+    return Births(mother, born.astype(np.int64), age, died_at, exact_ages=False)
+
+
+def _women(records: Records, design: Design, births: Births, methods: str) -> Women:
+    union, pregnant = records["in_union"].meanings(_UNION), _confirmed(records, "pregnant")
+    back, not_asked = _confirmed(records, "menses_back"), Answers.of_nobody(len(records))
+    using = _using(records, pregnant)
+    return Women(
+        *design[:-1],
+        in_union=Answers(union == "in union", union.notna()),
+        sexually_active=not_asked,
+        pregnant=pregnant,
+        amenorrhoeic=Answers(back.asked & ~back.yes & ~pregnant.yes, back.asked),
+        abstaining=not_asked,
+        using=using,
+        contraceptive=_contraceptives(records, using.yes, methods),
+        has_history=history.with_history(records, births, union == "never in union"),
+        births=births,
+        postpartum_months=_MONTHS_ASKED,
+    )
+
+
+def _using(records: Records, pregnant: Answers) -> Answers:
+    """As in UNICEF's tables, the pregnant and the few who give no response use no method."""
+    using = with_few_non_responses(_confirmed(records, "using"), records["using"])
+    if (using.asked | pregnant.yes | ~pregnant.asked).all():  # the two were put to the same women
+        using = using._replace(asked=using.asked | pregnant.yes)
+    return with_skips(using._replace(yes=using.yes & ~pregnant.yes), pregnant.yes)
+
+
+def _contraceptives(records: Records, using: Mask, pattern: str) -> NDArray[np.int64]:
+    """Each method is a column that holds its letter. Of several, the earliest letter counts."""
+    method = np.full(len(records), -1)
+    for name in sorted((name for name in records.variables if re.fullmatch(pattern, name)), reverse=True):
+        variable = records.variables[name]
+        named = variable.each(partial(_is_named, variable), False) & using
+        if named.any():
+            method[named] = CONTRACEPTIVES.index(_method_of(variable, variable.values[named][0]))
+    records.check(
+        records["using"], using & (method < 0), f"a method is used, but no column {pattern[:3].upper()} has it."
+    )
+    return np.where(using & (method < 0), CONTRACEPTIVES.index("other"), method)
+
+
+def _is_named(variable: Variable, code: object) -> bool:
+    label = variable.label_of(code)
+    return label not in ("?", "0", "") and _YES_OR_NO.meaning_of(label) not in ("no", NO_ANSWER)
+
+
+def _method_of(variable: Variable, code: object) -> str:
+    label = variable.label_of(code)
+    described = re.split("[:?]", variable.description)[-1]
+    method = codebooks.METHOD.meaning_of(label) or codebooks.METHOD.meaning_of(described)
+    if method not in CONTRACEPTIVES:
+        raise variable.not_understood(label, code, codebooks.METHOD)
+    return method

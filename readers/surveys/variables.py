@@ -1,0 +1,119 @@
+"""One variable of a survey, read by its labels: software that saves a file again may renumber its codes."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.surveys.codebooks import NO_ANSWER, Codebook, is_no_answer, plain
+from fertilis.schemas.findings import DataError, Finding, capped, refusal
+from fertilis.schemas.women import Answers
+
+Mask = NDArray[np.bool_]
+_NUMBER = re.compile(r"-?\d+(\.\d*)?")
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    values: NDArray[Any]  # numbers or text
+    rows: NDArray[np.int64]  # as the user counts them
+    labels: Mapping[Any, str] = field(default_factory=dict)
+    description: str = ""
+    recode: Mapping[str, str] = field(default_factory=dict)  # from labels in lower case
+
+    def of(self, chosen: Any, rows: NDArray[np.int64]) -> "Variable":
+        return replace(self, values=self.values[chosen], rows=rows)
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype == object
+
+    @property
+    def given(self) -> Mask:
+        return self.values != "" if self.is_text else ~np.isnan(self.values)
+
+    @cached_property
+    def levels(self) -> tuple[NDArray[np.intp], list[Any]]:
+        """Each record's place in a list of the distinct codes, or -1 for a blank."""
+        places, codes = pd.factorize(np.where(self.given, self.values, np.nan), sort=True)
+        return places, codes.tolist()
+
+    def label_of(self, code: Any, recoded: bool = True) -> str:
+        """The code itself, if it has no label."""
+        label = text_of(self.labels.get(code, code))
+        label = text_of(float(label)) if re.fullmatch(r"\d+\.0+", label) else label
+        return self.recode.get(label.lower(), label) if recoded else label
+
+    def each(self, convert: Callable[[Any], Any], blank: Any) -> NDArray[Any]:
+        places, codes = self.levels
+        return np.array([*map(convert, codes), blank])[places]
+
+    def numbers(self, worded: Mapping[str, float] | None = None) -> NDArray[Any]:
+        """`worded` has patterns for the labels that stand for numbers."""
+        if not (self.labels or self.is_text or self.recode):
+            return self.values
+        renumbered = self.is_text or any(_NUMBER.fullmatch(label) for label in self.labels.values())
+
+        def number(code: Any) -> float:
+            if _NUMBER.fullmatch(label := self.label_of(code)):
+                return float(label)
+            if is_no_answer(label):
+                return np.nan
+            for pattern, value in (worded or {}).items():
+                if re.search(pattern, plain(label)):
+                    return value
+            if renumbered:
+                raise self.refusal(code, f'"{label[:60]}" is not a number.', "Use the file as downloaded.")
+            return float(code)
+
+        return self.each(number, np.nan)
+
+    def meanings(self, codebook: Codebook, otherwise: str | None = None) -> pd.Categorical:
+        """Null for a blank or no answer. A code that is not understood is refused, unless there is `otherwise`."""
+        places, codes = self.levels
+        known = (codebook.meaning_of(self.label_of(code, recoded=False)) for code in self.labels)
+        renumbered = any(
+            meaning not in (None, NO_ANSWER) and codebook.codes.get(code, meaning) != meaning
+            for code, meaning in zip(self.labels, known, strict=True)
+        )
+
+        def meaning(code: Any) -> str | None:
+            if _NUMBER.fullmatch(label := self.label_of(code)):
+                unlabelled = not self.is_text and code not in self.labels
+                found = None if renumbered and unlabelled else codebook.codes.get(float(label))
+            else:
+                standard = None if renumbered or codebook.labels_needed else codebook.codes.get(code)
+                found = codebook.meaning_of(label) or standard
+            if not (found or otherwise):
+                raise self.not_understood(label, code, codebook)
+            return None if found == NO_ANSWER else found or otherwise
+
+        return pd.Categorical([*map(meaning, codes), None]).take(places)
+
+    def answers(self, codebook: Codebook, yes: str = "yes") -> Answers:
+        meanings = self.meanings(codebook)
+        return Answers(meanings == yes, meanings.notna())
+
+    def not_understood(self, label: str, code: Any, codebook: Codebook) -> DataError:
+        example = f'recode = {{ {self.name} = {{ "{label[:60]}" = "..." }} }}'
+        remedy = f"Say which of {', '.join(codebook.patterns)} it is, in a [[source]]: {example}."
+        return self.refusal(code, f'The meaning of "{label[:60]}" cannot be confirmed.', remedy)
+
+    def refusal(self, code: Any, message: str, remedy: str) -> DataError:
+        return refusal(message, remedy, int(self.rows[np.argmax(self.values == code)]), self.name)
+
+    def faults(self, where: Mask, message: str = "The value is missing or impossible.") -> list[Finding]:
+        remedy = "Use the file as downloaded, or correct or remove the record."
+        rows = self.rows[where]
+        return capped((Finding("error", message, remedy, row=int(row), column=self.name) for row in rows), len(rows))
+
+    def refuse(self, where: Mask, message: str = "The value is missing or impossible.") -> None:
+        if where.any():
+            raise DataError(self.faults(where, message))

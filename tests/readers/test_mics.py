@@ -1,0 +1,104 @@
+"""The DHS model survey rewritten in MICS's layout. No real MICS file is tested."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from model_survey import Read, as_mics, model, stata, write_mics
+
+from support import census, printed
+
+FOLDER = "Ghana MICS6 SPSS Datasets"
+
+
+@pytest.fixture(scope="module")
+def mics():
+    return {round_: as_mics(round_) for round_ in (5, 6)}
+
+
+@pytest.fixture(scope="module")
+def as_dhs(tmp_path_factory):
+    women = model().drop(columns="v012").assign(v000="GH6")  # MICS's ages are taken from the dates
+    (path := tmp_path_factory.mktemp("dhs") / "women").write_bytes(stata(women))
+    return Read(path)
+
+
+@pytest.mark.parametrize("round_", [5, 6])
+def test_it_equals_dhs_where_the_definitions_agree(mics, as_dhs, tmp_path, round_):
+    found = Read(*write_mics(tmp_path / FOLDER, *mics[round_]))
+    assert not found.warnings
+    for name, columns in {
+        "tfr": "ref_date tfr tfr_se woman_years",
+        "asfr": "age asfr asfr_se",
+        "survey_trend": "year tfr tfr_se",
+        "survey_mortality": "year method neonatal imr q5 q5_se",
+        "determinants": "married married_se cpr cpr_se cpr_modern effectiveness amenorrhoea_median respondents",
+        "married": "age married cpr effectiveness",
+        "method_mix": "among contraceptive prevalence",
+    }.items():
+        ours, theirs = (each.table(name)[["geo_id", "subgroup", *columns.split()]] for each in (found, as_dhs))
+        theirs = theirs.query("among != 'unmarried_active'") if "among" in theirs else theirs
+        pd.testing.assert_frame_equal(ours.reset_index(drop=True), theirs.reset_index(drop=True), rtol=1e-9)
+    rates = as_dhs.table("asfr").query("geo_id == 'GH' and subgroup == 'total'")
+    assert found.row("tfr", "GH")["gfr"] == pytest.approx(1000 * np.average(rates["asfr"], weights=rates["women"]))
+    assert np.isnan(found.row("determinants", "GH")["ppi_months"])  # abstinence is not asked
+
+
+def test_loose_or_zipped_beside_a_census(mics, project, tmp_path):
+    women, births = write_mics(project.extracts / FOLDER, *mics[6])
+    shutil.copyfile(births, women.with_name("hh.sav"))
+    shutil.make_archive(project.extracts / "download", "zip", project.extracts, FOLDER)
+    project.write("census.csv", census("GHA", "2015-07-01", 50_000))
+    project.settings('[[source]]\nname = "zipped"\npath = "download.zip"').run()
+    query = "SELECT source, q5 FROM results.mortality WHERE geo_id = 'GHA' AND subgroup = 'total' AND year = 2015"
+    found = dict(project.sql(f"{query} AND method = 'birth_history'").to_numpy())
+    assert found == dict.fromkeys(["mics_gh_2015", "zipped"], printed(0.150096, 6))
+    assert project.value("SELECT count(*) FROM meta.files WHERE source = 'mics_gh_2015'") == 2
+
+    (project.extracts / "download.zip").unlink()
+    write_mics(tmp_path, mics[6][0], mics[6][1].assign(BH4C=9999), *mics[6][2:])
+    shutil.copyfile(tmp_path / "bh.sav", births)
+    assert f'{FOLDER}/bh.sav, row 1, column "BH4C"' in " ".join(project.settings("").refused().split())
+
+
+def test_codes_and_letters_are_read_by_their_labels(mics, as_dhs, tmp_path):
+    women, births, labels, descriptions = mics[6]
+    women = women.rename(columns={"CP4D": "CP4P", "CP4F": "CP4D"}).assign(
+        CP2=3 - women["CP2"], MSTATUS=4 - women["MSTATUS"]
+    )
+    labels = labels | {
+        "CP2": {1: "NON", 2: "OUI"},
+        "MSTATUS": {3: "Actuellement mariée", 2: "Précédemment mariée", 1: "Jamais mariée"},
+    }
+    descriptions = descriptions | {"CP4D": "Méthode actuelle: Pilule", "CP4P": "Méthode actuelle: Injections"}
+    found = Read(*write_mics(tmp_path, women, births, labels, descriptions), constants={"geo_id": "GH"})
+    for name in ("married", "cpr", "effectiveness"):
+        assert found.row("determinants", "GH")[name] == pytest.approx(as_dhs.row("determinants", "GH")[name])
+
+
+UNCONFIRMED = {
+    "label": ({"labels": {"CP2": {1: "Да", 2: "Нет"}}}, 'column "CP2": The meaning of "Да"'),
+    "letter": ({"descriptions": {"CP4D": None}}, 'column "CP4D": The meaning of "D"'),
+    "question": ({"descriptions": {"MN35": "Anything else given to drink"}}, "cannot be confirmed to mean menses_back"),
+    "round": ({"women": lambda rows: rows.drop(columns="WM17")}, "neither WM17"),
+    "dates of birth": ({"births": lambda rows: rows.rename(columns={"BH4C": "ccdob"})}, "bh.sav: It lacks BH4C"),
+    "mothers": ({"births": lambda rows: rows.assign(HH1=rows["HH1"] + 500)}, "no such mother"),
+    "living children alone": ({"births": lambda rows: rows[rows["BH5"] == 1]}, "the history lacks births"),
+}
+
+
+@pytest.mark.parametrize("name", UNCONFIRMED)
+def test_what_cannot_be_confirmed_is_refused(mics, tmp_path, name):
+    (women, births, labels, descriptions), (edits, message) = mics[6], UNCONFIRMED[name]
+    women, births = women.pipe(edits.get("women", pd.DataFrame)), births.pipe(edits.get("births", pd.DataFrame))
+    labels, descriptions = labels | edits.get("labels", {}), descriptions | edits.get("descriptions", {})
+    assert message in Read(*write_mics(tmp_path / FOLDER, women, births, labels, descriptions)).errors
+
+
+def test_it_needs_both_files_and_a_country(mics, tmp_path):
+    women, births = write_mics(tmp_path / "Pakistan Punjab MICS5", *mics[5])
+    assert "birth history is not beside it" in Read(women).errors and "not the women's" in Read(births).errors
+    assert "does not say which country" in Read(women, births).errors
+    found = Read(women, births, constants={"geo_id": "PK-PB", "parent_id": "PK"})
+    assert found.row("tfr", "PK-PB")["tfr"] == printed(4.718, 3)
