@@ -7,7 +7,7 @@ const dated = (row) => ({ ...row, date: row.year + row.offset });
 
 function sourcePoints(rows) {
   const census = CENSUS_POINTS.find((method) => rows.some((row) => row.method === method));
-  const kindOf = (row) => (row.method === "birth_history" || row.surveyed ? "survey" : row.method);
+  const kindOf = (row) => (row.method.startsWith("birth_history") || row.surveyed ? "survey" : row.method);
   // Surveys come last, so that they are drawn on top.
   return [census, "reported", "survey"].flatMap((kind) => rows.filter((row) => kindOf(row) === kind && !has(row, "projected")).map((row) => ({ ...row, kind: POINTS[kind][0] })));
 }

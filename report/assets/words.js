@@ -3,6 +3,7 @@
 const METHODS = {
   combined: ["Combined estimate", "#0f5c78"],
   birth_history: ["Survey birth histories", "#c2492f"],
+  birth_history_trend: ["Survey, earlier periods", "#d98a78"],
   reported: ["As reported", "#1c2b36"],
   benchmarked: ["Census, benchmarked", "#5bb3d1"],
   reverse_survival_pooled: ["Census, five-year periods", "#3c8d5a"],

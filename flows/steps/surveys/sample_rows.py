@@ -40,7 +40,7 @@ def subsample_flags(part: Part, *questions: Asked) -> Flags:
         [np.bincount(part.domain[each] + 1, minlength=len(part.units) + 1)[1:] for each in asked[:2]]
         for asked in questions
     ]
-    eligible, answered = np.moveaxis(counts, 1, 0)
+    eligible, answered = np.moveaxis(np.array(counts), 1, 0)
     some = (answered > 0) & (answered < _NEARLY_ALL * eligible)
     return united(
         flag("subsample", some.any(axis=0)), flag("small_sample", (some & (answered < _FEW_WOMEN)).any(axis=0))
