@@ -42,6 +42,7 @@ benchmarks: .venv/installed
 	$(BIN)/python benchmarks/world.py
 	$(BIN)/python benchmarks/combined.py
 	$(BIN)/python benchmarks/combined_simulated.py
+	$(BIN)/python benchmarks/census_questions.py
 
 docs: .venv/installed
 	$(BIN)/python -m fertilis.schemas.dictionary > docs/dictionary.md

@@ -7,6 +7,7 @@ from fertilis.readers.extract import Extract
 from fertilis.readers.formats.sheet import Sheet
 from fertilis.readers.guess import NO_DATE, guess
 from fertilis.readers.publishers import (
+    brazil,
     census_india,
     dhs_api,
     eurostat,
@@ -37,10 +38,10 @@ from fertilis.readers.unrecognised import Unrecognised, advice_from, likeliest, 
 from fertilis.schemas.findings import refusal
 from fertilis.schemas.project import Reading
 
-LAYOUTS = (census_india.AGE_TABLES, census_india.ABSTRACT, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
+LAYOUTS = (*census_india.LAYOUTS, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
 INTERNATIONAL = (
     *(*ocha.LAYOUTS, undata.LAYOUT, *wpp.LAYOUTS, *world_bank.LAYOUTS, *eurostat.LAYOUTS, sdmx.LAYOUT, owid.LAYOUT),
-    *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT),
+    *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT, *brazil.LAYOUTS),
 )
 _ROLES = {
     *DIMENSIONS,

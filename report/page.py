@@ -22,7 +22,7 @@ _ASSETS = Path(__file__).parent / "assets"
 # They are joined into one module, in this order.
 _SCRIPTS = (
     *("data", "words", "names", "series", "peers", "elements", "charts", "specs"),
-    *("headline", "trend", "map", "rankings", "causes", "sources", "plans", "cautions", "page"),
+    *("headline", "trend", "map", "rankings", "causes", "sources", "children", "plans", "cautions", "page"),
 )
 
 

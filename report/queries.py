@@ -4,13 +4,14 @@ from fertilis.schemas.fields import BONGAARTS_INDICES
 
 _NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
 _PERIOD = "source, geo_id, subgroup, method, model, year_from, year_to"
-# The longest period is chosen on one factor's rows, which takes a fraction of the time.
+# The longest period is chosen on few factors' rows, which takes a fraction of the time.
 _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
-    SELECT {_PERIOD} FROM results.aarg WHERE factor = 'tfr' AND {_NOT_PROJECTED}
+    SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {_NOT_PROJECTED}
     QUALIFY rank() OVER (
-        PARTITION BY geo_id, subgroup, method, model ORDER BY year_to - year_from DESC, year_to DESC, source) = 1
+        PARTITION BY geo_id, subgroup, method, model
+        ORDER BY factor = 'tfr', year_to - year_from DESC, year_to DESC, source) = 1
 ) USING ({_PERIOD})"""
-_FACTORS = ("tfr", *BONGAARTS_INDICES, "tf")
+_FACTORS = ("tfr", *BONGAARTS_INDICES, "tf", "remainder")
 
 # Section: its columns, and where they come from. A column in LABELS is sent as a number in a list of texts.
 # Columns that seldom change come first, because repeats at the start of a row are not sent.
@@ -53,6 +54,13 @@ SECTIONS = {
         " round(ppi_months, 1) AS ppi, flags",
         "results.determinants",
     ),
+    "mortality": (
+        "source, method, flags, round(ref_date, 1) AS date, round(1000 * q5, 1) AS q5,"
+        " round(1960 * q5_se, 1) AS margin",
+        f"""results.mortality SEMI JOIN (FROM results.mortality WHERE method <> 'reported') USING (geo_id, subgroup)
+        WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {_NOT_PROJECTED}""",
+    ),
+    "ratios": ("source, flags, year, age, round(pf_ratio, 2) AS ratio", "results.pf_ratios"),
     "plans": (
         "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"
         " round(coalesce(target_tfr, projected_tfr), 2) AS tfr, round(coalesce(required_cpr, target_cpr), 3) AS cpr,"

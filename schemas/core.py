@@ -6,9 +6,10 @@ _AREA_YEAR = "source geo_id subgroup year"
 _TRACE = "flags file row"
 _CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
 _AT_AGE = {"women": "Women in the age group, or their weighted years of exposure"}
+MOTHERS_MEANINGS = {"women": "All women in the age group", "births": "Their births in the year before the census"}
 MORTALITY_FIGURES = "neonatal neonatal_se postneonatal postneonatal_se imr imr_se q1_4 q1_4_se q5 q5_se"
 MORTALITY_MEANINGS = {
-    "method": "birth_history for five years, birth_history_pooled for the last ten, or reported",
+    "method": "birth_history for five years, birth_history_pooled for the last ten, brass, or reported",
 }
 
 SOURCES = Table(
@@ -47,6 +48,20 @@ CHILD_COUNTS = Table(
     _AREA_YEAR,
     f"ref_date population females children girls {_TRACE}",
     _CENSUS_DATE,
+)
+CHILDREN = Table(
+    "core.children",
+    "A census's women by age, and their children. A subgroup such as sex=male is of the children.",
+    f"{_AREA_YEAR} age",
+    f"age_end ref_date women children_born children_surviving children_dead births {_TRACE}",
+    _CENSUS_DATE | MOTHERS_MEANINGS,
+)
+PARITIES = Table(
+    "core.parities",
+    "A census's women by age and number of children ever born.",
+    f"{_AREA_YEAR} age parity",
+    f"age_end or_more ref_date women {_TRACE}",
+    _CENSUS_DATE | {"women": "Women of this age and parity"},
 )
 MORTALITY = Table("core.mortality", "Child and adult mortality.", _AREA_YEAR, f"ref_date q5 imr q45_15 {_TRACE}")
 TFR = Table(
@@ -119,6 +134,8 @@ COEFFICIENTS = Table(
 MEASURED = (
     POPULATION,
     CHILD_COUNTS,
+    CHILDREN,
+    PARITIES,
     MORTALITY,
     TFR,
     ASFR,

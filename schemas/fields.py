@@ -56,7 +56,7 @@ _IDENTITY = {
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
     "method": _text(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
-        "combined, birth_history, birth_history_trend or reported"
+        "recent_births, pf_ratio, gompertz, combined, birth_history, birth_history_trend or reported"
     ),
     "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
@@ -105,6 +105,27 @@ _POPULATION = {
     "myers_ages": _text("The ages that Myers' index covers"),
     "un_ages": _text("The ages that the UN index covers"),
     **{f"digit_{d}_pct": _amount(f"Myers' blended percentage of ages that end in {d}", 100.001) for d in range(10)},
+}
+
+_CHILDREN = {
+    "children_born": _amount("Children ever born alive to these women"),
+    "children_surviving": _amount("Those of them who are alive"),
+    "children_dead": _amount("Those of them who have died"),
+    "parity": Field("integer", "A woman's children ever born; null if not stated", 0),
+    "or_more": Field("boolean", "Whether the row also has all higher parities"),
+    "mean_parity": _amount("Children ever born per woman"),
+    "proportion_dead": _proportion("The proportion of those children who have died"),
+    "childless": _proportion("The proportion of women with no child, among those whose parity is known"),
+    "parity_unstated": _proportion("The proportion whose parity is unknown, after any correction"),
+    "women_recoded": _amount("Women of a parity that is impossible at their age, who count as not stated"),
+    "child_age": Field("integer", "For brass, the age x up to which these mothers' children show mortality", 1),
+    "qx": _proportion("For brass, the probability of dying before that age"),
+    "cumulated_fertility": _amount("F: the parity that last year's rates would give at this age"),
+    "pf_ratio": _amount("P/F: mean_parity over cumulated_fertility"),
+    "alpha": _number("α: above 0 if childbearing is earlier than in the standard"),
+    "beta": _number("β: above 1 if it is more concentrated"),
+    "rmse": _amount("The root mean square distance of the points from the fitted line"),
+    "oldest_age": Field("integer", "The points from 15-19 up to this age were fitted", 0),
 }
 
 _FERTILITY = {
@@ -311,6 +332,7 @@ FIELDS = (
     | _IDENTITY
     | _MATCHING
     | _POPULATION
+    | _CHILDREN
     | _FERTILITY
     | _DETERMINANTS
     | _CHANGE

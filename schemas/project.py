@@ -18,6 +18,9 @@ Method = Literal[
     "reverse_survival_pooled",
     "child_0_6",
     "reverse_survival",
+    "recent_births",
+    "pf_ratio",
+    "gompertz",
 ]
 Model = Literal["revised", "age_specific", "original", "regression"]
 ExportFormat = Literal["parquet", "csv", "xlsx"]
@@ -33,6 +36,8 @@ TidyTable = Literal[
     "aliases",
     "targets",
     "coefficients",
+    "children",
+    "parities",
 ]
 LifeTable = Literal[
     "un_general",
@@ -105,6 +110,20 @@ class Source(Reading):
 
 class Census(Section):
     life_table: LifeTable | None = None
+
+
+class Children(Section):
+    age_at_birth: bool = False
+    el_badry: bool = True
+    pf_ages: Annotated[list[Literal[15, 20, 25, 30, 35, 40, 45]], Field(min_length=1)] = [20]
+    pf_multipliers: Literal["coale_trussell", "brass"] = "coale_trussell"
+    gompertz_oldest_age: Literal[29, 34, 39, 44] | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.age_at_birth and self.pf_multipliers == "brass":
+            raise ValueError("Brass's multipliers are for ages at the census, so they cannot go with age_at_birth")
+        return self
 
 
 class Benchmark(Section):
@@ -241,6 +260,7 @@ class Settings(Section):
     ignore: Texts = []
     source: list[Source] = []
     census: Census = Field(default_factory=Census)
+    children: Children = Field(default_factory=Children)
     benchmark: Benchmark = Field(default_factory=Benchmark)
     combined: Combined = Field(default_factory=Combined)
     regression: Regression = Field(default_factory=Regression)

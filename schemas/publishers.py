@@ -19,6 +19,7 @@ CREDITS["cod_ps_part"] = CREDITS["cod_ps"]  # some of the areas are left out, so
 
 # These give countries by their ISO codes. A user cannot be asked to correct them, and their counts are often rounded.
 PUBLISHED_LAYOUTS = frozenset(CREDITS)
+CREDITS |= {"ibge": "IBGE, Censo Demográfico", "sinasc": "Brazil's Ministry of Health, SINASC"}
 LAYOUTS_WITH_ALL_PARTS = frozenset({"cod_ps"})
 MICS_LAYOUT = "mics_women"
 DHS_LAYOUTS = frozenset({"dhs_api", "dhs_women"})

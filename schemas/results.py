@@ -1,6 +1,6 @@
 """The `results` schema."""
 
-from fertilis.schemas.core import MORTALITY_FIGURES, MORTALITY_MEANINGS
+from fertilis.schemas.core import MORTALITY_FIGURES, MORTALITY_MEANINGS, MOTHERS_MEANINGS
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
 from fertilis.schemas.table import Table, tables_among
 
@@ -42,17 +42,38 @@ FERTILITY = Table(
 )
 ASFR = Table(
     "results.asfr",
-    "Measured or published fertility by age. Census methods assume an age pattern, so they have no rows here.",
+    "Measured or published fertility by age. Reverse survival assumes an age pattern, so it has no rows here.",
     f"{_AREA} method year age",
     "age_end ref_date asfr asfr_se woman_years flags",
 )
 MORTALITY = Table(
     "results.mortality",
     "Child mortality by every method that the inputs allow, as proportions.",
-    f"{_AREA} method year",
-    f"ref_date years_before window_years {MORTALITY_FIGURES} sample_births flags",
-    MORTALITY_MEANINGS,
+    f"{_AREA} method year age",
+    f"ref_date years_before window_years {MORTALITY_FIGURES} sample_births child_age qx flags",
+    MORTALITY_MEANINGS | {"age": "For brass, the lower bound of the mothers' age group"},
 )
+PARITIES = Table(
+    "results.parities",
+    "Children ever born per woman in a census, corrected where the women are given by parity.",
+    f"{_AREA} year age",
+    "ref_date women mean_parity proportion_dead childless parity_unstated women_recoded flags",
+    MOTHERS_MEANINGS | {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"},
+)
+PF_RATIOS = Table(
+    "results.pf_ratios",
+    "Children ever born over last year's births cumulated. The ratios are level if births were only under-reported,"
+    " and rise with age if fertility has fallen.",
+    f"{_AREA} year age",
+    "ref_date mean_parity cumulated_fertility pf_ratio flags",
+)
+GOMPERTZ = Table(
+    "results.gompertz",
+    "The relational Gompertz model behind each TFR of that method.",
+    f"{_AREA} year",
+    "ref_date alpha beta rmse oldest_age tfr flags",
+)
+DIAGNOSTICS = (PF_RATIOS, GOMPERTZ)
 CHILDBEARING = Table(
     "results.childbearing",
     "When women start and stop bearing children." + _TFR_ALONE,
@@ -81,9 +102,11 @@ BIRTHS_INHIBITED = Table(
 )
 AARG = Table(
     "results.aarg",
-    "How fast the TFR and each of its factors changed. The five factors sum to tfr." + _TFR_ALONE,
+    "How fast the TFR and each of its factors changed. The five factors sum to tfr; where only some were"
+    " measured, those and remainder do." + _TFR_ALONE,
     _CHANGE,
     "aarg aarg_low aarg_high share_pct years source_from flags",
+    {"factor": "cm, cc, ci, ca, tf, remainder for all that was not measured, or tfr for the whole"},
 )
 DECOMPOSITION = Table(
     "results.decomposition",

@@ -22,7 +22,20 @@ SINGLE_AGES = Table(
 )
 CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its latest census.", "geo_id", "women")
 
+MOTHERS = Table(
+    "work.mothers",
+    "Each census area's women and their children, in every group from 15-19 to 45-49.",
+    "source geo_id subgroup year age",
+    "ref_date women children_born children_dead births mean_parity proportion_dead flags",
+)
+# The rates of a census's own births, by age at the birth, where they are enough to show a pattern.
+OWN_PATTERNS = replace(core.ASFR, name="work.own_patterns")
+BRASS = replace(results.MORTALITY, name="work.brass")
+BIRTHS_ASFR = replace(results.ASFR, name="work.births_asfr")
+BIRTHS_CHILDBEARING = replace(results.CHILDBEARING, name="work.births_childbearing")
+
 # Parts of results.fertility.
+FROM_BIRTHS = replace(results.FERTILITY, name="work.from_births")
 CENSUS = replace(results.FERTILITY, name="work.census")
 GIVEN = replace(results.FERTILITY, name="work.given")
 BENCHMARKED = replace(results.FERTILITY, name="work.benchmarked")
@@ -38,6 +51,7 @@ COMBINED_PAIRS = Table(
 # Each area's determinants, with the gaps filled from other tables.
 MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted")
 MEASURES_BY_AGE = replace(core.MARRIED, name="work.measures_by_age", values=f"{core.MARRIED.values} asfr")
+MEASURED_YEARS = Table("work.measured_years", "The years of those measures.", "geo_id subgroup year", "")
 
 # Parts of results.bongaarts, results.bongaarts_by_age and results.childbearing.
 ORIGINAL = replace(results.BONGAARTS, name="work.original")

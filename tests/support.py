@@ -143,6 +143,15 @@ def census(geo_id="A", date="2011-03-01", size=1000, grouped=False, **more):
     return frame.assign(geo_id=geo_id, date=date, **more)[["geo_id", *more, "date", "sex", "age", "population"]]
 
 
+# Malawi's census of 2008, from the IUSSP's Tools for Demographic Estimation. Births are made from its rounded rates.
+MALAWI = pd.DataFrame({"geo_id": "MW", "date": "2008-06-17", "age": range(15, 50, 5)}).assign(
+    women=[635927, 678071, 566350, 405602, 298004, 221274, 174875],
+    children_born=[180178.0, 1038556, 1613374, 1697566, 1553676, 1335242, 1128423],
+    children_surviving=lambda rows: rows["children_born"] - [18637, 118972, 214598, 271050, 287162, 291885, 277375],
+    births=lambda rows: rows["women"] * [0.111, 0.245, 0.230, 0.195, 0.147, 0.072, 0.032],
+)
+
+
 def printed(value, digits, slack=0):
     """Equal to a printed figure: within half a unit of its last digit, and `slack` more units."""
     return pytest.approx(value, abs=(0.5 + slack) * 10.0**-digits + 1e-9)

@@ -144,6 +144,6 @@ def test_a_step_can_be_added_in_one_file_as_the_architecture_page_says(project, 
 
 def test_every_link_leads_somewhere():
     links = [
-        page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+        page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     ]
     assert links and [link for link in links if not link.exists()] == []

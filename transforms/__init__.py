@@ -11,6 +11,10 @@ from fertilis.transforms.bongaarts import (
 )
 from fertilis.transforms.change import aarg, proportional_decomposition
 from fertilis.transforms.childbearing import childbearing_from_schedule
+from fertilis.transforms.indirect.brass import brass_child_mortality
+from fertilis.transforms.indirect.gompertz import relational_gompertz
+from fertilis.transforms.indirect.parities import el_badry
+from fertilis.transforms.indirect.pf import pf_ratio
 from fertilis.transforms.kullback import kullback_distance, majumder_q
 from fertilis.transforms.life_tables import Standard
 from fertilis.transforms.regression import indices_from_tfr, published_coefficients
@@ -22,18 +26,22 @@ __all__ = [
     "aarg",
     "abortion_index",
     "age_specific_model",
+    "brass_child_mortality",
     "childbearing_from_schedule",
     "contraception_index",
+    "el_badry",
     "indices_from_tfr",
     "infecundability_index",
     "kullback_distance",
     "majumder_q",
     "marriage_index",
     "myers_index",
+    "pf_ratio",
     "potential_fertility",
     "projected_tfr",
     "proportional_decomposition",
     "published_coefficients",
+    "relational_gompertz",
     "required_prevalence",
     "reverse_survival",
     "revised_model",

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fertilis.schemas.defaults import STERILITY, STERILITY_BY_AGE, TOTAL_FECUNDITY, WAITING_MONTHS
+from fertilis.schemas.defaults import (
+    NATURAL_FERTILITY_PATTERNS,
+    STERILITY,
+    STERILITY_BY_AGE,
+    TOTAL_FECUNDITY,
+    WAITING_MONTHS,
+)
 from fertilis.transforms.arrays import Array, Mask, checked, floats, log, ratio, shares
 
 # Fecundity is found by dividing by Cc(a), so an index near zero would let one age group swamp the rest.
@@ -67,6 +73,11 @@ def marriage_index(asfr: ArrayLike, married: ArrayLike, correct_adolescents: Arr
     """Cm = Σ m(a)·g(a) / Σ g(a)."""
     proportions = checked(married, "married", 1, 7)
     return _weighted(proportions, marital_rates(checked(asfr, "asfr", length=7), proportions, correct_adolescents))
+
+
+def standard_marriage_index(married: Array) -> Array:
+    """Cm with Coale and Trussell's pattern of natural marital fertility for g(a)."""
+    return _weighted(married, floats(NATURAL_FERTILITY_PATTERNS["I"]))
 
 
 def _weighted(values: Array, weights: Array) -> Array:

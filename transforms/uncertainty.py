@@ -14,6 +14,7 @@ Z_95 = 1.959964
 
 # Relative errors of under-five mortality. 0.4 is the spread of ln(infant mortality) among India's larger states.
 OWN_MORTALITY_ERROR = 0.1
+BRASS_MORTALITY_ERROR = 0.15
 ANCESTOR_MORTALITY_ERROR = 0.3
 DEFAULT_MORTALITY_ERROR = 0.4
 

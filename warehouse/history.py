@@ -17,6 +17,8 @@ HEADLINES = {
 SHOWN = "temp.shown"
 _KEY = [name for name in meta.HISTORY.key_columns if name not in ("table_name", "first_run")]
 _ROWS = {
+    # Two groups of mothers may date their figures in one year.
+    "results.mortality": "SELECT *, 'mothers from ' || age AS model FROM results.mortality",
     "results.aarg": "SELECT *, year_to AS year FROM results.aarg WHERE factor = 'tfr'",
     results.INDICATORS.name: f"SELECT source, geo_id, subgroup, year, method, tfr FROM {SHOWN}",
 }

@@ -7,6 +7,8 @@ from fertilis.schemas.project import SETTINGS_FILE
 
 TEMPLATES = {
     "population": "geo_id,geo_name,parent_id,subgroup,date,sex,age,population",
+    "children": "geo_id,date,age,women,children_born,children_surviving,births",
+    "parities": "geo_id,date,age,parity,women",
     "mortality": "geo_id,year,q5,imr,q45_15",
     "tfr": "geo_id,year,tfr",
     "asfr": "geo_id,year,age,asfr,women",

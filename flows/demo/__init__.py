@@ -12,6 +12,7 @@ import pandas as pd
 
 from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country, true_asfr
 from fertilis.flows.demo.papers import paper_tables
+from fertilis.flows.demo.questions import answers, true_cm
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import SETTINGS_FILE
@@ -51,6 +52,10 @@ def _write_files(folder: Path) -> None:
     )
     tables = simulated_tables(country)
     tables["registered_asfr"] = true_asfr(tables["registered_tfr"].query("year % 5 == 0 or year == 2001")).round(4)
+    tables |= {f"census_{year}_women": answers(country, year) for year in CENSUS_YEARS}
+    true_q5 = country.by_area(country.q5).rename(columns={"value": "true_q5"})
+    _write(true_q5.assign(ref_date=1.0 * true_q5["year"]), folder / "truth" / "simulated_true_q5.csv")
+    _write(pd.concat(true_cm(country, year) for year in CENSUS_YEARS), folder / "truth" / "simulated_true_cm.csv")
     for name, table in tables.items():
         _write(table, simulated / f"simulated_{name}.csv")
     rounds = survey_rounds(country)

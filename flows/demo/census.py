@@ -15,7 +15,7 @@ COUNTRY = "XS"
 CENSUS_YEARS = (2005, 2020)  # each on 1 July
 MORTALITY_FALL = 0.033  # a year
 _FIRST_YEAR, _OLDEST = 1920, 95
-_AGES = np.arange(_OLDEST + 1)
+AGES = np.arange(_OLDEST + 1)
 _REGIONS = ("Northern", "Eastern", "Southern", "Western")
 _STEMS = ("Alder", "Birch", "Cedar", "Dunn", "Elm", "Fern", "Glen", "Hazel", "Iris", "Juniper", "Kestrel", "Larch")
 _ENDINGS = ("ford", "mouth", "dale", "bridge", "field", "holm")
@@ -33,6 +33,10 @@ class Country:
     q45_15: Array
     women: Array
     counted: dict[int, Array]  # by census year: (district, sex, age)
+    # Back to before the oldest mothers were born.
+    all_years: NDArray[np.int64]
+    all_tfr: Array
+    all_q5: Array
 
     def by_area(self, values: Array) -> pd.DataFrame:
         """A yearly figure for each district, and its mean over the women of each region and of the country."""
@@ -69,16 +73,16 @@ def survivors(q5: Array, ages: Array) -> Array:
     return np.exp(-hazard - (0.0004 + 0.002 * child) * (np.exp(0.088 * ages) - np.exp(0.088 * np.minimum(ages, 5))))
 
 
-def _schedule(tfr: Array) -> Array:
+def schedule(tfr: Array) -> Array:
     """A gamma curve from age 14, whose tail shortens as fertility falls."""
-    span = np.clip(_AGES - 13.5, 0, None) * (_AGES < 50)
+    span = np.clip(AGES - 13.5, 0, None) * (AGES < 50)
     shape = span**3.6 * np.exp(-span / (2.7 + 0.11 * tfr[:, None]))
     return shape / shape.sum(axis=1, keepdims=True) * tfr[:, None]
 
 
 def true_asfr(tfr: pd.DataFrame) -> pd.DataFrame:
     """The five-year rates that go with each row's `tfr`."""
-    rates = _schedule(tfr["tfr"].to_numpy())[:, 15:50].reshape(-1, 7, 5).mean(axis=-1)
+    rates = schedule(tfr["tfr"].to_numpy())[:, 15:50].reshape(-1, 7, 5).mean(axis=-1)
     return (
         tfr[["geo_id", "year"]].merge(pd.DataFrame({"age": range(15, 50, 5)}), how="cross").assign(asfr=rates.ravel())
     )
@@ -105,16 +109,16 @@ def simulate_country(
     )
 
     people = (
-        births * np.exp(random.normal(0, 0.45, count))[:, None, None] * np.exp(-0.035 * _AGES) * np.ones((2, 1)) / 2.5
+        births * np.exp(random.normal(0, 0.45, count))[:, None, None] * np.exp(-0.035 * AGES) * np.ones((2, 1)) / 2.5
     )
     women, q45_15, true_counts = np.zeros_like(tfr), np.zeros_like(tfr), {}
     for at, year in enumerate(years):
-        lived = survivors(q5[:, at], _AGES.astype(np.float64) + 0.5)
+        lived = survivors(q5[:, at], AGES.astype(np.float64) + 0.5)
         at_15, at_60 = survivors(q5[:, at], np.array([15.0, 60.0])).T
         aged = np.zeros_like(people)
         aged[..., 1:] = random.binomial(people[..., :-1].astype(int), (lived[:, 1:] / lived[:, :-1])[:, None, :])
         mothers = (people[:, 1] + aged[:, 1]) / 2
-        born = (mothers * _schedule(tfr[:, at])).sum(axis=1) * lived[:, 0]
+        born = (mothers * schedule(tfr[:, at])).sum(axis=1) * lived[:, 0]
         aged[..., 0] = random.poisson(born[:, None] * [_BOYS, 1 - _BOYS])
         people, women[:, at], q45_15[:, at] = aged, mothers[:, 15:50].sum(axis=1), 1 - at_60 / at_15
         if year in CENSUS_YEARS:
@@ -134,9 +138,8 @@ def simulate_country(
         for year, counts in true_counts.items()
     }
     recent = years > CENSUS_YEARS[0] - 20
-    return Country(
-        districts, years[recent], tfr[:, recent], q5[:, recent], q45_15[:, recent], women[:, recent], counted
-    )
+    lately = tfr[:, recent], q5[:, recent], q45_15[:, recent], women[:, recent]
+    return Country(districts, years[recent], *lately, counted, years, tfr, q5)
 
 
 def _as_reported(people: Array, carelessness: Array, random: np.random.Generator) -> Array:
@@ -145,8 +148,8 @@ def _as_reported(people: Array, carelessness: Array, random: np.random.Generator
     def by_district(spread: float) -> Array:
         return (carelessness * np.exp(random.normal(0, spread, len(carelessness))))[:, None, None]
 
-    seen = people * (1 - np.minimum(by_district(0.5) * 0.05 * np.exp(-_AGES / 2.5), 0.5))
-    moves = np.zeros((len(_AGES), len(_AGES)))
+    seen = people * (1 - np.minimum(by_district(0.5) * 0.05 * np.exp(-AGES / 2.5), 0.5))
+    moves = np.zeros((len(AGES), len(AGES)))
     moves[[0, 1, 2, 4], [1, 2, 3, 5]] = 0.05, 0.05, 0.03, 0.04
     moves[[7, 9, 9, 11, 11, 13, 13, 14], [8, 8, 10, 10, 12, 12, 15, 15]] = (
         0.03,
@@ -158,7 +161,7 @@ def _as_reported(people: Array, carelessness: Array, random: np.random.Generator
         0.02,
         0.04,
     )
-    adults = _AGES[(_AGES > 15) & (_AGES % 5 != 0)]
+    adults = AGES[(AGES > 15) & (AGES % 5 != 0)]
     moves[adults, np.round(adults / 5).astype(int) * 5] = np.minimum(0.004 * adults, 0.2)
     moving = np.minimum(by_district(0.15), 4) * seen
     return np.round(seen + moving @ moves - moving * moves.sum(axis=1))

@@ -1,4 +1,4 @@
-"""India's census tables: C-13 (single ages), C-14 (five-year ages) and the Primary Census Abstract."""
+"""India's census: C-13 and C-14 (ages), F-01 (children born) and the Primary Census Abstract."""
 
 import re
 from typing import Any
@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.formats.sheet import Cells, text_of
+from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.labels import OPEN, parse_age, parse_subgroup
 from fertilis.readers.tables.layout import Layout
+from fertilis.readers.tables.mothers import with_rate, with_womens_ages
 from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import When, on_day
 from fertilis.schemas.findings import Finding, listed
-from fertilis.schemas.flagging import flag
+from fertilis.schemas.flagging import add_flag, flag
 from fertilis.schemas.raw import ALL_AGES
 
 _SUBGROUPS = {"Total": "total", "Rural": "residence=rural", "Urban": "residence=urban"}
@@ -26,6 +28,7 @@ _LABELS = {
     "sex": pd.Categorical([sex for _ in _SUBGROUPS for sex in _SEXES.values()]),
 }
 _CODES = {"State": "state(code)?", "District": "(distt|district)(code)?"}
+_PARITIES = [f"Parity {number}" for number in (*range(7), "7+")]
 
 
 def _code(cell: Any) -> int:
@@ -35,7 +38,9 @@ def _code(cell: Any) -> int:
 
 
 def _clean_name(cell: Any) -> str:
-    name = re.sub(r"^(State|District|UT) ?[-–—] ?|\(\d+\)$", "", text_of(cell), flags=re.IGNORECASE).strip(" *")
+    name = re.sub(
+        r"^(State|District|UT|Union Territory) ?[-–—] ?|\(\d+\)$", "", text_of(cell), flags=re.IGNORECASE
+    ).strip(" *")
     return name.title() if name.isupper() else name
 
 
@@ -138,7 +143,32 @@ def _read_abstract(body: Body) -> None:
     )
 
 
-AGE_TABLES = Layout(
+def _read_children(body: Body) -> None:
+    """Only the ever-married were asked. The others count as childless."""
+    when = _census_date(body)
+    source = body.extract.source(f"india_{when.year}_f01", "census_f01")
+    names = ["women", "married_women", "children_born", *_PARITIES]
+    counts = body.numbers([body.roles[name] for name in names], counts=True, required=True).values
+    rows = pd.DataFrame(counts, columns=names).assign(
+        geo_id=_area_ids(body, source), subgroup=body.texts("Area", parse_subgroup), row=body.rows, **figures.ages(body)
+    )
+    single, unlisted = rows["women"] - rows["married_women"], rows["married_women"] - rows[_PARITIES].sum(axis=1)
+    remedy = "Restore the row from the original table."
+    body.report((single < 0).to_numpy(), body.roles["married_women"], "is more than all women.", remedy)
+    body.report((unlisted.abs() > 0.5).to_numpy(), body.roles["married_women"], "is not the sum of parities.", remedy)
+    rows[_PARITIES[0]] += single
+    rows = rows.assign(source=source, year=when.year, ref_date=when.midpoint, exact=when.exact)
+    rows = with_womens_ages(rows.dropna(subset=["geo_id", "subgroup", "age"]))
+    body.extract.add("children", dict(rows.items()))
+    for parity, name in enumerate(_PARITIES):
+        of_parity = {"parity": parity, "or_more": name.endswith("+"), "women": rows[name], "column": name}
+        body.extract.add("parities", dict(rows.items()) | of_parity)
+    married = with_rate(rows[rows["age"].between(15, 49)], "married", "married_women")
+    add_flag(married, "ever_married_counted")
+    body.extract.add("married", dict(married.items()), keep=married["married"].notna())
+
+
+_AGE_TABLES = Layout(
     "India's census table C-13 or C-14",
     _CODES
     | {"Area Name": "areaname", "Age": "age(group)?"}
@@ -146,7 +176,7 @@ AGE_TABLES = Layout(
     _read_ages,
     optional={"Tehsil": "(tehsil|subdistt)(code)?"},
 )
-ABSTRACT = Layout(
+_ABSTRACT = Layout(
     "India's Primary Census Abstract",
     _CODES
     | {"Area Name": "name", "TRU": "tru", "TOT_P": "totp", "TOT_M": "totm", "TOT_F": "totf"}
@@ -154,3 +184,12 @@ ABSTRACT = Layout(
     _read_abstract,
     optional={"Subdistt": "subdistt", "Town/Village": "townvillage"},
 )
+_CHILDREN_BORN = Layout(
+    "India's census table F-01",
+    _CODES
+    | {"Area Name": "areaname", "Area": "area|totalruralurban|tru", "age": "presentage", "women": "totalwomen"}
+    | {"married_women": "totalevermarriedwomen", "children_born": "totalchildreneverborn(persons)?"}
+    | {name: f".*parity{number}(plus)?" for number, name in enumerate(_PARITIES)},
+    _read_children,
+)
+LAYOUTS = (_AGE_TABLES, _ABSTRACT, _CHILDREN_BORN)

@@ -22,7 +22,7 @@ class Age(NamedTuple):
 
 
 _ALL_AGES = TOTALS | {"allages", "allage", "totalallages", "tousages", "touslesages", "todaslasedades", "todasasidades"}
-_NOT_STATED = {
+NOT_STATED = {
     *("agenotstated", "notstated", "ans", "ns", "unknown", "ageunknown", "unspecified", "notknown", "dk", "unstated"),
     *("nondeclare", "inconnu", "ageinconnu", "noespecificado", "noespecificada", "desconocida", "edadignorada"),
     *("ignorado", "ignorada", "idadeignorada", "naodeclarada"),
@@ -39,7 +39,7 @@ def parse_age(cell: Any) -> Age:
     text = unaccented(text_of(cell)).lower().replace("_", " ")
     if key_of(text) in _ALL_AGES:
         return Age(ALL_AGES, OPEN)
-    if key_of(text) in _NOT_STATED:
+    if key_of(text) in NOT_STATED:
         return Age(AGE_NOT_STATED, OPEN)
     text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
     if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):

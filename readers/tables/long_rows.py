@@ -24,11 +24,21 @@ def with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(age_end=np.where(end == OPEN, np.nan, end), flags=flags)
 
 
+def without_all_ages(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of women: without totals, and those of unstated age."""
+    return rows[(rows["age"] >= 0) & ~((rows["age"] <= 15) & (rows["age_end"] >= 45))]
+
+
+def group_ends(rows: pd.DataFrame) -> pd.Series:
+    """Bare ages are single years, unless all of an area's go in fives."""
+    single = (rows["age_end"].isna() & (rows["age"] % 5 != 0)).groupby([rows["geo_id"], rows["year"]]).transform("any")
+    return rows["age_end"].fillna(rows["age"] + np.where(single, 1, 5))
+
+
 def with_mothers_ages(rows: pd.DataFrame) -> pd.DataFrame:
     """Without totals over all ages. A first or last group that is open holds next to no births beyond its start."""
-    rows = rows[(rows["age"] >= 0) & ~((rows["age"] <= 15) & (rows["age_end"] >= 45))]
-    single = (rows["age_end"].isna() & (rows["age"] % 5 != 0)).groupby([rows["geo_id"], rows["year"]]).transform("any")
-    end = rows["age_end"].fillna(rows["age"] + np.where(single, 1, 5))
+    rows = without_all_ages(rows)
+    end = group_ends(rows)
     rows = rows.assign(age=rows["age"].mask((rows["age"] == 0) & (end <= 20) & (end >= 15), end - 5))
     return rows.assign(age_end=end.mask(end == OPEN, rows["age"] + 5))
 
@@ -38,18 +48,18 @@ def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
     if (rows["sex"] == "both").all():
         return rows
     if not (of_children := [name for name in _OF_CHILDREN if name in rows]):
-        return _in_subgroups(rows, rows["sex"].isin(["male", "other"]))
+        return in_subgroups(rows, rows["sex"].isin(["male", "other"]))
     parts = []
     if "q45_15" in rows:
         adults = rows.drop(columns=of_children).dropna(subset="q45_15")
         has_women = (adults["sex"] == "female").groupby([adults["geo_id"], adults["year"]]).transform("any")
         parts.append(adults[(adults["sex"] == "female") | ((adults["sex"] == "both") & ~has_women)])
     children = rows.drop(columns="q45_15", errors="ignore").dropna(subset=of_children, how="all")
-    parts += [_in_subgroups(children, children["sex"] != "both"), _means_of_sexes(children, of_children)]
+    parts += [in_subgroups(children, children["sex"] != "both"), _means_of_sexes(children, of_children)]
     return pd.concat(parts, ignore_index=True)
 
 
-def _in_subgroups(rows: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
+def in_subgroups(rows: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
     subgroup = rows["subgroup"].astype("str")
     of_sex = "sex=" + rows["sex"].astype("str") + (", " + subgroup).where(subgroup != "total", "")
     return rows.assign(subgroup=of_sex.where(chosen, subgroup))

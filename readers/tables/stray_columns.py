@@ -26,7 +26,7 @@ _INDICATOR = re.compile(r"indi[ck]|^series|^measure$|^variable")
 _UNIT = re.compile(r"^unit")
 _TELLING_WORDS = {
     *("residence", "urban", "rural", "locality", "milieu", "age", "education", "wealth", "quintile", "marital"),
-    *("race", "ethnicity", "origin", "religion", "nationality", "citizenship", "sex", "gender", *SEX_WORDS),
+    *("race", "ethnicity", "origin", "religion", "nationality", "citizenship", "parity", "sex", "gender", *SEX_WORDS),
 }
 _ON_PURPOSE = "If it does not matter, list it in unused in a [[source]]."
 
@@ -43,7 +43,7 @@ def read_strays(body: Body, found: TidyHeader) -> Strays:
     """A column of residences, sexes or names becomes one of the body's roles."""
     strays, idle = Strays(), []
     needed = {name for table in found.tables for name in table.dimensions}
-    unneeded = {body.roles[name] for name in ("contraceptive", "scenario") if name in body.roles.keys() - needed}
+    unneeded = {body.roles[name] for name in body.roles.keys() & {"parity", "contraceptive", "scenario"} - needed}
     dismissed = {body.column_named(name, "unused") for name in body.options.unused}
     for at, parts in enumerate(found.header.parts):
         if parts and (at not in found.used or at in unneeded) and at not in dismissed:

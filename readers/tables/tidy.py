@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
-from fertilis.readers.tables import labels
+from fertilis.readers.tables import labels, mothers
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
@@ -17,7 +17,7 @@ from fertilis.readers.tables.labels import OPEN, Age
 from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
 from fertilis.readers.tables.stray_columns import Strays, read_strays
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
-from fertilis.readers.tables.tidy_tables import COUNTS, Tidy
+from fertilis.readers.tables.tidy_tables import COUNTS, FROM_COUNTS, Tidy
 from fertilis.readers.tables.units import in_stored_unit, may_be_percent, split_unit, suits
 from fertilis.schemas.findings import MOST_OF_A_KIND, Finding, errors_in, listed, refusal
 from fertilis.schemas.flagging import Flags, add_flag, concat_flags, flag, united
@@ -26,6 +26,8 @@ from fertilis.schemas.raw import ALL_AGES
 
 # What a column of a wide table stands for in a dimension that its label does not mention.
 _WHOLE = {"sex": "both", "age": Age(ALL_AGES, OPEN), "subgroup": "total", "contraceptive": "total"}
+_WHOLE["parity"] = mothers.Parity(mothers.ANY_PARITY)
+_OF_ONE_CENSUS = {"population": "population", "children": "children", "parities": "children"}  # and their source
 _OLD_AGE = 85
 
 
@@ -38,6 +40,7 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
         "subgroup": labels.parse_subgroup,
         "sex": partial(labels.parse_sex, beside=frozenset(key_of(text_of(cell)) for cell in sexes)),
         "age": labels.parse_age,
+        "parity": mothers.parse_parity,
         "contraceptive": labels.parse_contraceptive,
         "scenario": labels.required_text,
     }
@@ -108,7 +111,7 @@ def _read_table(
     measured = {}
     marks: list[Flags] = [flag("small_sample", np.zeros(len(body), dtype=bool))] * len(slices)
     units = [strays.unit, *(split_unit(title)[1] for title in body.titles)]
-    required = table.name == "population" and ~_among_the_oldest(dimensions, len(body))
+    required = ~_among_the_oldest(dimensions, len(body)) if table.name == "population" else table.name == "parities"
     for measure in dict.fromkeys(str(column.measure) for column in columns):
         its_columns = [column for column in columns if column.measure == measure]
         at = [slices.index(column.across) for column in its_columns]
@@ -154,6 +157,8 @@ def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> Non
         rows["year"], rows["ref_date"], rows["exact"] = part("year"), part("midpoint"), part("exact") == 1
     elif name == "age":
         rows["age"], rows["age_end"] = part("start"), part("end")
+    elif name == "parity":
+        rows["parity"], rows["or_more"] = part("children"), part("or_more") == 1
     else:
         rows[name] = pd.Categorical(values).take(codes)
 
@@ -189,7 +194,13 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     if "contraceptive" in table.dimensions:
         rows = rows[rows["contraceptive"] != "total"].assign(among="married")
     if "age" in table.dimensions:
-        rows = with_mothers_ages(rows)
+        rows = mothers.with_womens_ages(rows) if table.name in _OF_ONE_CENSUS else with_mothers_ages(rows)
+    if table.name == "children":
+        return mothers.with_childs_sex(rows, body.extract)
+    if table.name == "parities":
+        rows = mothers.without_parity_totals(rows, body.extract)
+    if table in FROM_COUNTS.values():
+        rows = mothers.with_rate(rows, table.name, table.telling[0])
     blank = rows[[name for name in table.measures if name in rows]].isna().all(axis=1)
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
@@ -198,10 +209,11 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> None:
-    rounds = rows.groupby("year") if table.name == "population" else [(None, rows)]
+    rounds = rows.groupby("year") if table.name in _OF_ONE_CENSUS else [(None, rows)]
     for year, part in rounds:
         of_round = "" if year is None else f"_{int(year)}"
-        source = body.extract.source(table.name + of_round, table.name, of_round if len(rounds) > 1 else "")
+        name = _OF_ONE_CENSUS.get(table.name, table.name) + of_round
+        source = body.extract.source(name, table.name, of_round if len(rounds) > 1 else "")
         body.extract.add(table.name, dict(part.items()) | {"source": source})
         present = areas[areas["geo_id"].isin(part["geo_id"].unique())]
         parents = present[present["parent_name"].notna()]

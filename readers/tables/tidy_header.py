@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, key_of
 from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive, parse_age
+from fertilis.readers.tables.mothers import CHILD_COUNTS, parse_parity
 from fertilis.readers.tables.tidy_tables import (
     DIMENSIONS,
+    FROM_COUNTS,
     MEASURES,
     ROLE_OF_FOREIGN_KEY,
     ROLE_OF_KEY,
@@ -21,7 +23,7 @@ from fertilis.readers.tables.tidy_tables import (
 from fertilis.readers.tables.units import split_unit
 from fertilis.schemas.project import Reading, Unit
 
-_SPLITTING = ("age", "contraceptive", "scenario")  # a table that lacks one of these cannot ignore such a column
+_SPLITTING = ("age", "parity", "contraceptive", "scenario")  # a table that lacks one cannot ignore such a column
 _SPANNING_LABELS = {"", "age", "ages", "agegroup", "agegroups", "sex", "year", "years", "residence", "method", "x"}
 
 
@@ -92,7 +94,10 @@ def interpret(header: Header, options: Reading) -> TidyHeader:
 def _wide_columns(
     header: Header, positions: list[int], given: set[str], plain: list[ValueColumn], options: Reading
 ) -> list[ValueColumn]:
-    columns = [column for position in positions if (column := _wide_column(position, header.parts[position]))]
+    labels = {position: header.parts[position] for position in positions}
+    if options.table == "parities" and "parity" not in given:  # a bare number would be an age
+        labels = {position: (*parts[:-1], f"parity {parts[-1]}") for position, parts in labels.items()}
+    columns = [column for position, parts in labels.items() if (column := _wide_column(position, parts))]
     columns = [column for column in columns if not given & set(column.across)]
     across = {dimension for column in columns for dimension in column.across}
     if not across:
@@ -100,10 +105,12 @@ def _wide_columns(
     default = options.value or next((table.telling[0] for table in TIDY_TABLES if table.name == options.table), None)
     if default is None and "contraceptive" in across:
         default = "prevalence"
+    elif default is None and "parity" in across:
+        default = "women"
     elif default is None and "sex" in across | given and "age" in across | given:
         default = "population"
     # Where a measure has a plain column, a stray label such as "rural" or "2011" is not more of it.
-    if any(column.measure == default for column in plain) and not across & {"sex", "age"}:
+    if any(column.measure == default for column in plain) and not across & {"sex", "age", "parity"}:
         default = None
     return [column._replace(measure=column.measure or default) for column in columns]
 
@@ -129,6 +136,9 @@ def _meaning(label: str) -> dict[str, Any] | None:
         return {"sex": "other"} if key_of(label) in SEX_WORDS else {"contraceptive": method}
     if key_of(label) in SEX_WORDS:
         return {"sex": SEX_WORDS[key_of(label)]}
+    if re.match(r"parity\W+\w|\d+\+? child(ren)?$", label):
+        with suppress(ValueError):
+            return {"parity": parse_parity(label)}
     meaning: dict[str, Any] = {}
     rest = []
     # T_TL and T_00_04 are totals of the sexes, as in humanitarian population tables.
@@ -139,13 +149,15 @@ def _meaning(label: str) -> dict[str, Any] | None:
             meaning["sex"] = SEX_WORDS[key]
         elif key in RESIDENCE_WORDS:
             meaning["subgroup"] = RESIDENCE_WORDS[key]
-        elif ROLE_OF_KEY.get(key) in MEASURES:
+        elif ROLE_OF_KEY.get(key) in MEASURES and ROLE_OF_KEY[key] not in CHILD_COUNTS:
             meaning["measure"] = ROLE_OF_KEY[key]
         elif key not in ("group", "total", "x"):
             rest.append(word)
     remainder = " ".join(rest)
     if key_of(remainder) in _SPANNING_LABELS | TOTALS:
         return meaning
+    if "sex" in meaning and ROLE_OF_KEY.get(key_of(remainder)) in CHILD_COUNTS:
+        return meaning | {"measure": ROLE_OF_KEY[key_of(remainder)]}
     with suppress(ValueError):
         return meaning | {"age": parse_age(remainder)}
     if not re.fullmatch(r"\d{5}", remainder):  # a bare number in a header is no spreadsheet date
@@ -154,19 +166,31 @@ def _meaning(label: str) -> dict[str, Any] | None:
     return None
 
 
+def _possible_tables(present: set[str | None], options: Reading) -> list[Tidy]:
+    tables = {table.name: table for table in TIDY_TABLES if options.table in (None, table.name)}
+    if options.table == "asfr" and "births" in present and "asfr" not in present:
+        tables["asfr"] = FROM_COUNTS["asfr"]
+    if "married" in tables and {"married_women", "women"} <= present and "married" not in present:
+        tables["married"] = FROM_COUNTS["married"]
+    if options.table is None and present - {None} != {"women"}:
+        del tables["parities"]
+    if options.table is None and "asfr" in present and present.intersection(CHILD_COUNTS) == {"births"}:
+        del tables["children"]  # those are the births behind the rates
+    return list(tables.values())
+
+
 def _assign_tables(found: TidyHeader, given: set[str], options: Reading) -> None:
     if "contraceptive" in given and not any(column.measure == "tfr" for column in found.values):
         found.values = [each._replace(measure="prevalence") if each.measure == "cpr" else each for each in found.values]
     present = {column.measure for column in found.values}
     splitting = {
         "age": "age" in given,
+        "parity": "parity" in given and present == {"women"},  # beside other figures, it may be a mean
         "contraceptive": "contraceptive" in given and bool(present & {"prevalence", "share"}),
         "scenario": bool(present & {"target_tfr", "target_cpr"}),
     }
-    for table in TIDY_TABLES:
-        if options.table not in (None, table.name):
-            continue
-        allowed = {"year", "subgroup", *table.dimensions, *["sex"] * (table.name == "mortality")}
+    for table in _possible_tables(present, options):
+        allowed = {"year", "subgroup", *table.dimensions, *["sex"] * (table.name in ("mortality", "children"))}
         columns = [each for each in found.values if each.measure in table.measures and set(each.across) <= allowed]
         across = {dimension for column in columns for dimension in column.across}
         if "year" in across:
@@ -174,6 +198,7 @@ def _assign_tables(found: TidyHeader, given: set[str], options: Reading) -> None
         lacking = [name for name in ("geo_id", "year", *table.dimensions) if name not in given | across]
         if not any(column.measure in table.telling for column in columns):
             lacking.append(table.telling[0])
+        lacking += [name for name in table.besides if not any(column.measure == name for column in columns)]
         if any(splitting[name] and name not in table.dimensions for name in _SPLITTING):
             continue
         if lacking:

@@ -4,20 +4,22 @@ import re
 from typing import NamedTuple
 
 from fertilis.readers.tables.header import key_of
+from fertilis.readers.tables.mothers import CHILD_COUNTS
 from fertilis.schemas.names import words
 
 
 class Tidy(NamedTuple):
-    """A table needs an area, a year, its `dimensions`, and at least one of `telling`."""
+    """A table needs an area, a year, its `dimensions`, at least one of `telling`, and all of `besides`."""
 
     name: str
     dimensions: tuple[str, ...]
     telling: tuple[str, ...]
     others: tuple[str, ...] = ()
+    besides: tuple[str, ...] = ()
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return self.telling + self.others
+        return self.telling + self.others + self.besides
 
 
 _TOTALS = ("population", "women", "married_women")
@@ -40,11 +42,18 @@ TIDY_TABLES = (
         ("target_tfr", "target_cpr"),
         ("target_cbr", "effectiveness", "cm", "ci", "ca", "abortion_rate", *_TOTALS),
     ),
+    Tidy("children", ("age",), CHILD_COUNTS, besides=("women",)),
+    Tidy("parities", ("age", "parity"), ("women",)),
 )
-COUNTS = set(_TOTALS)
+# A table may give a count and the women in place of its rate. The count comes first.
+FROM_COUNTS = {
+    "asfr": Tidy("asfr", ("age",), ("births",), besides=("women",)),
+    "married": Tidy("married", ("age",), ("married_women", "cpr"), ("effectiveness", "ca"), ("women",)),
+}
+COUNTS = {*_TOTALS, *CHILD_COUNTS}
 
 AREA_ROLES = ("geo_id", "geo_name", "parent_id", "parent_name", "geo_level")
-DIMENSIONS = (*AREA_ROLES, "date", "year", "subgroup", "sex", "age", "contraceptive", "scenario")
+DIMENSIONS = (*AREA_ROLES, "date", "year", "subgroup", "sex", "age", "parity", "contraceptive", "scenario")
 MEASURES = tuple(dict.fromkeys(measure for table in TIDY_TABLES for measure in table.measures))
 
 _SYNONYMS = {
@@ -63,6 +72,10 @@ _SYNONYMS = {
     "tfr": ("total fertility rate",),
     "cbr": ("crude birth rate",),
     "married": ("proportion married",),
+    "children_born": ("children ever born", "ceb"),
+    "children_surviving": ("surviving children", "children alive", "children still alive"),
+    "children_dead": ("dead children", "dead"),
+    "births": ("births last year", "births in the last year", "births in the last 12 months", "recent births"),
 }
 ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}
 

@@ -1,24 +1,26 @@
 // The sections on Bongaarts' indices across areas.
 
 const MOST_INFERRED = 10; // shares that follow from the TFR alone are much alike
-const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show what usually goes with such a change, not what happened here: only a survey can measure that.";
+const MEASURED_ENOUGH = 0.5; // of the areas, for what was measured to come before what is inferred
+const FROM_TFR_ALONE = "These indices are inferred from the TFR alone. They show what usually goes with such a change, not what happened here: that takes measured marriage or contraception.";
 
 function causes(area, subgroup) {
-  const explained = (row) => row.tfr && Object.keys(FACTORS).every((key) => row[key] != null) && !has(row, "tfr_barely_changed");
+  const explained = (row) => row.tfr && (row.remainder != null || Object.keys(FACTORS).every((key) => row[key] != null)) && !has(row, "tfr_barely_changed");
   const inferred = (row) => row.model === "regression";
+  const partial = (row) => row.remainder != null;
   const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
   const changes = rowsAcross("change", peersOf(area), subgroup).filter(explained);
-  const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model)), area);
+  const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || partial(a) - partial(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model), MEASURED_ENOUGH), area);
   if (!groups.length) return null;
   const draw = (all) => () => {
     const rows = ranked(all, area, (row) => -row.tfr, inferred(all[0]) ? MOST_INFERRED : MOST_ROWS);
     return [
       inferred(all[0]) && paragraph(FROM_TFR_ALONE, "warning"),
       chart("Each factor’s share of the change", sharesSpec(rows)),
-      note(["A negative share worked the other way.", rows.length < all.length && "Only the areas that fell fastest and slowest are shown."]),
+      note(["A negative share worked the other way.", all.some((row) => has(row, "tfr_from_combined")) && "The whole change is that of the combined estimate.", rows.length < all.length && "Only the areas that fell fastest and slowest are shown."]),
     ];
   };
-  const label = ([row]) => `${row.year_from}–${row.year_to}: ${METHODS[row.method][0]}; ${MODELS[row.model]}`;
+  const label = ([row]) => `${row.year_from}–${row.year_to}: ${partial(row) ? "Measured in part" : METHODS[row.method][0]}; ${MODELS[row.model]}`;
   return section("Why it changed", "half", ...switchable("Period and method", groups.map((rows) => [label(rows), draw(rows)])));
 }
 

@@ -1,6 +1,6 @@
 // The flags on an area's figures. Those that can change a conclusion come first.
 
-const SUBJECTS = { measured: "Measured indices", determinants: "Survey figures", plans: "Plans", pyramids: "Ages" };
+const SUBJECTS = { measured: "Measured indices", determinants: "Measured determinants", mortality: "Child mortality", plans: "Plans", pyramids: "Ages" };
 // The warehouse's words for these point to a column, which the page does not show.
 const MEANINGS = {
   ...DATA.meanings,

@@ -36,7 +36,7 @@ const hasData = (area) => SUBGROUPS[area.number].size > 0;
 const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name));
 const flagsIn = (row) => row.flags?.split("; ") ?? [];
 const has = (row, flag) => flagsIn(row).includes(flag);
-const FLAGGED = ["fertility", "change", "measured", "determinants", "plans", "pyramids"];
+const FLAGGED = ["fertility", "change", "measured", "determinants", "mortality", "plans", "pyramids"];
 const ANY_SIMULATED = DATA.sources.some((source) => source.simulated);
 const ownRows = (area) => [...SUBGROUPS[area.number]].flatMap((subgroup) => FLAGGED.flatMap((section) => rowsOf(section, area, subgroup)));
 // An area's page shows its parts' figures too.

@@ -37,7 +37,7 @@ function show() {
 
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
-  const sections = [trends, map, ranking, pace, plans, causes, measured, ages, spread, parts, cautions].map((make) => make(area, subgroup));
+  const sections = [trends, map, ranking, pace, plans, causes, measured, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
   const simulated = isSimulated(area);
   document.body.classList.toggle("simulated", simulated);
   report.replaceChildren(

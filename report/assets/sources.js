@@ -13,7 +13,7 @@ function measured(area, subgroup) {
   const figures = table(["Year", "Source", ...columns.map(([name]) => name)], rounds.map((row) => [row.year, row.source, ...columns.map(([, value, format]) => format(value(row)))]));
   const draw = (rows) => () => chart("How far each factor holds fertility down", measuredSpec([...grouped(rows, (row) => row.year).values()].map(([first]) => first)));
   const choices = models.map(([model, rows]) => [`Bongaarts’ ${MODELS[model]}`, draw(rows)]);
-  return section("What surveys measured", "half", ...switchable("Model", choices), rounds.length > 0 && figures);
+  return section("What was measured", "half", ...switchable("Model", choices), rounds.length > 0 && figures);
 }
 
 function ages(area, subgroup) {

@@ -118,7 +118,10 @@ function rankingSpec(rows, title, format, fromZero = false) {
 }
 
 function sharesSpec(rows) {
-  const values = rows.flatMap((row) => Object.keys(FACTORS).map((key, order) => ({ name: row.name, order, factor: FACTORS[key][0], share: (100 * row[key]) / row.tfr })));
+  const looks = { ...FACTORS, remainder: REMAINDER };
+  // Where little was measured, an assumed Ca of 1 is no finding.
+  const known = (row) => Object.keys(looks).filter((key) => row[key] != null && !(key === "ca" && row.remainder != null && row.ca === 0));
+  const values = rows.flatMap((row) => known(row).map((key, order) => ({ name: row.name, order, factor: looks[key][0], share: (100 * row[key]) / row.tfr })));
   return {
     height: barsHeight(rows),
     data: { values },
@@ -126,7 +129,7 @@ function sharesSpec(rows) {
     encoding: {
       y: areaAxis(rows),
       x: number("share", "Share of the change, %", { axis: { tickCount: 5 } }),
-      color: category("factor", null, { scale: palette(Object.values(FACTORS)), legend: { columns: 2 } }),
+      color: category("factor", null, { scale: palette(Object.values(looks).filter(([name]) => values.some((value) => value.factor === name))), legend: { columns: 2 } }),
       order: { field: "order" },
       tooltip: [category("name", "Area"), category("factor", "Factor"), number("share", "Share, %", { format: ".0f" })],
     },

@@ -9,7 +9,7 @@ function sourcePoints(rows) {
   const census = CENSUS_POINTS.find((method) => rows.some((row) => row.method === method));
   const kindOf = (row) => (row.method.startsWith("birth_history") || row.surveyed ? "survey" : row.method);
   // Surveys come last, so that they are drawn on top.
-  return [census, "reported", "survey"].flatMap((kind) => rows.filter((row) => kindOf(row) === kind && !has(row, "projected")).map((row) => ({ ...row, kind: POINTS[kind][0] })));
+  return [census, "recent_births", "pf_ratio", "reported", "survey"].flatMap((kind) => rows.filter((row) => kindOf(row) === kind && !has(row, "projected")).map((row) => ({ ...row, kind: POINTS[kind][0] })));
 }
 
 // Runs of years that are drawn alike. The step between two runs takes the less sure one's look.

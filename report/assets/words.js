@@ -9,6 +9,9 @@ const METHODS = {
   reverse_survival_pooled: ["Census, five-year periods", "#3c8d5a"],
   child_0_6: ["Census, ages 0-6", "#8a5fb0"],
   reverse_survival: ["Census, single years", "#c9a24a"],
+  recent_births: ["Census, births last year", "#8795a0"],
+  pf_ratio: ["Census, P/F ratio", "#b9770e"],
+  gompertz: ["Census, Gompertz", "#c77fa8"],
 };
 // From the surest to the least sure: words, colour and dashes.
 const STANDINGS = {
@@ -22,6 +25,8 @@ const POINTS = {
   reverse_survival_pooled: ["Census: children counted, by five years", "#3c8d5a", "square"],
   child_0_6: ["Census: children aged 0-6", "#3c8d5a", "square"],
   reverse_survival: ["Census: children of each age", "#3c8d5a", "square"],
+  recent_births: ["Census: births last year", "#8795a0", "triangle-up"],
+  pf_ratio: ["Census: P/F ratio", "#b9770e", "cross"],
   target: ["Target", "#8a5fb0", "triangle-down"],
 };
 const MODELS = { revised: "revised model", age_specific: "age-specific model", original: "original model", regression: "from the TFR alone" };
@@ -32,6 +37,7 @@ const FACTORS = {
   ca: ["Abortion", "#8a5fb0"],
   tf: ["All else", "#a3adb5"],
 };
+const REMAINDER = ["All that was not measured", "#cfd6db"];
 const INDICES = ["cm", "cc", "ci", "ca"];
 
 const fixed = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits));

@@ -332,5 +332,5 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, 
         for member in cluster:
             member.kill()
             member.wait()
-    assert project.value("SELECT count(DISTINCT year) FROM results.fertility WHERE method <> 'combined'") == 10
+    assert project.value("SELECT count(DISTINCT year) FROM results.fertility WHERE method = 'birth_history'") == 10
     assert project.content() == project.fresh_content(tmp_path / "twin")

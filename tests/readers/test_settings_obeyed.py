@@ -26,6 +26,7 @@ PROBES = {
 AS_NEEDED = {"decimal": ",", "day_first": True, "dash_is_zero": True, "set_aside_faults": True}
 REAL = [
     *("india/c13/*", "india/DDW_PCA*", "india/nfhs/*", "india/geography/*.xlsx", "ghana_dhs_api/fert*"),
+    *("indirect/India*", "brazil/*Censo.csv", "brazil/*Sinasc.csv"),
     *(
         "world/download-afg*",
         "world/hdx*",

@@ -41,7 +41,10 @@ def test_the_points_are_the_sources_and_other_methods_are_a_click_away(demo, pag
     shown(page, "Simuland (simulated)")
     trend = section(page, TREND)
     points = [each["method"] for each in marks(trend, "symbol") if each["kind"] != "Target"]
-    assert set(points) == {"combined", "birth_history", "reported", "reverse_survival_pooled"}
+    assert set(points) == {
+        *("combined", "birth_history", "birth_history_trend", "reported"),
+        *("reverse_survival_pooled", "recent_births", "pf_ratio"),
+    }
     assert points.count("birth_history") == 2 and points.count("reverse_survival_pooled") == 6
     trend.locator("select").select_option(label="Every method")
     trend.locator("svg", has_text="Census, single years").wait_for()

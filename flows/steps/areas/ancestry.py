@@ -2,6 +2,10 @@
 
 import pandas as pd
 
+from fertilis.flows.steps.frames import look_up
+from fertilis.schemas.countries import COUNTRIES
+from fertilis.transforms.census_defaults import STANDARD_LIFE_TABLE
+
 
 def parents_of(geography: pd.DataFrame) -> pd.Series:
     """By the id of each area that has one."""
@@ -15,3 +19,13 @@ def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
     while len(below := levels[-1]):
         levels.append(below.assign(ancestor_id=below["ancestor_id"].map(parents), steps_up=len(levels)).dropna())
     return pd.concat(levels[:-1] or levels, ignore_index=True)
+
+
+def known_country_of(rows: pd.DataFrame, ancestors: pd.DataFrame) -> pd.Series:
+    """Among those that have built-in figures."""
+    return look_up(rows, ancestors[ancestors["ancestor_id"].isin(COUNTRIES)], ["geo_id"])["ancestor_id"]
+
+
+def life_tables_of(rows: pd.DataFrame, ancestors: pd.DataFrame, chosen: str | None) -> pd.Series | str:
+    usual = known_country_of(rows, ancestors).map({key: each.life_table for key, each in COUNTRIES.items()})
+    return chosen or usual.astype("str").fillna(STANDARD_LIFE_TABLE)

@@ -13,15 +13,9 @@ from fertilis.schemas.table import Table
 from fertilis.transforms.arrays import ratio
 
 _COUNTS = {
-    "sample_births",
-    "population",
-    "females",
-    "children",
-    "girls",
-    "women",
-    "married_women",
-    "respondents",
-    "woman_years",
+    *("population", "females", "children", "girls", "women", "married_women"),
+    *("children_born", "children_surviving", "children_dead", "births"),
+    *("sample_births", "respondents", "woman_years"),
 }
 _LINK = ["source", "from_id", "to_id", "year"]
 
@@ -88,8 +82,8 @@ def _pieces(table: Table, rows: pd.DataFrame, crosswalk: pd.DataFrame) -> pd.Dat
     links = links[links["link_year"].isna() | (links["link_year"] == links["year"])]
     links["parts"] = links.groupby(["source", "to_id", "year"])["geo_id"].transform("size")
     pieces = rows.merge(links, on=["source", "geo_id", "year"]).rename(columns={"geo_id": "from_id", "to_id": "geo_id"})
-    # A census may lack a row for unstated ages or a third sex in some parts; a rate needs every part.
-    whole = AREA_YEAR if table is core.POPULATION else table.key_columns
+    # A census may lack a row for unstated ages, a third sex or a high parity in some parts; a rate needs every part.
+    whole = {core.POPULATION: AREA_YEAR, core.PARITIES: [*AREA_YEAR, "age"]}.get(table, table.key_columns)
     return pieces[pieces.groupby(whole)["from_id"].transform("nunique") == pieces["parts"]]
 
 
@@ -99,6 +93,11 @@ def _check_age_groups(table: Table, pieces: pd.DataFrame, log: Log) -> None:
         for _, row in groups[groups.duplicated(table.key_columns, keep=False)].head(1).iterrows():
             message = f"The parts of {row['geo_id']} have different age groups."
             log.report([finding_at(row, message, "Group them alike.", "age")])
+    if "or_more" in pieces:
+        open_groups = pieces[pieces["or_more"].eq(True)].drop_duplicates(table.key_columns)
+        for _, row in open_groups[open_groups.duplicated([*AREA_YEAR, "age"])].head(1).iterrows():
+            message = f"The parts of {row['geo_id']} end their parities differently."
+            log.report([finding_at(row, message, "Group them alike.", "parity")])
 
 
 def _combined(table: Table, pieces: pd.DataFrame, census_women: pd.DataFrame | None) -> pd.DataFrame:

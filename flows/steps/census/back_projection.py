@@ -47,14 +47,15 @@ def back_projection(
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     mortality: pd.DataFrame = reads(core.MORTALITY),
     child_mortality: pd.DataFrame = reads(results.MORTALITY),
-    asfr: pd.DataFrame = reads(core.ASFR),
+    asfr: pd.DataFrame = reads(core.ASFR, work.OWN_PATTERNS),
     sources: pd.DataFrame = reads(core.SOURCES),
 ) -> pd.DataFrame | None:
     counts = _all_counts(population, child_counts, log)
     if counts.units.empty:
         return None
     units = counts.units.assign(apparent=_apparent_tfr(counts, geography))
-    units = with_inputs(units, geography, usable_mortality(child_mortality, sources), mortality, asfr, settings)
+    of_children = usable_mortality(child_mortality, sources, geography)
+    units = with_inputs(units, geography, of_children, mortality, asfr, settings)
     warn_of_inputs(units, geography, log)
     children_per_woman = ratio(counts.children.sum(axis=1), counts.women[:, 1:8].sum(axis=1))
     add_flag(units, "one_age_structure", share_one_structure(units, children_per_woman, geography, log))

@@ -5,21 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import ancestry
-from fertilis.flows.steps.census.measured_mortality import OWN_TABLE, SURVEY
+from fertilis.flows.steps.areas.ancestry import ancestry, known_country_of, life_tables_of
+from fertilis.flows.steps.census.measured_mortality import BRASS, OWN_TABLE, SURVEY
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, is_in, look_up
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.countries.country import CensusDefaults
 from fertilis.schemas.flagging import add_flag, add_flags, flag, has, united
 from fertilis.schemas.project import Census
-from fertilis.transforms import census_defaults, inferred_inputs, uncertainty
+from fertilis.transforms import inferred_inputs, uncertainty
 from fertilis.transforms.arrays import Array, floats
 from fertilis.transforms.life_tables import model_standard, q5_from_infant_mortality, q45_15_from_q5
 from fertilis.transforms.periods import by_period
 
 _BEFORE, _AFTER = 20, 3  # a figure further than this from the census gives way to one that is nearer, or a default
-_PASSED_ON = "simulated", "unit_assumed", "mortality_from_sexes"
+_AS_NEAR = 3  # years
+_PASSED_ON = "simulated", "unit_assumed", "mortality_from_sexes", "mortality_rescaled"
 _CASE = ["mortality_from", "kind", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table", "apparent"]
 
 
@@ -78,11 +79,10 @@ def _by_place(rows: pd.DataFrame) -> dict[tuple[str, int], Any]:
 
 def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census) -> pd.DataFrame:
     """Adds the life table, and the country whose built-in figures apply to this census, if any."""
-    country = look_up(units, ancestors[ancestors["ancestor_id"].isin(COUNTRIES)], ["geo_id"])["ancestor_id"]
-    usual = country.map({key: each.life_table for key, each in COUNTRIES.items()}).astype("str")
+    country = known_country_of(units, ancestors)
     built_in_date = country.map({key: each.census.ref_date for key, each in COUNTRIES.items()}).astype(float)
     return units.assign(
-        life_table=settings.life_table or usual.fillna(census_defaults.STANDARD_LIFE_TABLE),
+        life_table=life_tables_of(units, ancestors, settings.life_table),
         defaults_of=country.where((units["ref_date"] - built_in_date).abs() < 1),
     )
 
@@ -133,6 +133,7 @@ def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> 
     q5, beyond = by_period(given["ref_date"], values, census, trend)
     return np.minimum(q5, 0.9), united(
         flag("mortality_from_survey", case.kind == SURVEY),
+        flag("mortality_from_brass", case.kind == BRASS),
         flag("mortality_from_infant_rate", inferred.any()),
         flag("mortality_extrapolated", beyond),
         *(flag(name, given[name].any()) for name in _PASSED_ON),
@@ -143,8 +144,10 @@ def _patterns(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[A
     """For the last year before the census, and the fifteenth."""
     if given is not None:
         before = case.ref_date - given["ref_date"]
-        recent, earlier = (given["rates"][np.argmin(np.abs(before - ago))] for ago in (0.5, 14.5))
-        return recent, earlier, None
+        # A census's births are less well reported than other schedules, and give way to any that is as near.
+        of_census = given["method"] == "recent_births"
+        recent, earlier = nearest = [np.argmin(np.abs(before - ago) + _AS_NEAR * of_census) for ago in (0.5, 14.5)]
+        return given["rates"][recent], given["rates"][earlier], flag("pattern_from_census", of_census[nearest].any())
     if defaults:
         return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
     usual = inferred_inputs.inferred_pattern(case.apparent, case.ref_date)

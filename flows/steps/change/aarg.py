@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, needs, reads, step
-from fertilis.flows.steps.change import margins
+from fertilis.flows.steps.change import margins, remainder
 from fertilis.flows.steps.change.margins import FACTORS
 from fertilis.flows.steps.change.pairs import both_ends, pair_years
 from fertilis.flows.steps.frames import AREA, spread
@@ -31,7 +31,8 @@ def aarg(
     correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, categorical=True),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:
-    pairs = _pairs(margins.with_errors(indices, fertility, ages), settings, geography)
+    pairs = pair_years(margins.with_errors(indices, fertility, ages), _SERIES, settings.pairs, geography)
+    pairs = _with_barely_changed(remainder.with_combined_tfr(pairs, fertility), settings)
     for first, last in settings.pairs:
         if not ((pairs["year_from"] == first) & (pairs["year_to"] == last)).any():
             message = f"No area has a TFR by one method in both {first} and {last}."
@@ -43,14 +44,14 @@ def aarg(
     from_ages = margins.error_from_ages(pairs)
     notable = np.maximum(_NOTABLE_SHARE * np.abs(rates[:, -1]), _NOTABLE_RATE)
     add_flag(pairs, "age_errors_in_trend", Z_95 * from_ages > notable)
-    margin = margins.margin(pairs, correlations, from_ages)
+    rates, margin = remainder.with_remainder(pairs, rates, margins.margin(pairs, correlations, from_ages))
     columns = {
         "aarg": rates,
         "aarg_low": rates - margin,
         "aarg_high": rates + margin,
         "share_pct": _shares(pairs, rates),
     }
-    return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "tfr"), columns).dropna(subset="aarg")
+    return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "remainder", "tfr"), columns).dropna(subset="aarg")
 
 
 @step(writes=results.DECOMPOSITION)
@@ -59,7 +60,7 @@ def decomposition(
     indices: pd.DataFrame = needs(*work.MEASURED_MODELS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:
-    pairs = _pairs(indices[indices["tf"] > 0], settings, geography)
+    pairs = _with_barely_changed(pair_years(indices[indices["tf"] > 0], _SERIES, settings.pairs, geography), settings)
     earlier, later = ({name: pairs[f"{name}_{end}"] for name in FACTORS} for end in ("from", "to"))
     parts = np.stack(list(change.proportional_decomposition(earlier, later).values()), axis=-1)
     births = parts * pairs[["tfr_from"]].to_numpy()
@@ -67,8 +68,7 @@ def decomposition(
     return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "interaction", "tfr"), columns)
 
 
-def _pairs(rows: pd.DataFrame, settings: Change, geography: pd.DataFrame) -> pd.DataFrame:
-    pairs = pair_years(rows, _SERIES, settings.pairs, geography)
+def _with_barely_changed(pairs: pd.DataFrame, settings: Change) -> pd.DataFrame:
     pairs["barely_changed"] = np.abs(change.aarg(pairs["tfr_from"], pairs["tfr_to"], 1)) <= settings.smallest_change
     add_flag(pairs, "tfr_barely_changed", pairs["barely_changed"])
     return pairs

@@ -51,7 +51,7 @@ def margin(pairs: pd.DataFrame, correlations: pd.DataFrame, from_ages: Array) ->
     one_source = (pairs["source_from"] == pairs["source_to"]).to_numpy()[:, None]
     part_earlier, part_later = (np.where(one_source, part, 1) for part in both_ends(pairs, ["unshared"]))
     key = [*AREA, "year_from", "year_to"]
-    combined = pairs[pairs["method"] == "combined"]
+    combined = pairs[pairs["on_combined"]]
     alike = look_up(combined, correlations.astype(pairs[key].dtypes), key)[["correlation"]].reindex(pairs.index)
     shared = 2 * alike.fillna(0).to_numpy() * earlier * later
     variance = np.maximum((earlier * part_earlier) ** 2 + (later * part_later) ** 2 - shared, 0)

@@ -60,7 +60,7 @@ def flags_of_inputs(counts: pd.DataFrame, figures: pd.DataFrame, units: pd.DataF
 def disagreements(problem: Problem, solution: Solution, log: Log) -> Mask:
     """The years of the surveys and reported figures that lie far from the series."""
     units, figures, years = problem[:3]
-    rows = figures[figures["ages"] < 0]
+    rows = figures[~figures["in_census"]]
     weights = design(evidence_in(rows), years)
     fitted = np.nan_to_num(solution.log_tfr)
     series = fitted[rows["unit"]] - rows[["relative"]].to_numpy() * fitted[rows["unit"].map(units["whole"])]

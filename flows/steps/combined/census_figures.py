@@ -17,7 +17,7 @@ from fertilis.schemas.countries import COUNTRIES
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined.age_errors import IN_RANGE, RANGES, SMALLER_PART, beyond_unevenness, roughness
 from fertilis.transforms.survival import YEARS
-from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, DEFAULT_MORTALITY_ERROR, OWN_MORTALITY_ERROR
+from fertilis.transforms.uncertainty import ANCESTOR_MORTALITY_ERROR, ASSUMED_MISREPORTING, DEFAULT_MORTALITY_ERROR
 
 _WIDTH = IN_RANGE.sum(axis=1)
 _DETAIL_OF_RANGE = np.select([_WIDTH == 1, _WIDTH == 5], [SINGLE_AGES, FIVE_YEAR_AGES], ABSTRACT)
@@ -48,7 +48,7 @@ def census_figures(counts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
 
     # Where fertility is higher more children die, so a mortality figure that is shared hides some of the difference.
     shared = relative & (counts["mortality_from"].fillna("") == whole["mortality_from"].fillna(""))
-    shared |= ~whole["listed"].astype(bool) & (counts["mortality_error"] > OWN_MORTALITY_ERROR)
+    shared |= ~whole["listed"].astype(bool) & (counts["mortality_error"] >= ANCESTOR_MORTALITY_ERROR)
     survival = expected / births
     # A part shares its whole's guesses, and only its difference from the whole is in doubt.
     mortality_error = np.minimum(counts["mortality_error"].to_numpy(), np.where(relative, DEFAULT_MORTALITY_ERROR, 1))

@@ -46,7 +46,7 @@ def cover_of(figures: pd.DataFrame, units: pd.DataFrame, women: Array, years: In
             found |= share > 0.5
         return found
 
-    return Cover(covered(figures["ages"] >= 0), covered(figures["ages"] < 0))
+    return Cover(covered(figures["in_census"]), covered(~figures["in_census"]))
 
 
 def inherited(years: Mask, units: pd.DataFrame) -> Mask:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import parents_of
+from fertilis.flows.steps.combined import birth_figures as births
 from fertilis.flows.steps.combined.census_counts import census_counts
 from fertilis.flows.steps.combined.census_figures import census_figures
 from fertilis.flows.steps.combined.cover import cover_of, spanned
@@ -23,18 +24,25 @@ def gathered(
     back_projection: pd.DataFrame, given: pd.DataFrame, asfr: pd.DataFrame, geography: pd.DataFrame, settings: Combined
 ) -> tuple[Problem, pd.DataFrame, Array] | None:
     """The problem, the census counts, and the women of each unit and year. None if there is no evidence."""
-    counts, given = census_counts(back_projection, parents_of(geography)), usable(given)
-    if counts.empty and given.empty:
+    asked = given[given["method"].isin(births.METHODS)]
+    given = usable(given[~given["method"].isin([*births.METHODS, "gompertz"])])
+    counts = census_counts(back_projection, parents_of(geography))
+    if counts.empty and given.empty and asked.empty:
         return None
-    units = units_of(concat([counts[AREA], given[AREA]]), geography)
-    counts, given = (rows.assign(unit=number_in(rows, units)) for rows in (counts, given))
-    units["listed"] = units.index.isin([*counts["unit"][counts["listed"]], *given["unit"]])
+    units = units_of(concat([counts[AREA], given[AREA], asked[AREA]]), geography)
+    counts, given, asked = (rows.assign(unit=number_in(rows, units)) for rows in (counts, given, asked))
+    units["listed"] = units.index.isin([*counts["unit"][counts["listed"]], *given["unit"], *asked["unit"]])
     units["summed"] = units.index.isin(counts["unit"][counts["mortality_from"] == "its parts"])
 
     from_census, from_others = census_figures(counts, units), given_figures(given, units)
     from_census["last_year"] = from_census["year"] - (from_census["ref_date"] - from_census["end"]).round()
     from_others["last_year"] = np.minimum(from_others["year"], np.ceil(from_others["end"] - 0.01))
-    figures = concat([from_census, from_others]).assign(built_in=False)
+    parts = [from_census.assign(in_census=True), from_others.assign(in_census=False)]
+    if len(asked):
+        from_births = births.birth_figures(asked, units)
+        units["summed"] |= units.index.isin(from_births["unit"][from_births["summed"]]) & ~units["listed"]
+        parts.append(from_births.assign(last_year=from_births["year"], in_census=True))
+    figures = concat(parts).assign(built_in=False)
     last = max(figures["end"].max(), settings.project_to or 0)
     years = np.arange(int(figures["start"].min()) - _MARGIN_YEARS, int(last) + _MARGIN_YEARS + 1)
     women = women_by_year(counts, len(units), years)
@@ -43,7 +51,8 @@ def gathered(
     figures["series"] = figures.groupby(["source", figures["other_land"].eq(True)]).ngroup()
 
     counted = counts[["source", "unit", "year", "detail", "women"]].assign(in_census=True)
-    sizes = concat([counted, _sampled(asfr, units)])
+    mothers = asked.drop_duplicates(["source", "unit"])[["source", "unit", "year", "women"]]
+    sizes = concat([counted, _sampled(asfr, units), mothers.assign(detail=0, in_census=False)])
     families, across = (families_of(sizes, women, units, by) for by in ("whole", "pattern"))
     return Problem(units, figures, years, families, across), counts, women
 
@@ -62,7 +71,7 @@ def _built_in(figures: pd.DataFrame, units: pd.DataFrame, women: Array, years: I
             if checked[unit, (years >= start) & (years < end)].sum() < _FEWEST_YEARS_OF_A_REFERENCE:
                 found.append(series[(series["end"] > start) & (series["start"] < end)])
     rows = pd.concat(found).drop_duplicates(["unit", "start"]) if found else figures[:0]
-    return [rows.assign(last_year=np.floor(rows["end"]))] if len(rows) else []
+    return [rows.assign(last_year=np.floor(rows["end"]), in_census=False)] if len(rows) else []
 
 
 def _sampled(asfr: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:

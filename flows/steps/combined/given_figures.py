@@ -20,7 +20,7 @@ _YEARS_OF_CHILDBEARING = 30  # births are about woman-years × TFR / this
 _DESIGN_EFFECT = 1.3
 _TREND = "birth_history_trend"
 _RECALL = 0.08  # births long ago are misdated or forgotten, and the oldest ages filled in
-_NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
+NOT_A_CENSUS = {"ages": -1, "visible": 1.0} | dict.fromkeys(
     ["counting", "roughness", "mortality", "likeness", "hidden"], 0.0
 )
 
@@ -67,7 +67,7 @@ def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         error=np.hypot(stated.fillna(pd.Series(assumed, rows.index)), _rounding(rows)),
         bias=np.select([changed, surveyed], [_CHANGED_BOUNDARY, _SURVEY_BIAS], _SERIES_BIAS),
         other_land=changed,
-        **_NOT_A_CENSUS,
+        **NOT_A_CENSUS,
     )
     figures["unstated"] = _scatter(figures).fillna(_REPORTED).where(stated.isna() & ~surveyed, 0)
     # An area shares most of that error with its whole.
@@ -102,4 +102,4 @@ def built_in_figures(country: Country, unit: int) -> pd.DataFrame:
     start = series.first_date + 5 * np.arange(len(series.tfr))
     figures = pd.DataFrame({"start": start, "end": start + 5, "value": np.log(series.tfr)})
     errors = {"error": _BUILT_IN_ERROR, "unstated": 0.0, "bias": _BUILT_IN_BIAS}
-    return figures.assign(source=series.name, unit=unit, relative=False, built_in=True, **errors, **_NOT_A_CENSUS)
+    return figures.assign(source=series.name, unit=unit, relative=False, built_in=True, **errors, **NOT_A_CENSUS)

@@ -69,7 +69,7 @@ def _series_by_year(problem: Problem, lenders: Integers) -> tuple[Integers, pd.I
     """The source that is nearest to each year of each lender, its own or its parts'. A census comes last."""
     units, figures, years = problem[:3]
     key, span = ["unit", "in_census", "source", "steps"], {"start": "min", "end": "max", "size": "sum"}
-    rows = figures.assign(in_census=figures["ages"] >= 0, steps=0, size=1)
+    rows = figures.assign(steps=0, size=1)
     found = []
     while len(rows := rows[rows["unit"] >= 0].groupby(key, as_index=False).agg(span)):
         found.append(rows[rows["unit"].isin(lenders)])

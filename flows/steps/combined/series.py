@@ -8,6 +8,7 @@ from fertilis.flows.steps.combined import cautions
 from fertilis.flows.steps.combined.births import per_unit_tfr
 from fertilis.flows.steps.combined.cover import cover_of, inherited, spanned
 from fertilis.flows.steps.combined.gathering import gathered
+from fertilis.flows.steps.combined.hierarchy import number_in
 from fertilis.flows.steps.combined.provenance import provenance
 from fertilis.flows.steps.combined.solving import solve
 from fertilis.flows.steps.frames import AREA, concat, spread
@@ -28,9 +29,10 @@ def combined(
     change: Change,
     log: Log,
     back_projection: pd.DataFrame = needs(work.BACK_PROJECTION),
-    given: pd.DataFrame = needs(work.GIVEN),
+    given: pd.DataFrame = needs(work.GIVEN, work.FROM_BIRTHS),
     asfr: pd.DataFrame = reads(core.ASFR),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
+    measured: pd.DataFrame = reads(work.MEASURED_YEARS),
 ) -> Tables | None:
     sources = {*back_projection["source"].unique(), *given["source"][given["tfr"].notna()].unique()}
     if unknown := sorted(set(settings.exclude) - sources):
@@ -49,7 +51,7 @@ def combined(
     if settings.project_to:
         cautions.warn_of_projection(projected, settings.project_to, log)
     shown = observed | projected
-    pairs = _pairs(observed, projected, years, change)
+    pairs = _pairs(observed, projected, years, change, measured.assign(unit=number_in(measured, units)))
     solution = solve(problem, pairs, settings.project_to or 0)
 
     lender, flags, unchecked = provenance(problem, cover_of(figures, units, women, years), solution.own_weight)
@@ -73,8 +75,8 @@ def combined(
     }
 
 
-def _pairs(observed: Mask, projected: Mask, years: Integers, change: Change) -> pd.DataFrame:
-    """Those for which a rate of change is given: neighbours, the whole period, the projection, and the user's."""
+def _pairs(observed: Mask, projected: Mask, years: Integers, change: Change, measured: pd.DataFrame) -> pd.DataFrame:
+    """Neighbours, the whole period, the projection, the user's, and the years in which determinants were measured."""
     shown = observed | projected
     unit, at = np.nonzero(shown[:, :-1] & shown[:, 1:])
     spans = pd.DataFrame(
@@ -86,7 +88,9 @@ def _pairs(observed: Mask, projected: Mask, years: Integers, change: Change) -> 
         }
     )
     periods = [(spans["first"], spans["last"]), (spans["last"], spans["end"]), *change.pairs]
-    longer = concat([spans.assign(year_from=earlier, year_to=later) for earlier, later in periods])
+    rounds = measured[["unit", "year"]].astype(int)
+    between_rounds = rounds.merge(rounds, on="unit", suffixes=("_from", "_to")).merge(spans)
+    longer = concat([between_rounds, *(spans.assign(year_from=first, year_to=last) for first, last in periods)])
     longer = longer.query("first <= year_from < year_to <= end")[["unit", "year_from", "year_to"]]
     neighbours = pd.DataFrame({"unit": unit, "year_from": years[at], "year_to": years[at + 1]})
     return concat([neighbours, longer]).drop_duplicates()

@@ -1,18 +1,21 @@
 """What each core table must satisfy beyond the bounds of its columns."""
 
 from collections.abc import Callable
+from operator import itemgetter
 
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, look_up
 from fertilis.schemas import core
-from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.defaults import AGE_GROUPS, AGES_KEPT
 from fertilis.schemas.findings import capped
+from fertilis.transforms.indirect.parities import HIGHEST_PARITY
 
 _HIGHEST_TFR = 15
 _USUAL_TFRS, _HIGHEST_USUAL_CPR = (0.5, 9.5), 0.95
 _HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000
+_ROUNDING = 0.001  # of weighted counts
 
 
 def _refuse(log: Log, bad: pd.DataFrame, message: Callable[[pd.Series], str], remedy: str, column: str) -> None:
@@ -95,7 +98,42 @@ def _check_child_counts(rows: pd.DataFrame, log: Log) -> None:
         )
 
 
+def _check_womens_ages(rows: pd.DataFrame, log: Log) -> None:
+    age, end = rows["age"].astype(float), rows["age_end"].astype(float).fillna(AGES_KEPT)
+    rows = rows[(age < 50) & (end > 15)].assign(age=age, age_end=end)
+    odd = rows[rows["age"] // 5 != (rows["age_end"] - 1) // 5].drop_duplicates(["file", "row"])
+    remedy = "From 15 to 49, give single ages or five-year groups. Leave other rows out with drop in a [[source]]."
+    _refuse(log, odd.assign(column=None), lambda row: f"The group from {row['age']:g} is too wide.", remedy, "age")
+
+
+def _check_children(rows: pd.DataFrame, log: Log) -> None:
+    _check_womens_ages(rows, log)
+    born, surviving, dead = (rows[f"children_{name}"] for name in ("born", "surviving", "dead"))
+    highest = (rows["age"] // 5 * 5).map(dict(zip(AGE_GROUPS, HIGHEST_PARITY, strict=True))).astype(float)
+    unaccounted = (born - surviving - dead).abs() > (_ROUNDING * born).clip(lower=1)
+    swapped = "Correct it, or check that the columns have not changed places."
+    for column, bad, message, remedy in (
+        ("women", rows["women"].isna() & highest.notna(), "The women are not given.", "Fill them in."),
+        ("children_surviving", surviving > born, "More children survive than were born.", swapped),
+        ("children_dead", dead > born, "More children died than were born.", swapped),
+        ("children_dead", unaccounted, "The dead and the surviving do not sum to the born.", "Correct or remove one."),
+        ("children_born", born > highest * rows["women"], "No women of this age have so many children.", swapped),
+        ("births", (rows["births"] > rows["women"]) & highest.notna(), "There are more births than women.", swapped),
+    ):
+        _refuse(log, rows[bad].assign(message=message), itemgetter("message"), remedy, column)
+
+
+def _check_parities(rows: pd.DataFrame, log: Log) -> None:
+    _check_womens_ages(rows, log)
+    parity = rows["parity"].astype(float)
+    first_open = parity.where(rows["or_more"].eq(True)).groupby([rows[name] for name in (*AREA_YEAR, "age")])
+    twice = rows[(parity > first_open.transform("min")) & (parity <= HIGHEST_PARITY[-1])]
+    _refuse(log, twice.assign(column=None), lambda _: "These women are in an open group too.", "Leave out the subtotal.", "parity")
+
+
 CHECKS = {
+    core.CHILDREN: _check_children,
+    core.PARITIES: _check_parities,
     core.MORTALITY: _check_mortality,
     core.TFR: _check_tfr,
     core.DETERMINANTS: _check_determinants,

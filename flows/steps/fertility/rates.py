@@ -44,22 +44,26 @@ def given_fertility(
 
 @step(writes=results.FERTILITY)
 def fertility(
-    rows: pd.DataFrame = needs(work.CENSUS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True),
+    rows: pd.DataFrame = needs(
+        work.CENSUS, work.FROM_BIRTHS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True
+    ),
 ) -> pd.DataFrame:
     return rows
 
 
 @step(writes=results.MORTALITY)
 def mortality(
-    reported: pd.DataFrame = needs(core.MORTALITY), surveyed: pd.DataFrame = needs(core.SURVEY_MORTALITY)
+    reported: pd.DataFrame = needs(core.MORTALITY),
+    surveyed: pd.DataFrame = needs(core.SURVEY_MORTALITY),
+    brass: pd.DataFrame = needs(work.BRASS),
 ) -> pd.DataFrame:
-    return pd.concat([reported.dropna(subset=["q5", "imr"], how="all").assign(method="reported"), surveyed])
+    return pd.concat([reported.dropna(subset=["q5", "imr"], how="all").assign(method="reported"), surveyed, brass])
 
 
 @step(writes=(results.ASFR, work.SCHEDULE_CHILDBEARING))
-def schedules(asfr: pd.DataFrame = needs(core.ASFR)) -> Tables:
+def schedules(asfr: pd.DataFrame = needs(core.ASFR), from_births: pd.DataFrame = needs(work.BIRTHS_ASFR)) -> Tables:
     found = schedules_in(asfr)
     possible = (found.rates <= 1).all(axis=1)  # a handful of women in a survey can give any rate
     indices = childbearing_from_schedule(found.rates[possible], range(FIRST_AGE, LAST_AGE + 1))
     childbearing = found.units[possible].assign(model="schedule", tfr=found.tfr[possible], **indices)
-    return {results.ASFR: asfr, work.SCHEDULE_CHILDBEARING: childbearing}
+    return {results.ASFR: pd.concat([asfr, from_births]), work.SCHEDULE_CHILDBEARING: childbearing}

@@ -18,7 +18,12 @@ _TIDY_LAYOUTS = ["determinants", "method_mix", "married", "tfr", "asfr"]
 _PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "abortion_rate"]
 
 
-@step(writes=(work.MEASURES, work.MEASURES_BY_AGE, results.DETERMINANTS, results.EXPOSURE, results.METHOD_MIX))
+@step(
+    writes=(
+        *(work.MEASURES, work.MEASURES_BY_AGE, work.MEASURED_YEARS),
+        *(results.DETERMINANTS, results.EXPOSURE, results.METHOD_MIX),
+    )
+)
 def measures(
     settings: Bongaarts,
     log: Log,
@@ -41,10 +46,17 @@ def measures(
     return {
         work.MEASURES: completed,
         work.MEASURES_BY_AGE: spread(completed[AREA_YEAR], "age", AGE_GROUPS, _without_gaps(ages, completed)),
+        work.MEASURED_YEARS: _years_to_compare(completed),
         results.DETERMINANTS: rounds.rows.dropna(subset=_PUBLISHED, how="all"),
         results.EXPOSURE: married.dropna(subset=["married", "cpr"], how="all"),
         results.METHOD_MIX: mix,
     }
+
+
+def _years_to_compare(rounds: pd.DataFrame) -> pd.DataFrame:
+    """Those of the areas that will need the combined series' change, for want of a TFR of their own."""
+    lacking = rounds["tfr"].isna().groupby([rounds[name] for name in AREA]).transform("any")
+    return rounds.loc[lacking, [*AREA, "year"]].drop_duplicates()
 
 
 class _Rounds:

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Tables, needs, reads, step
-from fertilis.flows.steps.frames import AREA_YEAR, by_age, look_up, spread
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, look_up, spread
 from fertilis.schemas import core, work
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.project import Bongaarts
 from fertilis.transforms import measured_models
 from fertilis.transforms.arrays import Array, Mask, ratio
-from fertilis.transforms.bongaarts import AgeModel, Indices, transition_phase
+from fertilis.transforms.bongaarts import AgeModel, Indices, marital_rates, standard_marriage_index, transition_phase
 from fertilis.transforms.uncertainty import interval
 
+_HIGHEST_MARITAL_RATE = 0.65  # Coale and Trussell's natural fertility peaks at 0.48
 _REASONS = {"cm": "no_marriage_data", "cc": "no_contraception_data", "ci": "no_insusceptibility_data", "tfr": "no_tfr"}
 
 
@@ -23,17 +24,38 @@ def original_model(
     rounds: pd.DataFrame = needs(work.MEASURES),
     age_rows: pd.DataFrame = reads(work.MEASURES_BY_AGE),
     errors: pd.DataFrame = reads(core.INDEX_ERRORS),
+    patterns: pd.DataFrame = reads(work.OWN_PATTERNS),
 ) -> pd.DataFrame:
-    ages, corrected = by_age(rounds, age_rows), _corrects_adolescents(rounds, settings)
+    ages = _with_census_pattern(rounds, by_age(rounds, age_rows), patterns)
+    corrected = _corrects_adolescents(rounds, settings)
     computed = measured_models.original(_overall(rounds, settings), ages, corrected, settings)
     given = rounds[list(Indices._fields)]
-    indices = Indices(*np.where(given.isna().T, computed, given.T))
+    indices = _with_standard_cm(rounds, Indices(*np.where(given.isna().T, computed, given.T)), ages["married"])
     cm_from_ages = ~np.isnan(ages["asfr"] + ages["married"]).any(axis=1) & rounds["cm"].isna()
     add_flag(rounds, "adolescent_rate_corrected", corrected & cm_from_ages)
+    too_high = marital_rates(ages["asfr"], ages["married"], corrected) > _HIGHEST_MARITAL_RATE
+    add_flag(rounds, "births_outside_marriage", too_high.any(axis=1) & cm_from_ages)
     add_flag(rounds, "abortion_assumed_zero", rounds["abortion_rate"].isna() & rounds["ca"].isna())
     add_flag(rounds, "contraception_index_floored", indices.cc == 0)
     rows = _rows(rounds.assign(model="original"), indices, errors, settings)
     return rows[rows[["cm", "cc", "ci"]].notna().any(axis=1) | (rows["ca"] < 1)]
+
+
+def _with_census_pattern(rounds: pd.DataFrame, ages: dict[str, Array], patterns: pd.DataFrame) -> dict[str, Array]:
+    """Cm needs only the shape of fertility, so a census's own births serve even where they are too few."""
+    key = [*AREA, "year"]
+    own = by_age(rounds, patterns[[*key, "age", "asfr"]], key)["asfr"]
+    lacking = np.isnan(ages["asfr"]).any(axis=1) & rounds[["cm", "tmfr"]].isna().all(axis=1).to_numpy()
+    taken = lacking & ~np.isnan(own + ages["married"]).any(axis=1)
+    add_flag(rounds, "pattern_from_census", taken)
+    return ages | {"asfr": np.where(taken[:, None], own, ages["asfr"])}
+
+
+def _with_standard_cm(rounds: pd.DataFrame, indices: Indices, married: Array) -> Indices:
+    of_women = ~rounds["subgroup"].str.startswith("sex=") & (rounds["method"] != "birth_history")
+    taken = np.isnan(indices.cm) & (married.sum(axis=1) > 0) & of_women.to_numpy(dtype=bool)
+    add_flag(rounds, "standard_marital_fertility", taken)
+    return indices._replace(cm=np.where(taken, standard_marriage_index(married), indices.cm))
 
 
 @step(writes=(work.AGE_SPECIFIC, work.AGE_SPECIFIC_BY_AGE))

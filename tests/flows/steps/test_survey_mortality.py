@@ -6,13 +6,13 @@ from model_survey import model, stata
 
 from support import Project, census, shared
 
-RATES = "FROM results.fertility WHERE method = 'reverse_survival_pooled' AND subgroup = 'total'"
+# The births of a single year depend on mortality alone, and not on the age pattern, which a survey also gives.
+RATES = "FROM results.fertility WHERE method = 'reverse_survival' AND subgroup = 'total'"
 
 
 def censuses(country):
     regions = [
-        census(f"{country}{n}", "2015-07-15", 5000, True, geo_name=f"Region {n}", parent_id=country)
-        for n in range(1, 6)
+        census(f"{country}{n}", "2015-07-15", 5000, geo_name=f"Region {n}", parent_id=country) for n in range(1, 6)
     ]
     return pd.concat(regions)
 

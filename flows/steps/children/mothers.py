@@ -1,0 +1,101 @@
+"""The counts of women and their children in five-year groups, with mean parities."""
+
+import numpy as np
+import pandas as pd
+
+from fertilis.flows.engine.step import Log, Tables, needs, step
+from fertilis.flows.steps.children.checks import check_mothers
+from fertilis.flows.steps.frames import AREA_YEAR, by_age, look_up, spread
+from fertilis.schemas import core, results, work
+from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.flagging import add_flag, add_flags, pooled_flags
+from fertilis.schemas.project import Children
+from fertilis.transforms.arrays import Array, ratio
+from fertilis.transforms.indirect import parities as methods
+
+_GROUP = [*AREA_YEAR, "age"]
+_COUNTS = ["women", "children_born", "children_dead", "children_surviving", "births"]
+
+
+@step(writes=(work.MOTHERS, results.PARITIES))
+def mothers(
+    settings: Children,
+    log: Log,
+    children: pd.DataFrame = needs(core.CHILDREN),
+    parities: pd.DataFrame = needs(core.PARITIES),
+) -> Tables:
+    described = [*AREA_YEAR, "ref_date", "flags", "file", "row"]
+    units = pd.concat([children[described], parities[described]], ignore_index=True)
+    units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR, ignore_index=True)
+    given = by_age(units, _in_groups(children, _COUNTS))
+    tallied = by_age(units, _tallies(parities))
+    stated = np.where(
+        np.isnan(given["children_born"]), given["children_dead"] + given["children_surviving"], given["children_born"]
+    )
+
+    # An open group of parities does not tell how many children its women have.
+    from_total = (tallied["in_open_group"] > 0) & ~np.isnan(stated)
+    counted = np.where(from_total, stated, tallied["children"])
+    add_flag(units, "highest_parities_assumed", ((tallied["in_open_group"] > 0) & ~from_total).any(axis=1))
+    parity, childless, unstated = _from_distribution(units, tallied, counted, settings)
+    born = np.where(np.isnan(stated), counted, stated)
+    dead = np.where(np.isnan(given["children_dead"]), born - given["children_surviving"], given["children_dead"])
+    columns = {
+        "women": np.where(np.isnan(given["women"]), tallied["women"], given["women"]),
+        "children_born": born,
+        "children_dead": dead,
+        "births": given["births"],
+        "mean_parity": np.where(np.isnan(tallied["women"]), ratio(born, given["women"]), parity),
+        "proportion_dead": ratio(dead, born),
+        "childless": childless,
+        "parity_unstated": unstated,
+        "women_recoded": tallied["recoded"],
+    }
+    add_flags(units, check_mothers(units, columns, given["children_surviving"], log))
+    if log.failed:
+        return {}
+    rows = spread(units, "age", AGE_GROUPS, columns)
+    return {work.MOTHERS: rows, results.PARITIES: rows.dropna(subset="mean_parity")}
+
+
+def _in_groups(rows: pd.DataFrame, counts: list[str]) -> pd.DataFrame:
+    """Single ages are summed. A group that lacks one of its ages has no figures."""
+    rows = rows[rows["age"].between(AGE_GROUPS[0], AGE_GROUPS[-1] + 4)]
+    years = (rows["age_end"] - rows["age"]).where(~rows.duplicated(_GROUP), 0)
+    groups = rows.assign(age=rows["age"] // 5 * 5, years=years).groupby(_GROUP)
+    sums = groups[[*counts, "years"]].sum(skipna=False).astype(float)
+    return sums.loc[sums["years"] == 5, counts].reset_index()
+
+
+def _tallies(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of each age group's women. Those of an impossible parity join the unstated."""
+    highest = rows["age"].floordiv(5).mul(5).map(dict(zip(AGE_GROUPS, methods.HIGHEST_PARITY, strict=True)))
+    women, given, is_open = rows["women"], rows["parity"].astype(float), rows["or_more"].eq(True)
+    one_below = look_up(rows.assign(parity=given - 1), rows.assign(parity=given), [*_GROUP, "parity"])["women"]
+    in_open = methods.mean_of_open_group(given, women, one_below.fillna(0), highest.astype(float))
+    possible = given <= highest
+    counts = {
+        "women": women,
+        "childless": women * (given == 0),
+        "unstated": women * ~possible,
+        "recoded": women * (given > highest),
+        "in_open_group": women * (is_open & possible),
+        "children": women * given.mask(is_open, in_open).where(possible, 0),
+    }
+    return _in_groups(rows.assign(**counts), list(counts))
+
+
+def _from_distribution(
+    units: pd.DataFrame, tallied: dict[str, Array], children: Array, settings: Children
+) -> tuple[Array, Array, Array]:
+    """Mean parity and the share childless, of the women whose parity is known; and the share of the others."""
+    women, childless, unstated = (tallied[name] for name in ("women", "childless", "unstated"))
+    fit = methods.el_badry(women, childless, unstated, children)
+    corrected = fit.applies & settings.el_badry
+    childless = np.where(corrected[:, None], fit.childless, childless)
+    unstated = np.where(corrected[:, None], fit.unstated, unstated)
+    known = women - unstated
+    add_flag(units, "parities_recoded", (tallied["recoded"] > 0).any(axis=1))
+    add_flag(units, "el_badry_corrected", corrected)
+    add_flag(units, "parity_not_stated", ~corrected & (unstated > methods.NOTABLY_UNSTATED * known).any(axis=1))
+    return ratio(children, known), np.minimum(ratio(childless, known), 1), ratio(unstated, women)
