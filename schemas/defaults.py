@@ -2,6 +2,7 @@
 
 AGE_GROUPS = (15, 20, 25, 30, 35, 40, 45)
 AGES_KEPT = 135  # single ages, in whole five-year groups
+HIGHEST_TFR = 15  # that is taken to be possible
 
 # Bongaarts and Potter (1983), as given in section 2 of the Bangladesh target-setting monograph.
 TOTAL_FECUNDITY = 15.3

@@ -124,6 +124,7 @@ MAJOR = (
     "outside_model_range",
     "modern_methods_only",
     "births_outside_marriage",
+    "ever_married_counted",
     "contraception_index_floored",
     "different_sources",
     "boundary_changed",

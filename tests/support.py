@@ -21,6 +21,7 @@ from fertilis.flows.engine.progress import Progress
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("FERTILIS_SHARED", ROOT.parent / "shared"))
 FERTILIS = [sys.executable, "-m", "fertilis.flows"]
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))  # of the seeded tests
 GROUPS = [f"{age}-{age + 4}" for age in range(0, 80, 5)] + ["80+"]
 
 

@@ -1,6 +1,7 @@
 """The places where a sheet's header might be: below titles, and over several rows."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from fertilis.readers.formats.sheet import Sheet, text_of
@@ -22,6 +23,7 @@ class Header(NamedTuple):
         return [key_of(" ".join(parts)) for parts in self.parts]
 
 
+@lru_cache(maxsize=1 << 16)
 def key_of(label: str) -> str:
     """Equal for "geo_id", "Geo ID" and "GEOID"."""
     return "".join(words(label))

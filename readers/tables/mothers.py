@@ -51,10 +51,12 @@ def parse_parity(cell: Any) -> Parity:
 
 
 def with_womens_ages(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without totals over all ages. An open group stays open, since its women are of all those ages."""
+    """Without totals and subtotals of ages. An open group stays open, since its women are of all those ages."""
     rows = without_all_ages(rows)
     add_flag(rows, "census_date_assumed", ~rows["exact"])
-    return rows.assign(age_end=group_ends(rows).where(lambda end: end != OPEN))
+    end = group_ends(rows)
+    narrowest = end.groupby([rows[name] for name in _GROUP]).transform("min")
+    return rows.assign(age_end=end.where(end != OPEN))[end == narrowest]
 
 
 def with_childs_sex(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
@@ -97,4 +99,4 @@ def without_parity_totals(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
 
 def with_rate(rows: pd.DataFrame, rate: str, count: str) -> pd.DataFrame:
     """Where a table gives a count and the women, in place of their ratio."""
-    return rows.assign(**{rate: rows[count] / rows["women"].where(rows["women"] > 0)})
+    return rows.assign(**{rate: rows[count] / rows["women"].where(rows["women"] > 0)}, column=count)

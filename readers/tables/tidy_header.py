@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from fertilis.readers.tables.dates import parse_when
@@ -15,6 +16,7 @@ from fertilis.readers.tables.tidy_tables import (
     DIMENSIONS,
     FROM_COUNTS,
     MEASURES,
+    MOTHERS_KEYS,
     ROLE_OF_FOREIGN_KEY,
     ROLE_OF_KEY,
     TIDY_TABLES,
@@ -60,6 +62,8 @@ def interpret(header: Header, options: Reading) -> TidyHeader:
     renamed = {key_of(label): role for role, label in options.columns.items()}
     present = {ROLE_OF_KEY.get(key) for key in header.keys}
     known = ROLE_OF_KEY | {key: role for key, role in ROLE_OF_FOREIGN_KEY.items() if role not in present}
+    if "women" not in present and {"children_born", "children_surviving"} & {*map((known | renamed).get, header.keys)}:
+        known |= dict.fromkeys(MOTHERS_KEYS, "women")
     known = {key: role for key, role in known.items() if role not in options.columns} | renamed
     unused = set(map(key_of, options.unused))
     unexplained = []
@@ -153,11 +157,14 @@ def _meaning(label: str) -> dict[str, Any] | None:
             meaning["measure"] = ROLE_OF_KEY[key]
         elif key not in ("group", "total", "x"):
             rest.append(word)
+    starts = enumerate(accumulate(map(key_of, rest)), 1)  # the labels of children's counts have several words
+    if counts := [(ROLE_OF_KEY[key], rest[at:]) for at, key in starts if ROLE_OF_KEY.get(key) in CHILD_COUNTS]:
+        if "measure" in meaning:
+            return None
+        meaning["measure"], rest = counts[-1]
     remainder = " ".join(rest)
     if key_of(remainder) in _SPANNING_LABELS | TOTALS:
         return meaning
-    if "sex" in meaning and ROLE_OF_KEY.get(key_of(remainder)) in CHILD_COUNTS:
-        return meaning | {"measure": ROLE_OF_KEY[key_of(remainder)]}
     with suppress(ValueError):
         return meaning | {"age": parse_age(remainder)}
     if not re.fullmatch(r"\d{5}", remainder):  # a bare number in a header is no spreadsheet date

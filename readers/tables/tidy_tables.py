@@ -85,8 +85,20 @@ _FOREIGN = {
     "sex": ("sexe", "sexo", "genre"),
     "age": ("edad", "idade", "groupe d'âge", "groupe d'âges", "grupo de edad", "grupo de idade", "faixa etária"),
     "population": ("población", "população", "effectif"),
+    "children_born": (
+        "enfants nés vivants",
+        "hijos nacidos vivos",
+        "filhos tidos nascidos vivos",
+        "filhos nascidos vivos",
+    ),
+    "children_surviving": ("enfants survivants", "hijos sobrevivientes", "filhos sobreviventes"),
+    "children_dead": ("enfants décédés", "hijos fallecidos", "filhos mortos"),
+    "births": ("naissances des 12 derniers mois", "nacimientos del último año", "filhos tidos no último ano"),
 }
 ROLE_OF_FOREIGN_KEY = {key_of(label): role for role, labels in _FOREIGN.items() for label in labels}
+
+# Beside counts of children, these are the mothers and not a column of the population.
+MOTHERS_KEYS = ("females", "femmes", "mujeres", "mulheres")
 
 # The first that fits is the likeliest.
 _IN_WORDS = {

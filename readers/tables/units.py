@@ -1,6 +1,7 @@
 """Deciding whether a column is in proportions, percent or per 1,000."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ _IN_LABEL: dict[Unit, str] = {
 }
 
 
+@lru_cache(maxsize=1 << 16)
 def split_unit(label: str) -> tuple[str, Unit | None]:
     """A column's label without the unit that it states, and that unit."""
     text = label.lower().replace("_", " ")
@@ -85,7 +87,8 @@ def in_stored_unit(field: str, values: NDArray[np.float64], stated: Unit | None)
         raise ValueError(
             f"The values run from {low:g} to {high:g}, which fits {'both' if possible else 'neither'} of the units "
             f"{' and '.join(rule.units)}.",
-            f"Correct them, or state the unit in a [[source]]: units = {{ {field} = {choices} }}.",
+            f"Correct them, or state the unit in a [[source]]: units = {{ {field} = {choices} }}."
+            + " If they are counts, call the column married_women." * (field == "married"),
         )
     divisor = DIVISORS[possible[0]]
     return values * (1000 / divisor) if field in _PER_1000 else values / divisor

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from fertilis.flows import run_project
-from support import Project, census, command, copy_package
+from support import MALAWI, ROUNDS, Project, census, command, copy_package
 
 
 def versions(chance):
@@ -24,19 +24,20 @@ def versions(chance):
         "mortality.csv": f"geo_id,year,q5\nP,2008,{level / 50}\n",
         "tfr.csv": f"geo_id,year,tfr\nP,2005,{level}\nP,2010,2\n",
         "asfr.csv": pd.DataFrame(ages | {"asfr": [level / 100, 0.2, 0.15, 0.1, 0.05, 0.01, 0.001]}),
+        "mothers.csv": MALAWI.assign(geo_id="A", births=MALAWI["births"] * level / 5),
         "named.csv": f"geo_name,parent_id,year,tfr,cpr\nAsh,P,2012,{level},0.4\n",
         "crosswalk.csv": f"from_id,to_id,share\nA,C,1\nB,C,{level / 5}\n",
     }
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(2 * ROUNDS))
 def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
     chance, project = random.Random(seed), Project(tmp_path / "kept")
     for name, content in versions(chance).items():
         project.write(name, content)
     project.run()
-    for turn in range(5):
-        for name, content in chance.sample(sorted(versions(chance).items(), key=lambda pair: pair[0]), 2):
+    for turn in range(3):
+        for name, content in chance.sample(sorted(versions(chance).items(), key=lambda pair: pair[0]), 3):
             if chance.random() < 0.4 and len(list(project.extracts.iterdir())) > 2:
                 (project.extracts / name).unlink(missing_ok=True)
             else:

@@ -24,16 +24,22 @@ def test_every_form_of_one_table_gives_the_same_figures(project):
     sexes = {"male": 0.52, "female": 0.48}
     others = pd.DataFrame({"age": ["Total", "12-14", "50+", "Not stated"], "date": long["date"][0], "women": 9e6})
     labels = {"children_born": "Children ever born", "births": "Births last year", "age": "Age group"}
+    groups = [f"{age} - {age + 4}" for age in long["age"]]
+    across = long.assign(age=groups).pivot(index=["geo_id", "date"], columns="age")
+    french = ["Enfants nés vivants", "Enfants survivants", "Naissances des 12 derniers mois"]
     forms = {
         "plain": long,
         "dead": long.drop(columns="children_surviving").assign(children_dead=dead),
         "no_born": long.drop(columns="children_born").assign(children_dead=dead),
         "single_ages": single,
-        "labels": pd.concat([others, long.assign(age=[f"{a} - {a + 4}" for a in long["age"]])]).rename(columns=labels),
+        "labels": pd.concat([others, long.assign(age=groups)]).rename(columns=labels),
         "sexes_down": pd.concat(long.assign(sex=sex, **long[counts] * share) for sex, share in sexes.items()),
         "sexes_across": long.drop(columns=counts).assign(
             **{f"{name}_{sex}": long[name] * share for name in counts for sex, share in sexes.items()}
         ),
+        "subtotals": pd.concat([long.assign(age=groups), single]),
+        "ages_across": across.set_axis([" ".join(each) for each in across], axis=1).reset_index(),
+        "french": long.set_axis(["geo_id", "Année", "Âge", "Femmes", *french], axis=1),
         "mothers_sex": long.assign(sex="F"),
     }
     for name, rows in forms.items():
@@ -123,8 +129,10 @@ def test_brazils_tables_need_no_settings(project):
 def test_births_are_registered_ones_if_the_table_says_so(project):
     births = MALAWI[["geo_id", "date", "age", "women", "births"]]
     project.write("register.csv", births).settings('[[source]]\npath = "register.csv"\ntable = "asfr"')
+    project.write("unsaid.csv", pd.concat(births.assign(geo_id="C", date=year) for year in (2001, 2002)))
     project.write("rates.csv", births.assign(geo_id="B", asfr=births["births"] / births["women"])).run()
-    rows = project.sql("FROM results.fertility WHERE method <> 'combined'")
+    assert "C has births in successive years" in project.last.out
+    rows = project.sql("FROM results.fertility WHERE method <> 'combined' AND geo_id <> 'C'")
     assert rows["method"].tolist() == ["reported"] * 2 and rows["tfr"].tolist() == pytest.approx([5.16] * 2, abs=1e-4)
 
 
@@ -163,6 +171,7 @@ BY_AREA = {
 }
 ON_READING = {
     "no_women": (MALAWI.drop(columns="women"), "the children table, but lacks the column women"),
+    "married_counts": (MALAWI.assign(married=MALAWI["women"] / 2), "call the column married_women"),
     "mean_parity": (parities("1.53,500"), '"1.53" is not a number of children'),
     "blank": (parities("0,500\n1,"), 'row 9, column "women": The cell has no figure'),
     "short": (parities("0,500\n1,300\nTotal,900"), "The parities sum to 800 women, but the total is 900"),

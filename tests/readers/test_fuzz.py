@@ -1,7 +1,6 @@
 """Whatever the bytes, the parsers answer with a value or a finding. FUZZ_ROUNDS=50 makes a long run of it."""
 
 import io
-import os
 import random
 from contextlib import suppress
 
@@ -13,11 +12,11 @@ from fertilis.flows.engine.inputs import InputFile
 from fertilis.flows.steps.read_file import read_file
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.labels import parse_age, parse_contraceptive, parse_sex, parse_subgroup
+from fertilis.readers.tables.mothers import parse_parity
 from fertilis.readers.tables.numerals import read_numeral
 from fertilis.schemas.project import Bongaarts, Reading
-from support import census, command
+from support import MALAWI, ROUNDS, census, command
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))
 PIECES = [
     *'0159,,.;-+<>()%*"/ =\n\t',
     "2011",
@@ -43,6 +42,9 @@ TABLES = [
     "geo_id,year,contraceptive,prevalence\nA,1978,pill,12\nA,1978,IUD,5\n",
     "from_id,to_id,share,year\nA,C,0.5,\nA,D,0.5,\n",
     "alias,parent_id,geo_id\nA,,Z\n",
+    MALAWI.assign(geo_id="A", married_women=MALAWI["women"] * 0.7).round().to_csv(index=False),
+    "geo_id,year,age,parity 0,parity 1,parity 2+,parity not stated\n"
+    + "".join(f"A,2008,{age},{1000 - 20 * age},{300},{age * age},{500 - 9 * age}\n" for age in range(15, 50, 5)),
 ]
 
 
@@ -68,7 +70,7 @@ def test_cells():
     for _ in range(4000 * ROUNDS):
         text = "".join(chance.choices(PIECES, k=chance.randint(0, 5)))
         assert not np.isinf(read_numeral(text)[:2]).any()
-        for parser in (parse_age, parse_when, parse_sex, parse_subgroup, parse_contraceptive):
+        for parser in (parse_age, parse_parity, parse_when, parse_sex, parse_subgroup, parse_contraceptive):
             try:
                 understood += parser(text) is not None
             except ValueError as error:

@@ -48,7 +48,7 @@ OWN = [
 
 def first_rows(path):
     if path.suffix in (".csv", ".txt"):
-        return b"".join(path.read_bytes().splitlines(keepends=True)[:60])
+        return b"".join(path.read_bytes().splitlines(keepends=True)[:40])
     sheets, file = pd.read_excel(path, None, header=None, nrows=40, engine="calamine"), io.BytesIO()
     with pd.ExcelWriter(file, engine="xlsxwriter") as workbook:
         for title, sheet in sheets.items():

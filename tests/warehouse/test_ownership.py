@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from fertilis.warehouse import export_folder
-from support import Project, command
+from support import ROUNDS, Project, command
 
 
 def rates(project, year=2000, tfr=4):
@@ -187,7 +187,7 @@ class Stranger:
             self.project.execute(self.chance.choice(self.EDITS))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2 * ROUNDS))
 def test_no_strangers_file_is_lost_and_the_warehouse_equals_a_fresh_build(tmp_path, first_run, seed):
     chance, root = random.Random(seed), tmp_path / "root"
     project = first_run(rates(Project(root / "project")).settings('[export]\nformats = ["csv", "parquet"]'))

@@ -56,7 +56,9 @@ def _benchmarks(rows: pd.DataFrame, chosen: list[str], log: Log) -> pd.DataFrame
     if chosen:
         if unknown := sorted(set(chosen) - set(rows["source"])):
             remedy = f"The sources with a TFR are {listed(rows['source'].unique(), 10) or 'none'}."
-            log.bad_setting(f"benchmark.source names {unknown[0]}, which has no TFR.", remedy)
+            log.bad_setting(
+                f"benchmark.source names {unknown[0]}, which has no TFR from a survey or a reported series.", remedy
+            )
         rows = rows[rows["source"].isin(chosen)]
         order = rows["source"].map(chosen.index)
     else:

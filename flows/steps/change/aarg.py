@@ -7,7 +7,7 @@ from fertilis.flows.engine.step import Log, needs, reads, step
 from fertilis.flows.steps.change import margins, remainder
 from fertilis.flows.steps.change.margins import FACTORS
 from fertilis.flows.steps.change.pairs import both_ends, pair_years
-from fertilis.flows.steps.frames import AREA, spread
+from fertilis.flows.steps.frames import AREA, concat, is_in, spread
 from fertilis.schemas import core, results, work
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.project import Change
@@ -31,7 +31,7 @@ def aarg(
     correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, categorical=True),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:
-    pairs = pair_years(margins.with_errors(indices, fertility, ages), _SERIES, settings.pairs, geography)
+    pairs = _pairs(margins.with_errors(indices, fertility, ages), settings, geography)
     pairs = _with_barely_changed(remainder.with_combined_tfr(pairs, fertility), settings)
     for first, last in settings.pairs:
         if not ((pairs["year_from"] == first) & (pairs["year_to"] == last)).any():
@@ -59,13 +59,27 @@ def decomposition(
     settings: Change,
     indices: pd.DataFrame = needs(*work.MEASURED_MODELS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
-) -> pd.DataFrame:
-    pairs = _with_barely_changed(pair_years(indices[indices["tf"] > 0], _SERIES, settings.pairs, geography), settings)
+) -> pd.DataFrame | None:
+    if len(complete := indices[indices["tf"] > 0]) < 2:
+        return None
+    pairs = _with_barely_changed(pair_years(complete, _SERIES, settings.pairs, geography), settings)
     earlier, later = ({name: pairs[f"{name}_{end}"] for name in FACTORS} for end in ("from", "to"))
     parts = np.stack(list(change.proportional_decomposition(earlier, later).values()), axis=-1)
     births = parts * pairs[["tfr_from"]].to_numpy()
     columns = {"change_pct": 100 * parts, "change_births": births, "share_pct": _shares(pairs, parts)}
     return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "interaction", "tfr"), columns)
+
+
+def _pairs(rows: pd.DataFrame, settings: Change, geography: pd.DataFrame) -> pd.DataFrame:
+    """Rounds that measured one index are also paired among themselves, though others may lie between."""
+    pairs = pair_years(rows, _SERIES, settings.pairs, geography)
+    measured = rows[rows["model"] != "regression"]
+    for name in ("cm", "cc"):
+        if measured[name].isna().any() and measured[name].notna().any():
+            more = pair_years(measured.dropna(subset=name), _SERIES, settings.pairs, geography)
+            known = pairs[pairs["model"] != "regression"]
+            pairs = concat([pairs, more[~is_in(more, known, ["source", *_SERIES, "year_from", "year_to"])]])
+    return pairs
 
 
 def _with_barely_changed(pairs: pd.DataFrame, settings: Change) -> pd.DataFrame:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.frames import finding_at
+from fertilis.schemas.defaults import HIGHEST_TFR
 from fertilis.schemas.findings import Severity
 from fertilis.schemas.flagging import Flags, flag, united
 from fertilis.transforms.arrays import Array, Mask, ratio
 
 _MANY_WOMEN = 500  # among fewer, anything can happen
-_LOWEST_TFR, _HIGHEST_TFR, _LOWEST_PARITY, _MOST_DEAD = 0.2, 15, 0.1, 0.6
+_LOWEST_TFR, _LOWEST_PARITY, _MOST_DEAD = 0.2, 0.1, 0.6
 _HIGHEST_FIRST_RATIO = 0.45  # Brass's table of P1/P2 ends at 0.387
 _FALL_BY_CHANCE = 2  # standard errors
 
@@ -31,9 +32,9 @@ def check_mothers(units: pd.DataFrame, counts: dict[str, Array], surviving: Arra
     totals = "Give the numbers of women and of their children, in one unit, and not means or rates."
     too_few = many & (np.fmax.reduce(parity[:, 3:], axis=1) < _LOWEST_PARITY)
     report("error", too_few, "children_born", "women over 30 have next to no children.", totals)
-    odd = many & ((tfr < _LOWEST_TFR) | (tfr > _HIGHEST_TFR)) & ~_of_one_sex(units)
+    odd = many & ((tfr < _LOWEST_TFR) | (tfr > HIGHEST_TFR)) & ~_of_one_sex(units)
     report(
-        "error", odd, "births", f"the births give a TFR that is not between {_LOWEST_TFR} and {_HIGHEST_TFR}.", totals
+        "error", odd, "births", f"the births give a TFR that is not between {_LOWEST_TFR} and {HIGHEST_TFR}.", totals
     )
     beyond = ((dead < -0.5) | (dead > born + 0.5)).any(axis=1)
     report("error", beyond, "children_born", "more children survive or died than were born.", "Correct the counts.")

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Tables, needs, step
+from fertilis.flows.engine.step import Log, Tables, needs, step
 from fertilis.flows.steps.children.counts import counts_in
-from fertilis.flows.steps.frames import spread
+from fertilis.flows.steps.frames import AREA, spread
 from fertilis.schemas import results, work
-from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.defaults import AGE_GROUPS, HIGHEST_TFR
+from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import Flags, add_flag, flag, united, without
 from fertilis.schemas.project import Children
 from fertilis.transforms import uncertainty
@@ -38,12 +39,13 @@ class _Estimate(NamedTuple):
 
 
 @step(writes=(work.FROM_BIRTHS, work.BIRTHS_ASFR, work.BIRTHS_CHILDBEARING, work.OWN_PATTERNS, *results.DIAGNOSTICS))
-def recent_births(settings: Children, mothers: pd.DataFrame = needs(work.MOTHERS)) -> Tables | None:
+def recent_births(settings: Children, log: Log, mothers: pd.DataFrame = needs(work.MOTHERS)) -> Tables | None:
     units, counts = counts_in(mothers)
     usable = (ratio(counts["births"], counts["women"]).sum(axis=1) > 0) & (units["sex"] == "both").to_numpy()
     if not usable.any():
         return None
     units = units[usable].reset_index(drop=True)
+    _warn_of_registration(units, log)
     women, births, parity = (counts[name][usable] for name in ("women", "births", "mean_parity"))
     reported = births / women
     add_flag(units, "small_counts", births.sum(axis=1) < _FEW_BIRTHS)
@@ -81,11 +83,20 @@ def recent_births(settings: Children, mothers: pd.DataFrame = needs(work.MOTHERS
     }
 
 
+def _warn_of_registration(units: pd.DataFrame, log: Log) -> None:
+    yearly = units[units.sort_values("year").groupby(AREA)["year"].diff().eq(1).fillna(False).sort_index()]
+    if len(yearly):
+        log.warn(
+            f"{listed(yearly['geo_id'].unique())} has births in successive years, each taken for a census's.",
+            'If they are registered births, set table = "asfr" for their file in a [[source]].',
+        )
+
+
 def _rows(units: pd.DataFrame, estimate: _Estimate, women: Array) -> tuple[pd.DataFrame, ...]:
     """For the TFR, the rates by age, and the childbearing indices. An impossible rate leaves no estimate."""
     rates, edges = estimate.rates, _EDGES[-estimate.rates.shape[1] - 1 :]
     tfr, births = 5 * rates.sum(axis=1), (rates[:, -len(AGE_GROUPS) :] * women).sum(axis=1)
-    possible = (tfr > 0) & (np.maximum(rates, estimate.by_age_at_birth) <= 1).all(axis=1)
+    possible = (tfr > 0) & (tfr <= HIGHEST_TFR) & (np.maximum(rates, estimate.by_age_at_birth) <= 1).all(axis=1)
     error = np.hypot(estimate.chance, estimate.assumed_error)
     low, high = uncertainty.interval(tfr, error)
     rows = units.assign(

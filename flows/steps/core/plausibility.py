@@ -8,11 +8,10 @@ import pandas as pd
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, look_up
 from fertilis.schemas import core
-from fertilis.schemas.defaults import AGE_GROUPS, AGES_KEPT
+from fertilis.schemas.defaults import AGE_GROUPS, AGES_KEPT, HIGHEST_TFR
 from fertilis.schemas.findings import capped
 from fertilis.transforms.indirect.parities import HIGHEST_PARITY
 
-_HIGHEST_TFR = 15
 _USUAL_TFRS, _HIGHEST_USUAL_CPR = (0.5, 9.5), 0.95
 _HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000
 _ROUNDING = 0.001  # of weighted counts
@@ -38,7 +37,7 @@ def _check_mortality(rows: pd.DataFrame, log: Log) -> None:
 
 
 def _check_tfr(rows: pd.DataFrame, log: Log) -> None:
-    bad = rows[((rows["tfr"] > _HIGHEST_TFR) | (rows["tfr"] == 0)) & (rows["method"] == "reported")]
+    bad = rows[((rows["tfr"] > HIGHEST_TFR) | (rows["tfr"] == 0)) & (rows["method"] == "reported")]
     remedy = "Give births per woman, or leave the cell empty if it is unknown."
     _refuse(log, bad, lambda row: f"A TFR of {row['tfr']:g} is not possible.", remedy, "tfr")
     reported = rows[(rows["method"] == "reported") & rows["tfr"].notna()].drop(bad.index)
@@ -62,7 +61,7 @@ def _check_asfr(rows: pd.DataFrame, log: Log) -> None:
     given = rows[rows["method"] == "reported"].assign(births=rows["asfr"] * width)
     schedule = given.groupby(AREA_YEAR)["births"]
     tfr = schedule.transform("sum")
-    bad = given.assign(tfr=tfr)[(tfr > _HIGHEST_TFR) | ((tfr < 0.2) & (schedule.transform("size") >= 7))]
+    bad = given.assign(tfr=tfr)[(tfr > HIGHEST_TFR) | ((tfr < 0.2) & (schedule.transform("size") >= 7))]
     remedy = "Give all rates in one unit, and state it with units in a [[source]]."
     _refuse(
         log,
@@ -128,7 +127,13 @@ def _check_parities(rows: pd.DataFrame, log: Log) -> None:
     parity = rows["parity"].astype(float)
     first_open = parity.where(rows["or_more"].eq(True)).groupby([rows[name] for name in (*AREA_YEAR, "age")])
     twice = rows[(parity > first_open.transform("min")) & (parity <= HIGHEST_PARITY[-1])]
-    _refuse(log, twice.assign(column=None), lambda _: "These women are in an open group too.", "Leave out the subtotal.", "parity")
+    _refuse(
+        log,
+        twice.assign(column=None),
+        lambda _: "These women are in an open group too.",
+        "Leave out the subtotal.",
+        "parity",
+    )
 
 
 CHECKS = {

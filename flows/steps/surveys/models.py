@@ -66,6 +66,8 @@ def age_specific_model(
     errors: pd.DataFrame = reads(core.INDEX_ERRORS),
 ) -> Tables:
     rounds = _having(rounds, age_rows, ["asfr", "married", "cpr"]).assign(model="age_specific")
+    if rounds.empty:
+        return {}
     corrected = _corrects_adolescents(rounds, settings)
     result = measured_models.age_specific(_overall(rounds, settings), by_age(rounds, age_rows), corrected, settings)
     add_flag(rounds, "adolescent_rate_corrected", corrected)
@@ -81,6 +83,8 @@ def revised_model(
     errors: pd.DataFrame = reads(core.INDEX_ERRORS),
 ) -> Tables:
     rounds = _having(rounds, age_rows, ["asfr", "exposed", "cpr_exposed", "overlap"]).assign(model="revised")
+    if rounds.empty:
+        return {}
     result = measured_models.revised(_overall(rounds, settings), by_age(rounds, age_rows), settings)
     add_flag(rounds, "revised_model_defaults", settings.fecundity_adjustment is None)
     overall, by_group = _age_model_rows(rounds, result, errors, settings)

@@ -172,6 +172,16 @@ def test_cm_by_the_best_schedule_and_the_remainder(project):
     assert "tfr_from_combined" in borrowed["flags"] and "no_tfr" not in borrowed["flags"]
 
 
+def test_an_index_is_compared_across_a_round_that_lacks_it(project):
+    rounds = {1990: "cpr,0.1", 1995: "cm,0.8", 2000: "cpr,0.3", 2005: "cm,0.6"}
+    for year, (name, value) in ((year, text.split(",")) for year, text in rounds.items()):
+        project.write(f"{year}.csv", f"geo_id,year,tfr,{name}\nA,{year},{(2050 - year) / 10},{value}\n")
+    project.settings("".join(f'[[source]]\npath = "{year}.csv"\nname = "of {year}"\n' for year in rounds)).run()
+    rows = project.sql("FROM results.aarg WHERE factor = 'remainder' ORDER BY year_from")
+    of_cc = np.log((1 - 1.08 * 0.85 * 0.3) / (1 - 1.08 * 0.85 * 0.1))
+    assert (10 * rows["aarg"]).tolist() == pytest.approx([np.log(5 / 6) - of_cc, np.log(4.5 / 5.5 / 0.75)])
+
+
 def test_the_demos_true_mortality_and_marriage_are_recovered(demo):
     truth = pd.read_csv(demo.folder / "truth/simulated_true_q5.csv").groupby("geo_id")
     rows = demo.sql("FROM results.mortality WHERE method = 'brass' AND age > 15 AND geo_level = 'district'")
