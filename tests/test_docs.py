@@ -43,7 +43,7 @@ def test_getting_started_and_the_calculator(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for arguments in commands("getting-started.md"):
         assert command(*arguments).status == 0, arguments
-        (tmp_path / "mine/extracts/rates.csv").write_text(blocks("csv")[0])
+        (tmp_path / "mine/extracts/rates.csv").write_text(blocks("csv", "getting-started.md")[0])
     assert (tmp_path / "mine/report.html").exists() and (tmp_path / "mine/exports/csv/indicators.csv").exists()
     assert command(*commands("planning.md")[0]).out.startswith(blocks("text", "planning.md")[0])
 
@@ -54,7 +54,7 @@ def test_every_query_finds_rows(india):
 
 
 def test_every_python_example_runs(project, monkeypatch, capsys):
-    project.write("rates.csv", blocks("csv")[0]).settings('[export]\nformats = ["parquet"]').run()
+    project.write("rates.csv", blocks("csv", "getting-started.md")[0]).settings('[export]\nformats = ["parquet"]').run()
     monkeypatch.chdir(project.folder)
     for example in blocks("python"):
         exec(example, {})
@@ -82,6 +82,8 @@ def test_a_filled_template_is_taken_for_its_table(project, name):
         "year": 2000,
         "date": 2000,
         "age": 15,
+        "parity": 0,
+        "women": 3,
         "sex": "male",
         "contraceptive": "pill",
         "tfr": 3,
@@ -121,6 +123,12 @@ def test_pakistan_with_the_manuals_settings(project):
     assert (len(wide), wide["people"].sum()) == (135, 207_684_626)
     assert long["people"].sum() + wide.loc[["KOHLU DISTRICT", "FR KOHAT"], "people"].sum() == 207_684_626
     assert wide.index[wide["ages"] == 0].tolist() == ["SUKKUR DISTRICT"]
+
+
+def test_malawi_as_the_manual_has_it(project):
+    project.write("malawi.csv", blocks("csv", "census-questions.md")[0]).run()
+    fit = project.sql("FROM results.gompertz").iloc[0]
+    assert (fit["oldest_age"], f"{fit['tfr']:.2f}") == (34, "5.98")
 
 
 def test_the_dictionary_is_current():
