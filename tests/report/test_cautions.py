@@ -21,5 +21,5 @@ def test_major_flags_lead_and_minor_ones_are_folded(project, page):
 
 def test_a_flag_on_the_regressions_does_not_caution_the_headline(project, page):
     text = opened(page, project.write("tfr.csv", "geo_id,year,tfr\nA,2000,8.5\nA,2010,8\n").run(), "A")
-    assert "outside the range in which the regressions" in text
+    assert "outside the range in which the model" in text
     assert page.locator("#headline-cautions").count() == 0

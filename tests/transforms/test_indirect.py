@@ -75,10 +75,15 @@ def test_pf_ratio_equals_fertestr_within_its_rounding(variant, ages):
     rows = table("expected/pf_ratio/fertestr.csv").query("variant == @variant and adjust_ages == @ages")
     cases = rows["case"].unique()
     options = {"age_at_birth": variant.endswith("birth"), "multipliers": variant.rsplit("_", 1)[0]}
-    found = pf_ratio(*fertility_inputs(cases), [*map(int, ages.split())], **options)
+    (parity, asfr), chosen = fertility_inputs(cases), [*map(int, ages.split())]
+    found = pf_ratio(parity, asfr, chosen, **options)
     assert len(cases) == 63
-    rounding = 5e-4 * (1 + found.asfr / found.factor[:, None])  # of the rate, and of the ratios that multiply it
-    assert (np.abs(found.asfr - wide(rows, "asfr_adjusted", cases)) <= rounding).all()
+    # fertestr rounds the ratios and the rates, and Brass's F too. Rounded at the same places, ours are the same.
+    ratios = (parity / found.cumulated.round(3) if variant == "brass" else found.ratios).round(3)
+    factor = ratios[:, np.isin(range(15, 50, 5), chosen)].mean(axis=1)
+    rates = (found.asfr * (factor / found.factor)[:, None]).round(3)
+    assert ratios == pytest.approx(wide(rows, "PF", cases), abs=1e-9)
+    assert rates == pytest.approx(wide(rows, "asfr_adjusted", cases), abs=1e-9)
     assert found.tfr == pytest.approx(wide(rows, "tfr_adjusted", cases)[:, 0], abs=0.012)
 
 
