@@ -187,6 +187,23 @@ def test_what_cannot_be_right_is_refused_with_its_place(project, cases):
     assert {name: text for name, text in said.items() if cases[name][1] not in text} == {}
 
 
+def test_the_children_of_one_tables_women_are_not_given_to_anothers(project):
+    sample = parities("0,500\n1,300\n2,200\n3+,100")
+    project.write("sample.csv", pd.concat([sample, sample.assign(geo_id="B")])).write("born.csv", MALAWI)
+    project.write("surviving.csv", MALAWI.drop(columns="children_born").assign(geo_id="B")).run()
+    assert "count different women" in project.last.out + project.last.err
+    rows = project.sql("FROM results.parities WHERE age = 15").set_index("geo_id")
+    assert rows["mean_parity"].between(1000 / 1100, 1200 / 1100).all()  # 100 women have from 3 to 5 children
+    assert rows.loc["MW", "proportion_dead"] == pytest.approx(1 - 161541 / 180178)
+    assert project.sql("FROM results.mortality")["geo_id"].unique().tolist() == ["MW"]
+
+    few = parities("0,10\n1+,10\nNot stated,980")
+    project.write("sample.csv", few).write(
+        "born.csv", few[["geo_id", "date", "age"]].drop_duplicates().assign(women=1000, children_born=900)
+    )
+    assert "too many for the women whose parity is stated" in project.refused()
+
+
 def test_what_is_doubtful_is_warned_of_and_a_gap_is_never_zero(project):
     falling = MALAWI.copy()
     falling.loc[6, ["children_born", "children_surviving"]] *= 0.8

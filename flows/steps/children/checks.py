@@ -11,6 +11,7 @@ from fertilis.schemas.defaults import HIGHEST_TFR
 from fertilis.schemas.findings import Severity
 from fertilis.schemas.flagging import Flags, flag, united
 from fertilis.transforms.arrays import Array, Mask, ratio
+from fertilis.transforms.indirect.parities import HIGHEST_PARITY
 
 _MANY_WOMEN = 500  # among fewer, anything can happen
 _LOWEST_TFR, _LOWEST_PARITY, _MOST_DEAD = 0.2, 0.1, 0.6
@@ -18,7 +19,9 @@ _HIGHEST_FIRST_RATIO = 0.45  # Brass's table of P1/P2 ends at 0.387
 _FALL_BY_CHANCE = 2  # standard errors
 
 
-def check_mothers(units: pd.DataFrame, counts: dict[str, Array], surviving: Array, log: Log) -> Flags:
+def check_mothers(
+    units: pd.DataFrame, counts: dict[str, Array], surviving: Array, other_women: Mask, log: Log
+) -> Flags:
     """Reports each fault once for a file, and gives the flags of those that leave an estimate possible."""
 
     def report(severity: Severity, where: Any, column: str, message: str, remedy: str) -> None:
@@ -32,6 +35,9 @@ def check_mothers(units: pd.DataFrame, counts: dict[str, Array], surviving: Arra
     totals = "Give the numbers of women and of their children, in one unit, and not means or rates."
     too_few = many & (np.fmax.reduce(parity[:, 3:], axis=1) < _LOWEST_PARITY)
     report("error", too_few, "children_born", "women over 30 have next to no children.", totals)
+    too_many = (parity > HIGHEST_PARITY + 1e-9).any(axis=1)
+    message = "the children born are too many for the women whose parity is stated."
+    report("error", too_many, "children_born", message, "Correct them, or the parities.")
     odd = many & ((tfr < _LOWEST_TFR) | (tfr > HIGHEST_TFR)) & ~_of_one_sex(units)
     report(
         "error", odd, "births", f"the births give a TFR that is not between {_LOWEST_TFR} and {HIGHEST_TFR}.", totals
@@ -45,6 +51,8 @@ def check_mothers(units: pd.DataFrame, counts: dict[str, Array], surviving: Arra
     remedy = "Add the childless women, as parity 0."
     report("error", many & (childless == 0), "parity", "no woman aged 15-19 is childless.", remedy)
 
+    message = "the children table and the parities count different women, so neither's children are used for the other."
+    report("warning", other_women, "women", message, "Unless one is a sample, check that both are of all women.")
     alone = np.isnan(born).all(axis=1) & ~(np.isnan(surviving) & np.isnan(dead)).all(axis=1)
     remedy = "Add children_born, in this source."
     report("warning", alone, "children_surviving", "the children born are not given, so there is no mortality.", remedy)

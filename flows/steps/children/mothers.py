@@ -10,11 +10,12 @@ from fertilis.schemas import core, results, work
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import add_flag, add_flags, pooled_flags
 from fertilis.schemas.project import Children
-from fertilis.transforms.arrays import Array, ratio
+from fertilis.transforms.arrays import Array, Mask, ratio
 from fertilis.transforms.indirect import parities as methods
 
 _GROUP = [*AREA_YEAR, "age"]
 _COUNTS = ["women", "children_born", "children_dead", "children_surviving", "births"]
+_SAME_WOMEN = 0.02
 
 
 @step(writes=(work.MOTHERS, results.PARITIES))
@@ -32,13 +33,14 @@ def mothers(
     stated = np.where(
         np.isnan(given["children_born"]), given["children_dead"] + given["children_surviving"], given["children_born"]
     )
+    other_women = _of_other_women(given["women"], tallied)
 
     # An open group of parities does not tell how many children its women have.
-    from_total = (tallied["in_open_group"] > 0) & ~np.isnan(stated)
+    from_total = (tallied["in_open_group"] > 0) & ~np.isnan(stated) & ~other_women
     counted = np.where(from_total, stated, tallied["children"])
     add_flag(units, "highest_parities_assumed", ((tallied["in_open_group"] > 0) & ~from_total).any(axis=1))
     parity, childless, unstated = _from_distribution(units, tallied, counted, settings)
-    born = np.where(np.isnan(stated), counted, stated)
+    born = np.where(np.isnan(stated) & ~other_women, counted, stated)
     dead = np.where(np.isnan(given["children_dead"]), born - given["children_surviving"], given["children_dead"])
     columns = {
         "women": np.where(np.isnan(given["women"]), tallied["women"], given["women"]),
@@ -51,11 +53,18 @@ def mothers(
         "parity_unstated": unstated,
         "women_recoded": tallied["recoded"],
     }
-    add_flags(units, check_mothers(units, columns, given["children_surviving"], log))
+    add_flags(units, check_mothers(units, columns, given["children_surviving"], other_women[:, 0], log))
     if log.failed:
         return {}
     rows = spread(units, "age", AGE_GROUPS, columns)
     return {work.MOTHERS: rows, results.PARITIES: rows.dropna(subset="mean_parity")}
+
+
+def _of_other_women(women: Array, tallied: dict[str, Array]) -> Mask:
+    """Parities may come from a sample. The children table may also just leave out the women who did not answer."""
+    more = women > (1 + _SAME_WOMEN) * tallied["women"]
+    fewer = women < (1 - _SAME_WOMEN) * (tallied["women"] - tallied["unstated"])
+    return np.asarray((more | fewer).any(axis=1, keepdims=True))
 
 
 def _in_groups(rows: pd.DataFrame, counts: list[str]) -> pd.DataFrame:
