@@ -11,7 +11,7 @@ from fertilis.transforms.life_tables import logit, survivors_at
 
 CHILD_AGES = (1, 2, 3, 5, 10, 15, 20)  # that each group of mothers tells of
 USUAL_MEAN_AGE = 27.0
-_HIGHEST_RISK = 0.9
+MOST_DEAD = 0.6  # that is taken to be possible
 
 
 class ChildMortality(NamedTuple):
@@ -42,7 +42,7 @@ def brass_child_mortality(
 ) -> ChildMortality:
     """`parity` is children of this sex ever born per woman. The UN's families use the `mean_age` of childbearing.
 
-    There is no estimate where no child died, or where the parities are so odd that it would lie in the future.
+    There is no estimate where no child died or over 60 % did, or where odd parities would put it in the future.
     """
     born, dead = checked(parity, "parity", 30, 7), checked(proportion_dead, "proportion_dead", 1, 7)
     a, b, c, d, e, f, g = (_rows("brass_multipliers.csv", family, "term")[term] for term in "abcdefg")
@@ -50,7 +50,7 @@ def brass_child_mortality(
     first, second = (ratio(born[..., [at]], born[..., [at + 1]]) for at in (0, 1))
     qx = dead * (a + b * first + c * second + d * checked(mean_age, "mean_age", 50)[..., None])
     years_ago = e + f * first + g * second
-    qx = np.where((qx > 0) & (qx < _HIGHEST_RISK) & (years_ago > 0), qx, np.nan)
+    qx = np.where((qx > 0) & (np.maximum(qx, dead) <= MOST_DEAD) & (years_ago > 0), qx, np.nan)
     alpha = logit(1 - qx) - standard
     imr, q5 = (1 - survivors_at(alpha + standard[CHILD_AGES.index(age)]) for age in (1, 5))
     return ChildMortality(qx, np.broadcast_to(years_ago, qx.shape), alpha, imr, q5)

@@ -11,10 +11,12 @@ from fertilis.schemas.defaults import HIGHEST_TFR
 from fertilis.schemas.findings import Severity
 from fertilis.schemas.flagging import Flags, flag, united
 from fertilis.transforms.arrays import Array, Mask, ratio
+from fertilis.transforms.indirect.brass import MOST_DEAD
 from fertilis.transforms.indirect.parities import HIGHEST_PARITY
 
 _MANY_WOMEN = 500  # among fewer, anything can happen
-_LOWEST_TFR, _LOWEST_PARITY, _MOST_DEAD = 0.2, 0.1, 0.6
+_MANY_CHILDREN = 100
+_LOWEST_TFR, _LOWEST_PARITY = 0.2, 0.1
 _HIGHEST_FIRST_RATIO = 0.45  # Brass's table of P1/P2 ends at 0.387
 _FALL_BY_CHANCE = 2  # standard errors
 
@@ -44,7 +46,8 @@ def check_mothers(
     )
     beyond = ((dead < -0.5) | (dead > born + 0.5)).any(axis=1)
     report("error", beyond, "children_born", "more children survive or died than were born.", "Correct the counts.")
-    swapped = many & (np.nansum(dead, axis=1) > _MOST_DEAD * np.nansum(born, axis=1)) & (np.nansum(born, axis=1) > 0)
+    children = np.nansum(born, axis=1)
+    swapped = (children >= _MANY_CHILDREN) & (np.nansum(dead, axis=1) > MOST_DEAD * children)
     remedy = "Check that the dead and the surviving have not changed places, and that both are counts."
     report("error", swapped & ~beyond, "children_surviving", "most children have died.", remedy)
     childless = np.nan_to_num(counts["childless"][:, 0], nan=1)

@@ -79,6 +79,18 @@ def test_the_youngest_mothers_are_left_out_and_a_thin_area_has_its_parents(areas
     assert "mortality_from_ancestor" in areas.sql(POOLED.format("A-tiny"))["flags"][0]
 
 
+def test_a_hamlet_where_most_children_died_has_no_estimate_and_a_village_is_refused(project):
+    hamlet = MALAWI[["geo_id", "date", "age"]].assign(women=4, children_born=[1, 6, 11, 16, 18, 20, 22])
+    project.write("mothers.csv", hamlet.assign(children_dead=[1, 6, 10, 2, 0, 3, 4])).run()
+    rows = project.sql("FROM results.mortality ORDER BY age")
+    assert rows["q5"].notna().tolist() == [False, False, False, True, False, True, True]
+    assert rows["flags"][:3].str.contains("outside_model_range").all()
+    project.write(
+        "mothers.csv", hamlet.assign(women=8, children_born=2 * hamlet["children_born"], children_surviving=0)
+    )
+    assert "most children have died" in project.refused()
+
+
 def test_a_table_sets_the_level_and_the_census_the_differences(areas):
     assert "brass" not in areas.sql(POOLED.format("B"))["flags"][0]
     assert "mortality_from_brass; mortality_rescaled" in areas.sql(POOLED.format("B-high"))["flags"][0]
