@@ -370,3 +370,17 @@ def test_a_csv_of_codes_and_a_damaged_archive(read, clean):
     packed = bytearray(deflate64(**{"ZZIR62FL.DTA": stata(model())}))
     packed[len(packed) // 2] ^= 0xFF
     assert "damaged" in read(bytes(packed)).errors
+
+
+def test_chance_in_tiny_districts_is_not_taken_for_a_difference(project):
+    """Women are dealt at random to districts of about 25, so each district's true TFR is its region's."""
+    women = model().drop(columns=["v106", "v190", "v025"])
+    women["sdist"] = 1000 * women["v024"].astype(int) + np.random.default_rng(101).integers(0, 83, len(women))
+    project.write("women.dta", stata(women)).settings('[[source]]\npath = "women.dta"\ndistrict = "sdist"').run()
+    rows = project.sql(
+        """SELECT d.*, r.tfr AS truth FROM results.fertility d JOIN core.geography g USING (geo_id)
+        JOIN results.fertility r ON (r.geo_id, r.year, r.method) = (g.parent_id, d.year, d.method)
+        WHERE d.geo_level = 'district' AND d.method = 'combined'"""
+    )
+    assert rows["geo_id"].nunique() > 300 and (rows["tfr"] / rows["truth"]).between(2 / 3, 3 / 2).all()
+    assert rows["truth"].between(rows["tfr_low"], rows["tfr_high"]).mean() > 0.95

@@ -53,9 +53,12 @@ def given_figures(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
     half = (rows["window_years"] / 2).fillna(rows["year"] + 1 - rows["ref_date"]).clip(lower=0.5)
     changed = has(rows["flags"], "boundary_changed")
 
-    # A handful of clusters can give any standard error, even none. The number of births sets a floor.
-    from_births = np.sqrt(_YEARS_OF_CHILDBEARING / (rows["woman_years"] * whole["tfr"].fillna(rows["tfr"])))
-    stated = np.fmax(rows["tfr_se"] / np.sqrt(rows["tfr"] * whole["tfr"].fillna(rows["tfr"])), 0.8 * from_births)
+    # A handful of clusters can give any standard error, even none. The number of births sets a floor. It is taken
+    # between the area's level and its whole's, because chance moves the logarithm of a few births furthest down.
+    expected = whole["tfr"].fillna(rows["tfr"])
+    between = np.sqrt(rows["tfr"] * expected)
+    from_births = np.sqrt(_YEARS_OF_CHILDBEARING / (rows["woman_years"] * np.minimum(between, expected)))
+    stated = np.fmax(rows["tfr_se"] / between, 0.8 * from_births)
     stated = stated.where(rows["tfr_se"].notna(), _DESIGN_EFFECT * from_births)
     small, national = has(rows["flags"], "small_sample"), rows["unit"].map(units["whole"]) < 0
     assumed = np.select([small, ~surveyed, national], [_SMALL_SURVEY, 0, _NATIONAL_SURVEY], _LOCAL_SURVEY)

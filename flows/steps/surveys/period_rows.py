@@ -24,6 +24,7 @@ _MORTALITY = pd.concat(
 )
 _FEW_BIRTHS, _VERY_FEW_BIRTHS = 500, 250
 _HIGHEST_RISK = 0.9
+_FEWEST_WOMAN_YEARS = 10  # at any age. With fewer, one birth moves the TFR by over half a child
 _CHILDHOOD_YEARS = 5  # children who die in a period were born up to this long before it
 
 
@@ -56,7 +57,8 @@ def _add_trend(survey: Survey, parts: list[Part]) -> None:
         rows = _rows(survey.women, part, _TREND, figures)
         small = exposure_flags(rows["woman_years"], rows["fewest_woman_years"])
         empty = flag("empty_age_group", rows["fewest_woman_years"] == 0)
-        known = (rows["tfr"] > 0) & (rows["months_needed"] <= survey.reach)
+        too_thin = (rows["years_before"] > 0) & (rows["fewest_woman_years"] < _FEWEST_WOMAN_YEARS)
+        known = (rows["tfr"] > 0) & (rows["months_needed"] <= survey.reach) & ~too_thin
         add_rows(survey.records.extract, "survey_trend", rows, small, empty, keep=known)
 
 
