@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from functools import cache
 from pathlib import Path
 
 import vl_convert
@@ -30,6 +31,12 @@ def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 
+@cache
+def _chart_library() -> str:
+    """Bundling it takes most of a small report's time."""
+    return vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script")
+
+
 def write_report(connection: Connection, settings: Report, folder: Path, path: Path) -> Path | None:
     """Returns where an earlier report was moved to, if it cannot be shown to be as fertilis wrote it."""
     data = report_data(connection)
@@ -39,7 +46,7 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
         "style": _asset("report.css") + _asset("print.css"),
         # With no "<" left, nothing in a name can end the script element.
         "data": json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c"),
-        "library": vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script"),
+        "library": _chart_library(),
         "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     }
     page = re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _asset("report.html"))

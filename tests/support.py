@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fertilis.flows import update
+from fertilis.flows import pipeline, update
 from fertilis.flows.cli import run_command
 from fertilis.flows.engine.progress import Progress
 
@@ -89,6 +89,13 @@ class Project:
         self.last = command("run", self.folder, "--direct", *options)
         assert self.last.status == 0, self.last.err
         return self
+
+    def load(self):
+        """A run that stops at the core tables, for tests of reading alone."""
+        steps = [step for step in pipeline.all_steps() if step.checks_inputs]
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(pipeline, "all_steps", lambda: steps)
+            return self.run()
 
     def scheduled(self, a_later_run=True):
         """What a run on a schedule does, without Prefect."""

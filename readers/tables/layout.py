@@ -23,12 +23,14 @@ class Layout:
     spaced: bool = False  # only as text with spaces between the columns
 
     def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:
-        """The position of each column that is present. `renamed` gives the user's own label for a role."""
+        """The position of each column; of optional ones only if none is lacking. `renamed` has the user's labels."""
         patterns = self.required | self.optional
         patterns |= {role: re.escape(key_of(label)) for role, label in renamed.items() if role in patterns}
         found = {}
         lines = "\n".join(keys)
         for role, pattern in patterns.items():
+            if role not in self.required and not found.keys() >= self.required.keys():
+                break
             if match := re.search(f"^(?:{pattern})$", lines, re.MULTILINE):
                 found[role] = lines.count("\n", 0, match.start())
         return found

@@ -170,7 +170,7 @@ def with_table(project, table, settings):
 @pytest.mark.parametrize("case", READ)
 def test_the_right_value_is_read(project, case):
     table, settings, query, expected = READ[case]
-    assert with_table(project, table, settings).run().sql(query).to_numpy().tolist() == expected
+    assert with_table(project, table, settings).load().sql(query).to_numpy().tolist() == expected
 
 
 @pytest.mark.parametrize("case", TOLD)

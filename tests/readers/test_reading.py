@@ -96,7 +96,7 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_each_form_gives_the_same_population(project, form):
-    found = project.write("census.csv", SAME[form]).run().sql(STORED)
+    found = project.write("census.csv", SAME[form]).load().sql(STORED)
     expected = CLEAN.sort_values("sex", kind="stable")
     assert found["population"].tolist() == expected["population"].tolist()
     assert (found["age"].tolist(), found["age_end"].fillna(0).tolist()) == (
@@ -185,7 +185,7 @@ def test_dates(text, year, midpoint):
 )
 def test_an_ambiguous_file_names_the_setting_that_resolves_it(project, content, setting, query, value):
     assert f"{setting.split()[0]} " in project.write("table.csv", content).refused()
-    assert project.settings(f'[[source]]\npath = "table.csv"\n{setting}').run().value(query) == value
+    assert project.settings(f'[[source]]\npath = "table.csv"\n{setting}').load().value(query) == value
 
 
 def test_units_are_inferred_where_only_one_is_possible(project):

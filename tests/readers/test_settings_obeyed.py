@@ -87,9 +87,10 @@ def outcome(read):
 def ignored(paths, probes, **needed):
     plain = Read(*paths, **needed)
     assert not plain.errors
+    unchanged = outcome(plain)
     for setting, value in probes.items():
         found = Read(*paths, **needed | {setting: value})
-        if not found.errors and outcome(found) == outcome(plain):
+        if not found.errors and outcome(found) == unchanged:
             settings = found.extract.tables["raw.settings"][0].set_index("setting")["obeyed"]
             if settings[setting] and not (setting == "encoding" and "own mark" in found.warnings):
                 yield paths[0].name, setting

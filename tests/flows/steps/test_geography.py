@@ -21,7 +21,7 @@ def test_names_match_exactly_within_their_parent_and_near_ones_are_only_suggeste
         "named.csv",
         "geo_name,parent_id,year,cpr\nHILL AND DALE,S,2000,0.4\nSaint Etiene,N,2000,0.5\nhill & dale,N,2000,0.6\n",
     )
-    assert places(project.run()) == {2: "S1", 3: "N-saint-etiene", 4: "N2"}
+    assert places(project.load()) == {2: "S1", 3: "N-saint-etiene", 4: "N2"}
     flags = project.sql("FROM core.determinants").set_index("geo_id")["flags"]
     assert (flags["N-saint-etiene"], flags["N2"], pd.isna(flags["S1"])) == (
         "unmatched_area",
@@ -32,7 +32,7 @@ def test_names_match_exactly_within_their_parent_and_near_ones_are_only_suggeste
     suggestions = project.folder / "suggested_aliases.csv"
     assert pd.read_csv(suggestions).iloc[0, :3].tolist() == ["Saint Etiene", "N", "N1"]
     suggestions.rename(project.extracts / "accepted.csv")
-    assert places(project.run()) == {2: "S1", 3: "N1", 4: "N2"}
+    assert places(project.load()) == {2: "S1", 3: "N1", 4: "N2"}
     assert not suggestions.exists()
 
 
@@ -40,14 +40,14 @@ def test_a_name_that_two_areas_share_is_not_guessed(project):
     project.write("coded.csv", CODED + "N3,Hill and Dale,N,2000,2\n").write(
         "named.csv", "geo_name,parent_id,year,cpr\nHill & Dale,N,2000,0.4\n"
     )
-    assert places(project.run()) == {2: "N-hill-dale"}
+    assert places(project.load()) == {2: "N-hill-dale"}
 
 
 def test_lost_leading_zeros_are_restored_across_files(project):
     project.write("a.csv", "geo_id,year,tfr\n007,2000,3\n01,2000,3\n1,2000,4\n").write(
         "b.csv", "geo_id,year,cpr\n7,2000,0.4\n"
     )
-    assert places(project.run()) == {2: "007"}
+    assert places(project.load()) == {2: "007"}
     assert set(places(project, "tfr").values()) == {"007", "01", "1"}
 
 
