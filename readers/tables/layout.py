@@ -26,7 +26,7 @@ class Layout:
         """The position of each column; of optional ones only if none is lacking. `renamed` has the user's labels."""
         patterns = self.required | self.optional
         patterns |= {role: re.escape(key_of(label)) for role, label in renamed.items() if role in patterns}
-        found = {}
+        found: dict[str, int] = {}
         lines = "\n".join(keys)
         for role, pattern in patterns.items():
             if role not in self.required and not found.keys() >= self.required.keys():
