@@ -4,7 +4,7 @@ from fertilis.schemas.table import Table
 
 _AREA_YEAR = "source geo_id subgroup year"
 _TRACE = "flags file row"
-_CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
+CENSUS_DATE = {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"}
 _AT_AGE = {"women": "Women in the age group, or their weighted years of exposure"}
 MOTHERS_MEANINGS = {"women": "All women in the age group", "births": "Their births in the year before the census"}
 MORTALITY_FIGURES = "neonatal neonatal_se postneonatal postneonatal_se imr imr_se q1_4 q1_4_se q5 q5_se"
@@ -40,28 +40,28 @@ POPULATION = Table(
     "People by age and sex, without totals or subtotals: the rows of one area and subgroup sum to its population.",
     f"{_AREA_YEAR} sex age",
     f"age_end ref_date population {_TRACE}",
-    _CENSUS_DATE | {"sex": "male, female or other", "age": "The lower bound of the age group; null if not stated"},
+    CENSUS_DATE | {"sex": "male, female or other", "age": "The lower bound of the age group; null if not stated"},
 )
 CHILD_COUNTS = Table(
     "core.child_counts",
     "Totals and children aged 0-6, from the Primary Census Abstract.",
     _AREA_YEAR,
     f"ref_date population females children girls {_TRACE}",
-    _CENSUS_DATE,
+    CENSUS_DATE,
 )
 CHILDREN = Table(
     "core.children",
     "A census's women by age, and their children. A subgroup such as sex=male is of the children.",
     f"{_AREA_YEAR} age",
     f"age_end ref_date women children_born children_surviving children_dead births {_TRACE}",
-    _CENSUS_DATE | MOTHERS_MEANINGS,
+    CENSUS_DATE | MOTHERS_MEANINGS,
 )
 PARITIES = Table(
     "core.parities",
     "A census's women by age and number of children ever born.",
     f"{_AREA_YEAR} age parity",
     f"age_end or_more ref_date women {_TRACE}",
-    _CENSUS_DATE | {"women": "Women of this age and parity"},
+    CENSUS_DATE | {"women": "Women of this age and parity"},
 )
 MORTALITY = Table("core.mortality", "Child and adult mortality.", _AREA_YEAR, f"ref_date q5 imr q45_15 {_TRACE}")
 TFR = Table(

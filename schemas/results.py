@@ -1,6 +1,6 @@
 """The `results` schema."""
 
-from fertilis.schemas.core import MORTALITY_FIGURES, MORTALITY_MEANINGS, MOTHERS_MEANINGS
+from fertilis.schemas.core import CENSUS_DATE, MORTALITY_FIGURES, MORTALITY_MEANINGS, MOTHERS_MEANINGS
 from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
 from fertilis.schemas.table import Table, tables_among
 
@@ -58,7 +58,7 @@ PARITIES = Table(
     "Children ever born per woman in a census, corrected where the women are given by parity.",
     f"{_AREA} year age",
     "ref_date women mean_parity proportion_dead childless parity_unstated women_recoded flags",
-    MOTHERS_MEANINGS | {"year": "The year of the census", "ref_date": "The date of the census, as a decimal year"},
+    MOTHERS_MEANINGS | CENSUS_DATE,
 )
 PF_RATIOS = Table(
     "results.pf_ratios",

@@ -56,14 +56,14 @@ def _in_groups(counts: Array) -> Array:
     return counts.reshape(len(counts), 7, 5).sum(axis=-1)
 
 
-def answers(country: Country, year: int, seed: int = 0, misreporting: float = 1) -> pd.DataFrame:
+def answers(country: Country, year: int, seed: int = 0) -> pd.DataFrame:
     """One census as a tidy table. An eighth of last year's births and a tenth of dead children go unreported."""
     random, truth = np.random.default_rng([seed, year]), lives(country, year)
     women, region = country.counted[year][:, 1, _MOTHERS], country.districts["region"].to_numpy()
 
     def reported(missed: float) -> Array:
         spread = random.normal(0, 0.35, region.max() + 1)[region] + random.normal(0, 0.35, len(region))
-        return (1 - misreporting * missed * np.exp(spread)).clip(min=0.3)[:, None]
+        return (1 - missed * np.exp(spread)).clip(min=0.3)[:, None]
 
     remembered = 1 - (1 - reported(0.05)) * ((_MOTHERS - 25) / 22).clip(min=0)  # of those who have left home
     surviving = random.poisson(_in_groups(women * (truth.born - truth.dead) * remembered))
@@ -82,6 +82,7 @@ def answers(country: Country, year: int, seed: int = 0, misreporting: float = 1)
 
 def true_cm(country: Country, year: int) -> pd.DataFrame:
     """Each district's TFR over its total marital fertility. Only the married bear children."""
-    rates = _in_groups(schedule(country.all_tfr[:, country.all_years == year][:, 0])[:, _MOTHERS])
-    marital = rates / (_in_groups(lives(country, year).married) / 5)
+    tfr = country.all_tfr[:, country.all_years == year][:, 0]
+    rates = _in_groups(schedule(tfr)[:, _MOTHERS])
+    marital = rates / (_in_groups(_married(tfr)) / 5)
     return country.districts[["geo_id"]].assign(year=year, true_cm=rates.sum(axis=1) / marital.sum(axis=1))

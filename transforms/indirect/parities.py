@@ -10,6 +10,7 @@ from fertilis.transforms.arrays import Array, Mask, checked, floats, ratio
 
 # A birth every 18 months from age 12, by the end of each group: the rule of the R package fertestr.
 HIGHEST_PARITY = np.floor(2 / 3 * (floats(AGE_GROUPS) + 5) - 8 + 1e-9)
+HIGHEST_PARITY_AT_AGE = dict(enumerate(np.repeat(HIGHEST_PARITY, 5), AGE_GROUPS[0]))
 NOTABLY_UNSTATED = 0.02  # of those who stated a parity; fertestr advises the correction above this
 _STRAIGHT_ENOUGH = 0.9
 

@@ -25,13 +25,14 @@ def with_combined_tfr(pairs: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFr
     series = fertility.loc[fertility["method"] == "combined", [*key, "tfr", "tfr_se", "flags"]].astype(texts)
     places = lacking[[*AREA, "flags"]].astype(texts)
     earlier, later = (look_up(places.assign(year=lacking[f"year_{end}"]), series, key) for end in ("from", "to"))
-    stretch = lacking["years"] / (lacking["year_to"] - lacking["year_from"])  # its rate, over the rounds' own dates
+    # The series' rate, over the rounds' own dates.
+    stretch = (lacking["years"] / (lacking["year_to"] - lacking["year_from"])).astype(float)
     borrowed = pd.DataFrame(
         {
             "tfr_from": earlier["tfr"],
-            "tfr_to": earlier["tfr"] * (later["tfr"] / earlier["tfr"]) ** stretch.astype(float),
-            "tfr_error_from": stretch.astype(float) * earlier["tfr_se"] / earlier["tfr"],
-            "tfr_error_to": stretch.astype(float) * later["tfr_se"] / later["tfr"],
+            "tfr_to": earlier["tfr"] * (later["tfr"] / earlier["tfr"]) ** stretch,
+            "tfr_error_from": stretch * earlier["tfr_se"] / earlier["tfr"],
+            "tfr_error_to": stretch * later["tfr_se"] / later["tfr"],
         }
     ).assign(unshared_from=1.0, unshared_to=1.0, on_combined=True)
     borrowed = borrowed.dropna(subset="tfr_to")

@@ -78,10 +78,10 @@ def _in_groups(rows: pd.DataFrame, counts: list[str]) -> pd.DataFrame:
 
 def _tallies(rows: pd.DataFrame) -> pd.DataFrame:
     """Of each age group's women. Those of an impossible parity join the unstated."""
-    highest = rows["age"].floordiv(5).mul(5).map(dict(zip(AGE_GROUPS, methods.HIGHEST_PARITY, strict=True)))
+    highest = rows["age"].map(methods.HIGHEST_PARITY_AT_AGE).astype(float)
     women, given, is_open = rows["women"], rows["parity"].astype(float), rows["or_more"].eq(True)
     one_below = look_up(rows.assign(parity=given - 1), rows.assign(parity=given), [*_GROUP, "parity"])["women"]
-    in_open = methods.mean_of_open_group(given, women, one_below.fillna(0), highest.astype(float))
+    in_open = methods.mean_of_open_group(given, women, one_below.fillna(0), highest)
     possible = given <= highest
     counts = {
         "women": women,

@@ -10,7 +10,7 @@ from fertilis.flows.steps.frames import AREA_YEAR, finding_at, look_up
 from fertilis.schemas import core
 from fertilis.schemas.defaults import AGE_GROUPS, AGES_KEPT, HIGHEST_TFR
 from fertilis.schemas.findings import capped
-from fertilis.transforms.indirect.parities import HIGHEST_PARITY
+from fertilis.transforms.indirect.parities import HIGHEST_PARITY, HIGHEST_PARITY_AT_AGE
 
 _USUAL_TFRS, _HIGHEST_USUAL_CPR = (0.5, 9.5), 0.95
 _HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000
@@ -108,7 +108,7 @@ def _check_womens_ages(rows: pd.DataFrame, log: Log) -> None:
 def _check_children(rows: pd.DataFrame, log: Log) -> None:
     _check_womens_ages(rows, log)
     born, surviving, dead = (rows[f"children_{name}"] for name in ("born", "surviving", "dead"))
-    highest = (rows["age"] // 5 * 5).map(dict(zip(AGE_GROUPS, HIGHEST_PARITY, strict=True))).astype(float)
+    highest = rows["age"].map(HIGHEST_PARITY_AT_AGE).astype(float)
     unaccounted = (born - surviving - dead).abs() > (_ROUNDING * born).clip(lower=1)
     swapped = "Correct it, or check that the columns have not changed places."
     for column, bad, message, remedy in (
