@@ -47,7 +47,7 @@ benchmarks: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python -m fertilis.schemas.dictionary > docs/dictionary.md
-	$(BIN)/python -m fertilis.flows.pipeline docs/architecture.md
+	$(BIN)/python -m fertilis.flows.run.pipeline docs/architecture.md
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \

@@ -19,7 +19,7 @@ from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.project import Combined
 from fertilis.transforms.combined import age_errors
 from fertilis.transforms.uncertainty import Z_95
-from fertilis.warehouse.arrow_files import read_frame
+from fertilis.warehouse.files.arrow import read_frame
 
 SRS_SAMPLING = 0.015  # assumed: its reports' errors are not to hand
 SHIPPED_HIDDEN = COUNTRIES["IN"].census.hidden_differences

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from common import DATA, FERTILIS, best_of, fresh_run, process, project, query, timed, verdict
 
-from fertilis.flows.prefect_server import DEFAULTS
+from fertilis.flows.orchestration.server import DEFAULTS
 from fertilis.transforms import census_defaults, reverse_survival
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 from fertilis.report.queries import LABELS, SECTIONS
-from fertilis.warehouse.connection import Connection, records
-from fertilis.warehouse.focus import own_areas
+from fertilis.warehouse.database.connection import Connection, records
+from fertilis.warehouse.database.focus import own_areas
 
 # Their licence asks for credit. The flags show when they are used.
 _BUILT_IN = {

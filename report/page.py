@@ -12,9 +12,9 @@ from fertilis.report.data import report_data
 from fertilis.report.shapes import read_map
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import Report
-from fertilis.warehouse.atomic import first_unused, write_text
-from fertilis.warehouse.connection import Connection
-from fertilis.warehouse.hashes import digest
+from fertilis.warehouse.database.connection import Connection
+from fertilis.warehouse.files.atomic import first_unused, write_text
+from fertilis.warehouse.files.hashes import digest
 
 _EXPOSE = "window.vegaEmbed = vegaEmbed;"
 _SEAL = "<!-- Written by fertilis, with the SHA-256 "

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fertilis.flows.engine.project import open_project
-from fertilis.warehouse.seals import KnownIntact
+from fertilis.warehouse.audit.checksums import KnownIntact
 from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fertilis.flows import pipeline, update
 from fertilis.flows.cli import run_command
 from fertilis.flows.engine.progress import Progress
+from fertilis.flows.run import pipeline, update
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("FERTILIS_SHARED", ROOT.parent / "shared"))

@@ -10,7 +10,7 @@ from fertilis.flows.cli.arguments import parser
 from fertilis.flows.cli.scaffold import TEMPLATES
 from fertilis.flows.engine.order import diagram
 from fertilis.flows.engine.project import open_project
-from fertilis.flows.pipeline import all_steps
+from fertilis.flows.run.pipeline import all_steps
 from fertilis.schemas import project as model
 from fertilis.schemas.dictionary import data_dictionary
 from support import ROOT, command, copy_package, process

@@ -8,7 +8,7 @@ import sys
 import zipfile
 
 from fertilis import flows, transforms
-from fertilis.flows.pipeline import all_steps
+from fertilis.flows.run.pipeline import all_steps
 from fertilis.schemas.catalogue import BUILT
 from support import ROOT
 

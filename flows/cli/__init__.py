@@ -10,7 +10,7 @@ from contextlib import suppress
 from fertilis.flows.cli import commands
 from fertilis.flows.cli.arguments import parse
 from fertilis.flows.engine.guards import plain_errors
-from fertilis.flows.tuning import tune_process
+from fertilis.flows.engine.tuning import tune_process
 from fertilis.schemas.findings import DataError, FertilisError
 
 

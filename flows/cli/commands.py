@@ -7,17 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
-from fertilis.flows import earlier_runs
 from fertilis.flows.engine.guards import locked
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, open_project, warehouse_of
-from fertilis.flows.exporting import staged_export
-from fertilis.flows.runner import run_project
-from fertilis.flows.summary import counted, shown_path
+from fertilis.flows.orchestration.runner import run_project
+from fertilis.flows.run import earlier_runs
+from fertilis.flows.run.exporting import staged_export
+from fertilis.flows.run.summary import counted, shown_path
 from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
 from fertilis.schemas.project import ExportFormat
-from fertilis.warehouse.connection import Connection, format_of, reading
-from fertilis.warehouse.migrations import reading_current
+from fertilis.warehouse.database.connection import Connection, format_of, reading
+from fertilis.warehouse.publish.migrations import reading_current
 
 
 def print_findings(findings: Sequence[Finding]) -> None:
@@ -69,7 +69,7 @@ def run(options: Namespace) -> int:
 def check(options: Namespace) -> int:
     """Read and validate, and say what each file was taken for. Writes nothing."""
     project = open_project(options.folder)
-    from fertilis.flows import build
+    from fertilis.flows.run import build
 
     with Progress() as progress:
         files, findings = build.check(project, progress)
@@ -148,8 +148,8 @@ def plan(options: Namespace) -> int:
 
 def serve(options: Namespace) -> int:
     """Run the project on a schedule, as a Prefect deployment."""
-    from fertilis.flows.serve import BadCron
-    from fertilis.flows.serve import serve as serve_project
+    from fertilis.flows.orchestration.schedule import BadCron
+    from fertilis.flows.orchestration.schedule import serve as serve_project
 
     try:
         serve_project(open_project(options.folder), options.cron, options.every, options.port)

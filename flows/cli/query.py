@@ -12,8 +12,8 @@ from typing import Any
 import duckdb
 
 from fertilis.schemas.findings import FertilisError
-from fertilis.warehouse.connection import Connection
-from fertilis.warehouse.spreadsheet_text import write_csv
+from fertilis.warehouse.database.connection import Connection
+from fertilis.warehouse.files.spreadsheet_text import write_csv
 
 _TABLE_ROWS = 1000
 _ASKING = {"SELECT", "EXPLAIN", "PRAGMA", "CALL", "MULTI"}  # the last is what DuckDB 2 calls a PIVOT

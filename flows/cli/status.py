@@ -1,14 +1,14 @@
 """`fertilis status`: the last runs, the sources, what is stale, and what was revised."""
 
-from fertilis.flows import earlier_runs
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import scan_inputs
 from fertilis.flows.engine.project import Project
-from fertilis.flows.exporting import export_is_stale
-from fertilis.flows.summary import counted, section, shown_path, source_lines, wrapped
+from fertilis.flows.run import earlier_runs
+from fertilis.flows.run.exporting import export_is_stale
+from fertilis.flows.run.summary import counted, section, shown_path, source_lines, wrapped
 from fertilis.schemas.findings import errors_in
 from fertilis.schemas.version import WAREHOUSE_FORMAT
-from fertilis.warehouse.connection import Connection, format_of, reading, records
+from fertilis.warehouse.database.connection import Connection, format_of, reading, records
 
 _RUNS_SHOWN, _FIGURES_SHOWN = 5, 8
 

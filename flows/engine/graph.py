@@ -16,7 +16,7 @@ from fertilis.schemas.findings import DataError, Finding, errors_in
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Settings
 from fertilis.schemas.validation import check_table
-from fertilis.warehouse.hashes import digest
+from fertilis.warehouse.files.hashes import digest
 
 
 class Task(NamedTuple):

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from fertilis.warehouse.hashes import digest, file_digest
+from fertilis.warehouse.files.hashes import digest, file_digest
 
 
 @cache

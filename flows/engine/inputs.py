@@ -14,7 +14,7 @@ from fertilis.readers.formats import limits
 from fertilis.readers.formats.signatures import HEAD_BYTES, birth_history_beside, kind_of, may_be_survey, of_same_mics
 from fertilis.schemas.findings import DataError, Finding, listed
 from fertilis.schemas.project import SETTINGS_FILE, Reading
-from fertilis.warehouse.hashes import digest, file_digest
+from fertilis.warehouse.files.hashes import digest, file_digest
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}

@@ -13,7 +13,7 @@ from fertilis.schemas import project as model
 from fertilis.schemas.findings import DataError, FertilisError, Finding
 from fertilis.schemas.names import slug
 from fertilis.schemas.project import SETTINGS_FILE, Settings
-from fertilis.warehouse.hashes import digest
+from fertilis.warehouse.files.hashes import digest
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import pandas as pd
 from fertilis.schemas.findings import Finding, errors_in
 from fertilis.schemas.project import SETTINGS_FILE, Settings
 from fertilis.schemas.table import Table
-from fertilis.warehouse.arrow_files import read_frame
+from fertilis.warehouse.files.arrow import read_frame
 
 Tables = dict[Table, pd.DataFrame]
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import Finding
-from fertilis.warehouse.arrow_files import write_frames
-from fertilis.warehouse.hashes import file_digest
+from fertilis.warehouse.files.arrow import write_frames
+from fertilis.warehouse.files.hashes import file_digest
 
 _RECORD = "output.json"
 _ENTRY_NAME = re.compile("[0-9a-f]{64}")

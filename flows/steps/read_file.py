@@ -18,7 +18,7 @@ from fertilis.readers.surveys.survey import NotWomensFile
 from fertilis.readers.tabular import NotATable, read_tables
 from fertilis.schemas.findings import DataError, Finding, TransientError
 from fertilis.schemas.project import Bongaarts
-from fertilis.warehouse.hashes import digest
+from fertilis.warehouse.files.hashes import digest
 
 
 def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: bool) -> Output:

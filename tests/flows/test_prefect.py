@@ -19,8 +19,8 @@ from distributed import Client
 from filelock import FileLock
 
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
-from fertilis.flows.prefect_server import DEFAULTS
-from fertilis.flows.server_process import _may_have_automations
+from fertilis.flows.orchestration.server import DEFAULTS
+from fertilis.flows.orchestration.server_process import _may_have_automations
 from support import FERTILIS, Project, census, process
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -240,7 +240,7 @@ PARENT_FLOW = """import duckdb, logging, os, pathlib, sys, threading
 from prefect import flow
 from fertilis.flows.engine.project import open_project
 from fertilis.flows.prefect_flow import fertilis_flow
-from fertilis.flows.prefect_server import own_server
+from fertilis.flows.orchestration.server import own_server
 
 @flow
 def download_and_publish(folder):

@@ -8,8 +8,8 @@ from functools import partial
 import psutil
 import pytest
 
-from fertilis.flows import update
-from fertilis.flows.second_reader import SecondReader
+from fertilis.flows.run import update
+from fertilis.flows.run.second_reader import SecondReader
 from support import census
 
 

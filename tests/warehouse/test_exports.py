@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
-from fertilis.warehouse import workbook
+from fertilis.warehouse.export import workbook
 from support import HOSTILE_NAMES as NAMES
 from support import command
 

@@ -7,7 +7,7 @@ import pytest
 
 from fertilis.flows.engine.project import open_project
 from fertilis.schemas import version
-from fertilis.warehouse import migrations
+from fertilis.warehouse.publish import migrations
 from support import ROOT, Project, command
 
 OLDER_FORMATS = range(1, version.WAREHOUSE_FORMAT)

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from fertilis.warehouse import export_folder
+from fertilis.warehouse.export import folder as export_folder
 from support import ROUNDS, Project, command
 
 

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from fertilis.flows import FertilisError
-from fertilis.warehouse import seals
-from fertilis.warehouse.ledger import IN_NO_VIEW
+from fertilis.warehouse.audit import checksums as seals
+from fertilis.warehouse.publish.publication import IN_NO_VIEW
 from support import Project, command
 
 EDITS = {

@@ -11,9 +11,9 @@ import duckdb
 import pandas as pd
 import pytest
 
-from fertilis.flows import update
+from fertilis.flows.run import update
 from fertilis.schemas.findings import TransientError
-from fertilis.warehouse.publish import building
+from fertilis.warehouse.publish.swap import building
 from support import FERTILIS, ROOT, census, command, process
 
 TFR = "SELECT DISTINCT tfr FROM results.bongaarts WHERE method = 'reported'"

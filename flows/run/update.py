@@ -1,0 +1,133 @@
+"""One attempt to bring a warehouse up to date. The heavy imports wait until something turns out to have changed."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from fertilis.flows.engine.guards import locked, plain_errors
+from fertilis.flows.engine.inputs import Scan, check_folders, fingerprint, scan_inputs, seconds_to_settle
+from fertilis.flows.engine.progress import Progress
+from fertilis.flows.engine.project import Project, clear_scratch, open_project
+from fertilis.flows.run import earlier_runs
+from fertilis.flows.run.exporting import refresh_export
+from fertilis.flows.run.second_reader import SecondReader, is_worth_starting
+from fertilis.schemas import version
+from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
+from fertilis.warehouse.audit.checksums import can_be_checked
+from fertilis.warehouse.database.connection import format_of, reading
+from fertilis.warehouse.publish.swap import clear_leftovers
+
+if TYPE_CHECKING:
+    from fertilis.flows.engine.graph import Executor
+
+# A transient error starts the run again from a fresh look at the files; the steps that were done are reused.
+RETRIES, RETRY_SECONDS = 2, 2
+_LONGEST_WRITING = 3600
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`published` is false if there was nothing new. `summary` is the text that the command prints."""
+
+    warehouse: Path
+    published: bool
+    summary: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """Nobody watches a scheduled run. It waits for files that are being written, or leaves them to `a_later_run`."""
+
+    folder: Path
+    mode: Literal["direct", "prefect", "scheduled"]
+    force: bool = False
+    a_later_run: bool = False
+
+
+def is_current(project: Project, scan: Scan) -> bool:
+    if not project.warehouse.exists() or errors_in(scan.findings):
+        return False
+    with reading(project.warehouse) as connection:
+        if format_of(connection) < version.WAREHOUSE_FORMAT or earlier_runs.edits(connection, project, remember=True):
+            return False
+        last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
+        return bool(last == fingerprint(project, scan)) and can_be_checked(connection)
+
+
+def run_directly(request: Request, progress: Progress) -> Outcome:
+    for _ in range(RETRIES):
+        try:
+            return attempt(request, None, progress, is_last=False)
+        except TransientError as error:
+            progress.say(f"{error} Trying again in {RETRY_SECONDS} s.")
+            time.sleep(RETRY_SECONDS)
+    return attempt(request, None, progress, is_last=True)
+
+
+def attempt(request: Request, executor: "Executor | None", progress: Progress, is_last: bool) -> Outcome:
+    """Logs a failure for `fertilis status`, unless it is to be retried."""
+    try:
+        with plain_errors():
+            project = open_project(request.folder)
+            if not (project.folder / "extracts").exists() and not project.settings.source:  # leave no trace there
+                raise FertilisError(
+                    f"There is no extracts/ folder in {project.folder}. Try `fertilis init DIR` or `fertilis demo`."
+                )
+            if request.mode == "scheduled" and not request.a_later_run:
+                _wait_for_files(project, progress)
+            with locked(project.state / "lock", progress):
+                return _update(project, request, executor, progress)
+    except FertilisError as error:
+        if is_last or not isinstance(error, TransientError):
+            earlier_runs.record_failure(request.folder, request.mode, error)
+        raise
+
+
+def _wait_for_files(project: Project, progress: Progress) -> None:
+    deadline = time.monotonic() + project.settings.schedule.settle_seconds + _LONGEST_WRITING
+    while unsettled := seconds_to_settle(project):
+        if time.monotonic() > deadline:
+            raise FertilisError(f"{listed(unsettled)} has been changing for an hour. Run again when it is complete.")
+        progress.update(f"Waiting for {listed(unsettled)} to settle")
+        time.sleep(max(unsettled.values()))
+
+
+def _update(project: Project, request: Request, executor: "Executor | None", progress: Progress) -> Outcome:
+    clear_leftovers(project.warehouse)
+    clear_scratch(project.folder)
+    scan = scan_inputs(project, settle=request.mode == "scheduled")
+    published_files = set(_published_files(project)) if request.mode == "scheduled" else set()
+    check_folders(project, scan, published_files)
+    if scan.unsettled and not request.a_later_run:
+        raise TransientError(f"{listed(scan.unsettled)} is being written. Run again when it is complete.")
+    waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}." if scan.unsettled else ""
+    if scan.unsettled and (not scan.files or published_files & set(scan.unsettled)):
+        published, said = False, []
+    elif request.force or not is_current(project, scan):
+        published, said = True, [_build(project, scan, request, executor, progress)]
+    else:
+        nothing_new = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
+        published, said = False, [nothing_new, refresh_export(project, progress)]
+    return Outcome(project.warehouse, published, "\n\n".join(filter(None, [waiting, *said])))
+
+
+def _build(project: Project, scan: Scan, request: Request, executor: "Executor | None", progress: Progress) -> str:
+    helped = executor is None and is_worth_starting(scan.files)
+    if helped and not request.force:
+        published = _published_files(project)
+        helped = is_worth_starting([file for file in scan.files if published.get(file.name) != file.sha256])
+    with SecondReader() if helped else nullcontext() as reader:
+        from fertilis.flows.engine.graph import SharingExecutor
+        from fertilis.flows.run.build import build
+
+        executor = SharingExecutor(reader.share) if reader else executor
+        return build(project, scan, executor, request.mode, request.force, progress)
+
+
+def _published_files(project: Project) -> dict[str, str]:
+    if not project.warehouse.exists():
+        return {}
+    with reading(project.warehouse) as connection:
+        return earlier_runs.last_files(connection)

@@ -1,0 +1,1 @@
+"""What was published and when, and whether anybody has changed it since."""

@@ -1,0 +1,1 @@
+"""Opening a warehouse, and the SQL that defines its tables and views."""

@@ -1,0 +1,69 @@
+"""An export's datapackage.json, which also says which files fertilis wrote, and with what content."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fertilis.schemas.catalogue import PUBLISHED
+from fertilis.warehouse.files.hashes import digest, file_digest
+
+DESCRIPTOR, WORKBOOK = "datapackage.json", "fertilis.xlsx"
+_TABLES = {table.short_name for table in PUBLISHED.values()}
+# A file's path within the folder, and the hashes with which fertilis has written it.
+Written = dict[str, list[str]]
+
+
+def write_descriptor(folder: Path, package: dict[str, Any]) -> None:
+    """Adds the hash of each resource, and of the package itself."""
+    resources = [each | {"hash": f"sha256:{file_digest(folder / each['path'])}"} for each in package["resources"]]
+    package = package | {"resources": resources}
+    (folder / DESCRIPTOR).write_text(json.dumps(_sealed(package), indent=1), encoding="utf-8")
+
+
+def _sealed(package: dict[str, Any]) -> dict[str, Any]:
+    content = {key: value for key, value in package.items() if key != "fertilis_sha256"}
+    return content | {"fertilis_sha256": digest(json.dumps(content))}
+
+
+def read_descriptor(folder: Path) -> dict[str, Any]:
+    """Empty unless fertilis wrote it."""
+    try:
+        package = json.loads((folder / DESCRIPTOR).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return package if isinstance(package, dict) and "fertilis" in package else {}
+
+
+def files_listed(folder: Path) -> Written:
+    """The files that the folder's descriptor vouches for. One that is known to be edited since has no hash."""
+    package = read_descriptor(folder)
+    if not package:
+        return {}
+    if package == _sealed(package):
+        hashes = {each["path"]: [each["hash"].removeprefix("sha256:")] for each in package["resources"]}
+        return _inside(hashes | {DESCRIPTOR: [file_digest(folder / DESCRIPTOR)]})
+    if set(package) - {"sources"} != {"name", "title", "fertilis", "resources"}:
+        return {DESCRIPTOR: []}
+    return _listed_without_hashes(folder, package["resources"])
+
+
+def _listed_without_hashes(folder: Path, resources: list[dict[str, Any]]) -> Written:
+    """Release 0.1 wrote no hashes. It wrote the descriptor last, so a file that is newer has been edited."""
+    written: Written = {DESCRIPTOR: []}
+    finished = (folder / DESCRIPTOR).stat().st_mtime_ns
+    ours = [each["path"] for each in resources if _named_as_ours(each)]
+    for name in _inside({name: [] for name in ours}):
+        path = folder / name
+        written[name] = [file_digest(path)] if path.is_file() and path.stat().st_mtime_ns <= finished else []
+    if len(ours) == len(resources):
+        written[DESCRIPTOR] = [file_digest(folder / DESCRIPTOR)]
+    return written
+
+
+def _named_as_ours(resource: dict[str, Any]) -> bool:
+    name, path = str(resource.get("name")), str(resource.get("path"))
+    return path == WORKBOOK or "-parquet-" in name or (path == f"csv/{name}.csv" and name in _TABLES)
+
+
+def _inside(written: Written) -> Written:
+    return {name: hashes for name, hashes in written.items() if not Path(name).anchor and ".." not in Path(name).parts}

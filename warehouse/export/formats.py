@@ -1,0 +1,80 @@
+"""The results as Parquet, CSV and Excel files, described by a Frictionless data package."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from fertilis.schemas import core, meta, results
+from fertilis.schemas.table import Table
+from fertilis.warehouse.database.connection import Connection, literal, quoted, records
+from fertilis.warehouse.database.ddl import in_order
+from fertilis.warehouse.export.descriptor import WORKBOOK, write_descriptor
+from fertilis.warehouse.files.spreadsheet_text import FORMULA_STARTS
+
+_EXPORTED = (results.INDICATORS, *results.TABLES, core.GEOGRAPHY, core.SOURCES, meta.FLAGS)
+_FIELD_TYPES = {"text": "string", "flags": "string", "timestamp": "datetime"}
+
+
+def stamp(connection: Connection, formats: Collection[str]) -> dict[str, Any]:
+    """What tells this export from any other."""
+    (run,) = records(
+        connection, "SELECT run_id, fingerprint, package_version FROM meta.runs ORDER BY run_id DESC LIMIT 1"
+    )
+    return run | {"formats": sorted(set(formats))}
+
+
+def write_export(
+    connection: Connection, folder: Path, formats: Collection[str], announce: Callable[[str], None]
+) -> None:
+    """Into an empty folder. Tables without rows are left out."""
+    tables = [table for table in _EXPORTED if connection.execute(f"FROM {table.name} LIMIT 1").fetchall()]
+    resources = []
+    for table in tables:
+        announce(f"Exporting {table.name}")
+        if "csv" in formats:
+            resources.append(_csv(connection, table, folder))
+        if "parquet" in formats:
+            resources += _parquet(connection, table, folder)
+    if "xlsx" in formats:
+        from fertilis.warehouse.export.workbook import write_workbook  # slow to import, and a rerun may need no export
+
+        write_workbook(connection, tables, folder / WORKBOOK, announce)
+        resources.append({"name": "workbook", "type": "file", "path": WORKBOOK, "format": "xlsx"})
+    package = {"name": "fertilis-results", "title": "Fertility estimates", "fertilis": stamp(connection, formats)}
+    query = "SELECT DISTINCT citation AS title FROM core.sources WHERE citation IS NOT NULL ORDER BY 1"
+    credits = {"sources": found} if (found := records(connection, query)) else {}
+    write_descriptor(folder, package | credits | {"resources": resources})
+
+
+def _csv(connection: Connection, table: Table, folder: Path) -> dict[str, Any]:
+    starts = ", ".join(map(literal, FORMULA_STARTS))
+    columns = [
+        f"if(left({quoted(name)}, 1) IN ({starts}), '''' || {quoted(name)}, {quoted(name)}) AS {quoted(name)}"
+        if field.kind == "text"
+        else quoted(name)
+        for name, field in table.published_fields.items()
+    ]
+    path = f"csv/{table.short_name}.csv"
+    (folder / "csv").mkdir(exist_ok=True)
+    connection.execute(f"COPY ({in_order(table, ', '.join(columns))}) TO {literal(folder / path)} (FORMAT csv, HEADER)")
+    fields = [
+        {"name": name, "type": _FIELD_TYPES.get(field.kind, field.kind), "description": field.description}
+        for name, field in table.published_fields.items()
+    ]
+    described = {"name": table.short_name, "description": table.description, "path": path, "format": "csv"}
+    return described | {"type": "table", "mediatype": "text/csv", "encoding": "utf-8", "schema": {"fields": fields}}
+
+
+def _parquet(connection: Connection, table: Table, folder: Path) -> list[dict[str, Any]]:
+    year = next((name for name in ("year", "year_to") if name in table.key_columns), None)
+    place = folder / "parquet" / table.short_name
+    place.mkdir(parents=True)
+    target = (
+        f"{literal(place)} (PARTITION_BY ({year}, geo_level), " if year else f"{literal(place / 'data_0.parquet')} ("
+    )
+    connection.execute(f"COPY ({in_order(table)}) TO {target}FORMAT parquet)")
+    return [
+        {"name": f"{table.short_name}-parquet-{number}", "type": "file", "format": "parquet"}
+        | {"path": path.relative_to(folder).as_posix()}
+        for number, path in enumerate(sorted(place.rglob("*.parquet")), 1)
+    ]

@@ -1,0 +1,1 @@
+"""Writing files safely, and telling ours from the user's."""
