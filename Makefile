@@ -6,7 +6,7 @@ PACKAGES := flows readers report schemas transforms warehouse
 INSTALL_IN = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)/bin/python $(2) || $(1)/bin/pip install --quiet $(2)
 INSTALL = $(call INSTALL_IN,.venv,$(1))
 
-.PHONY: demo test lint lowest benchmarks docs lock
+.PHONY: demo test test-slow lint lowest benchmarks docs lock
 
 demo: .venv/installed
 	$(BIN)/fertilis demo fertilis-demo
@@ -14,7 +14,12 @@ demo: .venv/installed
 test: .venv/installed-dev
 	@# Dozens of tests start a process, and each would compile the package again where Python may not cache it.
 	$(BIN)/python -m compileall -q $(PACKAGES)
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+# What starts Prefect or a browser, or reads the large real files. Much of it is waiting, hence the third worker.
+test-slow: .venv/installed-dev
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/pytest -n 3 --dist loadgroup -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -13,11 +13,12 @@ from fertilis.report.shapes import read_map
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import Report
 from fertilis.warehouse.database.connection import Connection
-from fertilis.warehouse.files.atomic import first_unused, write_text
+from fertilis.warehouse.files.atomic import write_text
 from fertilis.warehouse.files.hashes import digest
+from fertilis.warehouse.files.ownership import is_in_the_way, name_to_keep
 
 _EXPOSE = "window.vegaEmbed = vegaEmbed;"
-_SEAL = "<!-- Written by fertilis, with the SHA-256 "
+_SIGNATURE = "<!-- Written by fertilis, with the SHA-256 "
 _MARKS = ("vegaEmbed", '<footer id="credits">', '<script id="data" type="application/json">')  # in every release's
 _ASSETS = Path(__file__).parent / "assets"
 # They are joined into one module, in this order.
@@ -52,21 +53,21 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
     page = re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _asset("report.html"))
     path.parent.mkdir(parents=True, exist_ok=True)
     kept = _make_way(path)
-    write_text(path, _sealed(page))
+    write_text(path, _signed(page))
     return kept
 
 
-def _sealed(page: str) -> str:
-    return f"{page}{_SEAL}{digest(page)} -->\n"
+def _signed(page: str) -> str:
+    """A report carries its own hash, since it is often moved away from its project."""
+    return f"{page}{_SIGNATURE}{digest(page)} -->\n"
 
 
 def _make_way(path: Path) -> Path | None:
-    if not path.exists():
-        return None
-    there = path.read_bytes().decode(errors="replace")
-    if there == _sealed(there.rpartition(_SEAL)[0]):
+    path = path.resolve()
+    there = path.read_bytes().decode(errors="replace") if path.exists() else ""
+    page, _, _ = there.rpartition(_SIGNATURE)
+    if not is_in_the_way(path, [digest(_signed(page))]):
         return None
     if not all(mark in there for mark in _MARKS):
         raise FertilisError(f"{path} is not a report by fertilis, so it was left as it is. Name another with --output.")
-    path = path.resolve()
-    return path.rename(first_unused(path.parent, f"{path.stem}.kept", path.suffix))
+    return path.rename(name_to_keep(path.parent, f"{path.stem}.kept", path.suffix))

@@ -270,7 +270,7 @@ _PLANNING = {
     "both_targets_met": Field("boolean", "Whether the allocation is at or under both targets, to 0.05 in each"),
 }
 
-_LEDGER = {
+_META = {
     "format_version": Field("integer", "The version of the warehouse's layout"),
     "run_id": Field("integer", "The run's number"),
     "started_at": Field("timestamp", "When the run started, in UTC"),
@@ -338,7 +338,7 @@ FIELDS = (
     | _CHANGE
     | _REGRESSION
     | _PLANNING
-    | _LEDGER
+    | _META
 )
 
 CHILDBEARING_INDICES = ("pcw", "mafb", "malb", "mrls", "macb", "vacb", "valb", "vafb")

@@ -1,4 +1,4 @@
-"""The `meta` schema: the ledger of runs, and what a reader needs to interpret the rest."""
+"""The `meta` schema: the record of runs, and what a reader needs to interpret the rest."""
 
 from fertilis.schemas.table import Table
 
@@ -22,10 +22,10 @@ REVISIONS = Table(
 )
 REVISED_FIGURES = Table(
     "meta.revised_figures",
-    "The headline figures that the last run revised or withdrew.",
+    "The headline figures that the last run withdrew, or revised by 0.0005 or more.",
     "table_name row_key indicator",
     "source geo_id subgroup old_value new_value",
-    {"indicator": "The column"},
+    {"indicator": "The column", "old_value": "The figure before the run, as meta.history has it"},
 )
 FLAGS = Table(
     "meta.flags",
@@ -43,7 +43,8 @@ PREFERENCES = Table(
 )
 HISTORY = Table(
     "meta.history",
-    "Every headline figure that any run published, and the runs in which it stood.",
+    "Every headline figure that any run published, to within 0.0005, and the runs in which it stood. It is a view of"
+    " the results and of meta.superseded.",
     "table_name indicator source geo_id subgroup year method model scenario sex year_from first_run",
     "last_run value",
     {
@@ -53,11 +54,26 @@ HISTORY = Table(
         "year_from": "For a change, the earlier year",
     },
 )
-SEALS = Table(
-    "meta.seals", "Checksums of what the last run published, by which edits are noticed.", "table_name", "seal"
+SUPERSEDED = Table(
+    "meta.superseded",
+    "What meta.history stores: the figures that are no longer in the results. Query meta.history instead.",
+    HISTORY.key,
+    HISTORY.values,
+    HISTORY.meanings
+    | {
+        "last_run": "The last run in which it stood; null if it has since moved by less than 0.0005",
+        "value": "The figure; null to say that there was none until last_run",
+    },
 )
-LEDGER = (RUNS, FILES, STEPS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, HISTORY, FLAGS, PREFERENCES)
-STORED = (FORMAT, *LEDGER, SEALS)
+SEALS = Table(
+    "meta.seals",
+    "Checksums of what the last run published, by which edits are noticed.",
+    "table_name",
+    "seal",
+    {"table_name": "The table or view; or a schema, for the checksum of its comments"},
+)
+_OF_RUNS = (RUNS, FILES, STEPS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, SUPERSEDED)
+STORED = (FORMAT, *_OF_RUNS, FLAGS, PREFERENCES, SEALS)
 
 LINEAGE = Table(
     "meta.lineage",

@@ -1,4 +1,4 @@
 """Versions of the package and of what it stores."""
 
-VERSION = "0.2.0"
-WAREHOUSE_FORMAT = 4
+VERSION = "0.3.0"
+WAREHOUSE_FORMAT = 5

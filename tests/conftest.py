@@ -1,28 +1,41 @@
 import gc
+import os
 import shutil
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does. It must come before numpy
 
 import pandas as pd
 import pytest
 
-from fertilis.flows.engine.project import open_project
-from fertilis.warehouse.audit.checksums import KnownIntact
 from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")
+_SLOW_FIXTURES = {"india", "browser"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a built project go to one worker, so that it is built once."""
     for item in items:
-        if name := next((name for name in _BUILT_ONCE if name in item.fixturenames), None):
-            item.add_marker(pytest.mark.xdist_group(name))
+        if _SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+        # Tests that share a built project go to one worker, so that it is built once.
+        shared = [name for name in _BUILT_ONCE if name in item.fixturenames]
+        if shared:
+            item.add_marker(pytest.mark.xdist_group(shared[0]))
 
 
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not look at them again."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def user_cache(tmp_path_factory):
+    """The tests neither use nor fill the user's own cache folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture
@@ -40,7 +53,6 @@ def first_run(tmp_path_factory):
         inputs = frozenset((path.relative_to(project.folder), path.read_bytes()) for path in files)
         if inputs in builds:
             shutil.copytree(builds[inputs], project.folder, dirs_exist_ok=True)
-            KnownIntact(project.warehouse, open_project(project.folder).intact_note).record()  # as a run leaves it
         else:
             builds[inputs] = shutil.copytree(project.run().folder, tmp_path_factory.mktemp("built") / "project")
         return project
@@ -71,7 +83,9 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     result = command("demo", folder, "--direct")
     assert result.status == 0, result.err
-    return Project(folder)
+    built = Project(folder)
+    built.last = result
+    return built
 
 
 @pytest.fixture(scope="session")
@@ -89,11 +103,11 @@ def dhs(tmp_path_factory):
         for kind, name in files.items()
         for window in (36, 60)
     )
-    return built.settings("".join(sources)).run()
+    return built.settings("".join(sources)).compute()
 
 
 @pytest.fixture
-def hostile(tmp_path):
+def hostile(tmp_path, first_run):
     """A project whose names try to be something other than text."""
     rows = pd.DataFrame(
         {
@@ -106,7 +120,8 @@ def hostile(tmp_path):
     project = Project(tmp_path / "it's [a] folder").write(
         "{odd}.csv", pd.concat([rows.assign(year=2000, tfr=4), rows.assign(year=2010, tfr=3)])
     )
-    return project.settings(
+    project.settings(
         '[report]\ntitle = "</title><script>window.hit = 1</script>"\n[[source]]\nname = "<b>\'"\n'
         'path = "extracts/*.csv"'
-    ).run()
+    )
+    return first_run(project)

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from computed import Computed
 from fertilis.flows.cli import run_command
 from fertilis.flows.engine.progress import Progress
-from fertilis.flows.run import pipeline, update
+from fertilis.flows.run import update
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("FERTILIS_SHARED", ROOT.parent / "shared"))
@@ -66,6 +67,11 @@ class Project:
         self.folder, self.extracts = folder, folder / "extracts"
         self.warehouse = folder / "warehouse.duckdb"
         self.extracts.mkdir(parents=True, exist_ok=True)
+        self._computed = None
+
+    @classmethod
+    def copy_of(cls, project, folder):
+        return cls(shutil.copytree(project.folder, folder))
 
     def write(self, name, content):
         if isinstance(content, pd.DataFrame):
@@ -86,16 +92,28 @@ class Project:
         return self
 
     def run(self, *options):
+        """A whole build, by the command. Most tests need only `compute`, which is several times quicker."""
+        self._computed = None
         self.last = command("run", self.folder, "--direct", *options)
         assert self.last.status == 0, self.last.err
         return self
 
-    def load(self):
-        """A run that stops at the core tables, for tests of reading alone."""
-        steps = [step for step in pipeline.all_steps() if step.checks_inputs]
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(pipeline, "all_steps", lambda: steps)
-            return self.run()
+    @property
+    def told(self):
+        """What the last run printed, without its line breaks."""
+        return " ".join(self.last.out.split())
+
+    def compute(self):
+        """Reads and checks the files. Queries then run the steps that they need, and no warehouse is built."""
+        self._computed = Computed(self.folder)
+        return self
+
+    def findings(self):
+        return self._computed.findings()
+
+    def warnings(self):
+        """What a run would warn of, in one text."""
+        return " ".join(str(finding) for finding in self.findings() if finding.severity == "warning")
 
     def scheduled(self, a_later_run=True):
         """What a run on a schedule does, without Prefect."""
@@ -108,6 +126,8 @@ class Project:
         return result.err
 
     def sql(self, query):
+        if self._computed:
+            return self._computed.sql(query)
         with duckdb.connect() as connection:
             path = str(self.warehouse).replace("'", "''")
             connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
@@ -134,6 +154,20 @@ class Project:
         names = [*self.sql("SELECT table_name FROM meta.tables")["table_name"], "results.indicators"]
         each = (f"SELECT '{name}', count(*), sum(hash(t))::VARCHAR FROM {name} t" for name in names)
         return self.sql(" UNION ALL ".join(each) + " ORDER BY 1").fillna("").to_numpy().tolist()
+
+    def history(self, year):
+        """Each reported TFR that was published for a year, with its first and last run."""
+        return self.sql(
+            f"""SELECT value, first_run, last_run FROM meta.history
+            WHERE table_name = 'results.fertility' AND method = 'reported' AND year = {year} ORDER BY first_run"""
+        ).values.tolist()
+
+    def uncommented(self):
+        """The tables, views and columns of ours that have no comment."""
+        names = {"tables": "table_name", "views": "view_name", "columns": "table_name || '.' || column_name"}
+        ours = "database_name = 'warehouse' AND schema_name <> 'main' AND coalesce(comment, '') = ''"
+        found = (f"SELECT {name} AS name FROM duckdb_{kind}() WHERE {ours}" for kind, name in names.items())
+        return self.sql(" UNION ALL ".join(found))["name"].tolist()
 
     def steps_run(self):
         latest = "SELECT step FROM meta.steps WHERE NOT reused AND run_id = (SELECT max(run_id) FROM meta.runs)"

@@ -97,7 +97,7 @@ def test_a_filled_template_is_taken_for_its_table(project, name):
 
 
 def test_the_srs_workbook_with_the_manuals_settings(project):
-    project.copy("india/srs/2-CBR.xlsx").settings(blocks("toml", "inputs.md")[0]).run()
+    project.copy("india/srs/2-CBR.xlsx").settings(blocks("toml", "inputs.md")[0]).compute()
     india = project.sql("SELECT subgroup, cbr FROM results.fertility WHERE geo_id = 'IN' AND year = 1971")
     assert dict(india.to_numpy()) == pytest.approx({"total": 36.9, "residence=rural": 38.9, "residence=urban": 30.1})
     assert (
@@ -112,7 +112,7 @@ def test_pakistan_with_the_manuals_settings(project):
     assert "082 has 1,488,372 here, but its ages sum to 2,158,613" in project.refused()
     people = (
         project.settings(settings)
-        .run()
+        .compute()
         .sql(
             """SELECT source, geo_name, sum(population) AS people, count(age) AS ages FROM core.population
         JOIN core.geography USING (geo_id) WHERE subgroup = 'total' GROUP BY ALL"""
@@ -126,7 +126,7 @@ def test_pakistan_with_the_manuals_settings(project):
 
 
 def test_malawi_as_the_manual_has_it(project):
-    project.write("malawi.csv", blocks("csv", "census-questions.md")[0]).run()
+    project.write("malawi.csv", blocks("csv", "census-questions.md")[0]).compute()
     fit = project.sql("FROM results.gompertz").iloc[0]
     assert (fit["oldest_age"], f"{fit['tfr']:.2f}") == (34, "5.98")
 

@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import get_args
 
@@ -13,11 +13,12 @@ from fertilis.flows.engine.project import Project, open_project, warehouse_of
 from fertilis.flows.orchestration.runner import run_project
 from fertilis.flows.run import earlier_runs
 from fertilis.flows.run.exporting import staged_export
-from fertilis.flows.run.summary import counted, shown_path
+from fertilis.flows.run.text import counted, shown_path
 from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
 from fertilis.schemas.project import ExportFormat
+from fertilis.schemas.version import WAREHOUSE_FORMAT
 from fertilis.warehouse.database.connection import Connection, format_of, reading
-from fertilis.warehouse.publish.migrations import reading_current
+from fertilis.warehouse.publish.migrations import migrated_copy
 
 
 def print_findings(findings: Sequence[Finding]) -> None:
@@ -28,13 +29,25 @@ def print_findings(findings: Sequence[Finding]) -> None:
 
 
 @contextmanager
-def _published(project: Project) -> Iterator[Connection]:
-    with reading_current(project.warehouse) as connection:
-        if edited := earlier_runs.edits(connection, project):
+def _published(project: Project, progress: Progress) -> Iterator[Connection]:
+    """The warehouse in today's format. The lock comes first, so that a run which is under way is waited for."""
+    with ExitStack() as stack:
+        if project.warehouse.exists() or project.state.exists():  # leave no trace in a folder that is no project
+            stack.enter_context(locked(project.state / "lock", progress))
+        connection = stack.enter_context(reading(project.warehouse))
+        version = format_of(connection)
+        if not version:
+            raise FertilisError(
+                f"{project.warehouse} has not been built by fertilis yet. `fertilis run` adds its tables."
+            )
+        edited = earlier_runs.edits(connection, project)
+        if edited:
             raise FertilisError(
                 f"Somebody has edited {listed(edited)}, so the warehouse is not what the inputs give. "
                 "`fertilis run` restores it."
             )
+        if version < WAREHOUSE_FORMAT:
+            connection = stack.enter_context(migrated_copy(project.warehouse))
         yield connection
 
 
@@ -84,7 +97,7 @@ def check(options: Namespace) -> int:
 
 
 def status(options: Namespace) -> int:
-    """Show the last runs, the sources, what is stale and what the last run revised."""
+    """Show the last runs, the sources, the results, all cautions, what is stale and what was revised."""
     from fertilis.flows.cli.status import status as describe
 
     print(describe(open_project(options.folder)))
@@ -107,14 +120,11 @@ def export(options: Namespace) -> int:
     """Write the results as Parquet, CSV and Excel, with a datapackage.json."""
     project = open_project(options.folder)
     wanted = project.settings.export
-    folder, formats = (
-        options.output or project.folder / wanted.folder,
-        options.format or wanted.formats or get_args(ExportFormat),
-    )
+    folder = options.output or project.folder / wanted.folder
+    formats = options.format or wanted.formats or get_args(ExportFormat)
     with (
         Progress() as progress,
-        _published(project) as connection,
-        locked(project.state / "lock", progress),
+        _published(project, progress) as connection,
         staged_export(connection, project, folder, formats, progress) as put_in_place,
     ):
         said = put_in_place()
@@ -130,7 +140,7 @@ def report(options: Namespace) -> int:
     path = options.output or project.folder / "report.html"
     if path.suffix.lower() not in (".html", ".htm"):  # or a slip could write over the data
         options.usage_error("--output must end in .html")
-    with _published(project) as connection:
+    with Progress() as progress, _published(project, progress) as connection:
         kept = write_report(connection, project.settings.report, project.folder, path)
     if kept:
         print(f"warning: The report that was there may have been edited. It is kept as {kept.name}.", file=sys.stderr)

@@ -1,6 +1,5 @@
 """The example project: a simulated country whose true fertility is known, and the papers' own figures."""
 
-import filecmp
 import json
 import os
 import shutil
@@ -16,6 +15,8 @@ from fertilis.flows.demo.questions import answers, true_cm
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import SETTINGS_FILE
+from fertilis.warehouse.files.hashes import file_digest
+from fertilis.warehouse.files.ownership import is_ours
 
 _WOMEN = 12_000
 _MARK = "truth/simulated_true_tfr.csv"
@@ -34,7 +35,7 @@ def write_demo(folder: Path) -> list[str]:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if not os.path.lexists(folder / name):
                 shutil.copyfile(Path(new, name), folder / name)
-            elif name != SETTINGS_FILE and not filecmp.cmp(Path(new, name), folder / name, shallow=False):
+            elif name != SETTINGS_FILE and not is_ours(folder / name, [file_digest(Path(new, name))]):
                 differing.append(name)
     return differing
 

@@ -1,15 +1,17 @@
 """Guards around a command: one run at a time, and plain words for the failures of the machine."""
 
 import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from fertilis.flows.engine.progress import Progress
 from fertilis.schemas.findings import FertilisError, TransientError
+from fertilis.warehouse.files.atomic import is_read_only_error
 
 _LONGEST_WAIT = 3600
 _PASSING_ERRORS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET}
@@ -39,11 +41,31 @@ def plain_errors() -> Iterator[None]:
         ) from None
 
 
+def may_write(folder: Path) -> bool:
+    """Whether this user can write in a folder, or could create it."""
+    return os.access(folder if folder.exists() else folder.parent, os.W_OK)
+
+
 @contextmanager
-def locked(path: Path, progress: Progress) -> Iterator[None]:
-    """The system releases the lock when its holder dies, so none is ever left behind."""
-    path.parent.mkdir(exist_ok=True)
+def locked(path: Path, progress: Progress) -> Iterator[bool]:
+    """Gives False, and holds no lock, in a project that this user may only read.
+
+    The system releases the lock when its holder dies, so none is ever left behind.
+    """
     lock = FileLock(path)
+    try:
+        path.parent.mkdir(exist_ok=True)
+        _acquire(lock, progress)
+    except OSError as error:
+        if not is_read_only_error(error):
+            raise
+    try:
+        yield lock.is_locked
+    finally:
+        lock.release()
+
+
+def _acquire(lock: BaseFileLock, progress: Progress) -> None:
     try:
         lock.acquire(timeout=0)
     except Timeout:
@@ -54,7 +76,3 @@ def locked(path: Path, progress: Progress) -> Iterator[None]:
             raise FertilisError(
                 "Another run of this project has been going for an hour. Stop it, or try later."
             ) from None
-    try:
-        yield
-    finally:
-        lock.release()

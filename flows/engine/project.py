@@ -13,6 +13,7 @@ from fertilis.schemas import project as model
 from fertilis.schemas.findings import DataError, FertilisError, Finding
 from fertilis.schemas.names import slug
 from fertilis.schemas.project import SETTINGS_FILE, Settings
+from fertilis.warehouse.audit.spare import Spare
 from fertilis.warehouse.files.hashes import digest
 
 
@@ -29,13 +30,8 @@ class Project:
     def state(self) -> Path:
         return state_of(self.folder)
 
-    @property
-    def ledger_copies(self) -> Path:
-        return self.state / "ledger"
-
-    @property
-    def intact_note(self) -> Path:
-        return self.state / "intact.json"
+    def spare(self) -> Spare:
+        return Spare(self.warehouse, self.state)
 
 
 def warehouse_of(folder: Path) -> Path:
@@ -43,7 +39,7 @@ def warehouse_of(folder: Path) -> Path:
 
 
 def state_of(folder: Path) -> Path:
-    """The cache, locks, logs and a spare copy of the ledger. Deleting it loses no result."""
+    """The cache, locks, logs and a spare copy of the warehouse. Deleting it loses no result."""
     return folder / ".fertilis"
 
 

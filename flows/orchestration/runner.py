@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fertilis.flows.engine.guards import plain_errors
+from fertilis.flows.engine.guards import may_write, plain_errors
 from fertilis.flows.engine.inputs import scan_inputs
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, open_project
@@ -30,7 +30,7 @@ def run_project(
         raise ValueError("a scheduler needs Prefect, so it cannot go with direct")
     with Progress(shown=not quiet) as progress, plain_errors():
         project = open_project(folder)
-        if direct or (not force and _needs_no_flow(project)):
+        if direct or not may_write(project.state) or (not force and _needs_no_flow(project)):
             return update.run_directly(update.Request(project.folder, "direct", force), progress)
         return run_as_flow(project, force, scheduler, progress)
 

@@ -1,14 +1,13 @@
-"""One build: the graph, then publishing what it made."""
+"""One build: running the graph, and publishing what it made."""
 
 import time
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fertilis.flows.engine.graph import Executor, findings_of, raise_errors
+from fertilis.flows.engine.graph import Executor, Graph, findings_of, raise_errors
 from fertilis.flows.engine.guards import plain_errors
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import Scan, fingerprint, scan_inputs
@@ -18,32 +17,27 @@ from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.run import earlier_runs, suggestions
 from fertilis.flows.run.exporting import staged_export
 from fertilis.flows.run.pipeline import graph_of
-from fertilis.flows.run.summary import flags_shown, summarise
+from fertilis.flows.run.summary import summarise
+from fertilis.flows.run.text import paragraphs
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, Finding, errors_in
 from fertilis.schemas.version import VERSION
-from fertilis.warehouse.audit.checksums import KnownIntact
-from fertilis.warehouse.database.connection import reading
+from fertilis.warehouse.database.connection import Connection
 from fertilis.warehouse.files.arrow import read_arrow
-from fertilis.warehouse.publish.publication import Built, Publication, Run
+from fertilis.warehouse.publish.loader import Built
+from fertilis.warehouse.publish.publication import Publication
+from fertilis.warehouse.publish.run_record import Run
 
 
 def build(project: Project, scan: Scan, executor: Executor | None, mode: str, force: bool, progress: Progress) -> str:
     """Returns the summary."""
     started_at, started = earlier_runs.now(), time.perf_counter()
-    executor, store = executor or Executor(), Store(project.state / "cache", scratch_of(project.folder))
+    executor = executor or Executor()
+    store = Store(project.state / "cache", scratch_of(project.folder))
     store.prepare()
-    suggested_before = suggestions.last_written(project)
-    intact = project.warehouse.exists() and bool(KnownIntact(project.warehouse, project.intact_note))
-    with Publication(project.warehouse, project.ledger_copies, code_hash(), intact) as publication:
-        outputs, failed = [], bool(errors_in(scan.findings))
+    with Publication(project.warehouse, project.spare(), code_hash()) as publication:
         try:
-            for output in graph_of(scan, project.settings, store, force).run(scan, executor, progress):
-                outputs.append(output)
-                failed |= bool(errors_in(output.findings))
-                for name, stored in output.tables.items():
-                    if name in BUILT and not failed:
-                        publication.add(name, Built(*stored, output.step))
+            outputs = _run_graph(graph_of(scan, project.settings, store, force), scan, executor, publication, progress)
         finally:
             clear_scratch(project.folder)
         findings = findings_of(scan, outputs)
@@ -58,30 +52,50 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
             "settings": project.settings.model_dump_json(),
         }
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
-        progress.update("Publishing the warehouse")
         run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
-        flags: Counter[str] = Counter()
-        exported = executor.publish(partial(_publish, project, publication, run, flags, progress), outputs)
-    KnownIntact(project.warehouse, project.intact_note).record()
+        progress.update("Publishing the warehouse")
+        summary = executor.publish(partial(_publish, project, publication, run, started, progress), outputs)
     store.keep_only({output.key for output in outputs})
-    with reading(project.warehouse) as connection:
-        remark = suggestions.update(connection, project, suggested_before)
-        summary = summarise(connection, project, flags, time.perf_counter() - started)
-    return "\n\n".join(filter(None, [summary, remark, exported]))
+    return summary
 
 
-def _publish(project: Project, publication: Publication, run: Run, flags: Counter[str], progress: Progress) -> str:
-    """The exports are written first, so that if they cannot be, nothing is published. Fills in `flags`."""
-    connection, wanted = publication.finish(run), project.settings.export
-    flags.update(flags_shown(connection))
+def _run_graph(
+    graph: Graph, scan: Scan, executor: Executor, publication: Publication, progress: Progress
+) -> list[Output]:
+    """Each table goes to the warehouse as soon as it is made, unless an error means that nothing will be published."""
+    outputs = []
+    has_failed = bool(errors_in(scan.findings))
+    for output in graph.run(scan, executor, progress):
+        outputs.append(output)
+        has_failed = has_failed or bool(errors_in(output.findings))
+        for name, stored in output.tables.items():
+            if name in BUILT and not has_failed:
+                publication.add(name, Built(stored.path, stored.sha256, stored.rows, output.step))
+    return outputs
+
+
+def _publish(project: Project, publication: Publication, run: Run, started: float, progress: Progress) -> str:
+    """Returns the summary."""
+    connection = publication.finish(run)
+    suggested, suggested_before = suggestions.suggested_in(connection), suggestions.last_written(project)
+    summary = summarise(connection, project, time.perf_counter() - started)
+    remarks = _publish_with_exports(project, connection, publication.publish, progress)
+    remarks.append(suggestions.update(project, suggested, suggested_before))
+    return paragraphs(summary, "\n".join(remark for remark in remarks if remark))
+
+
+def _publish_with_exports(
+    project: Project, connection: Connection, publish: Callable[[], str], progress: Progress
+) -> list[str]:
+    """The exports are written first, so that if they cannot be, nothing is published. Returns remarks."""
+    wanted = project.settings.export
     if not wanted.formats:
-        publication.publish()
-        return ""
+        return [publish()]
     with staged_export(connection, project, project.folder / wanted.folder, wanted.formats, progress) as put_in_place:
-        publication.publish()
+        warning = publish()
         try:
             with plain_errors():
-                return put_in_place()
+                return [warning, put_in_place()]
         except FertilisError as error:
             raise FertilisError(f"The warehouse was published, but its exports were not. {error}") from None
 
@@ -97,13 +111,20 @@ def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], l
 
 
 def _files(scan: Scan, outputs: Sequence[Output]) -> list[dict[str, Any]]:
+    """The rows of meta.files: one for each file and each source that it feeds."""
     files: dict[tuple[str, str], dict[str, Any]] = {}
     for file, output in zip(scan.files, outputs, strict=False):  # the files' outputs come first
-        found = output.tables.get("raw.sources")
-        for row in read_arrow("raw.sources", [found.path]).to_pylist() if found else ():
-            for each in filter(None, (file, file.births)):
-                entry = {"file": each.name, "source": row["source"], "sha256": each.sha256, "bytes": float(each.size)}
-                earlier = files.get((each.name, row["source"]), {}).get("layout")
-                layout = f"{earlier}, {row['layout']}" if earlier else row["layout"]
-                files[each.name, row["source"]] = entry | {"layout": layout}
+        if "raw.sources" not in output.tables:
+            continue
+        read_together = [file, file.births] if file.births else [file]
+        for row in read_arrow("raw.sources", [output.tables["raw.sources"].path]).to_pylist():
+            for each in read_together:
+                earlier = files.get((each.name, row["source"]))
+                files[each.name, row["source"]] = {
+                    "file": each.name,
+                    "source": row["source"],
+                    "layout": f"{earlier['layout']}, {row['layout']}" if earlier else row["layout"],
+                    "sha256": each.sha256,
+                    "bytes": float(each.size),
+                }
     return list(files.values())

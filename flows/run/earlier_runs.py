@@ -8,7 +8,7 @@ from typing import Any
 
 from fertilis.flows.engine.project import Project, state_of
 from fertilis.schemas.findings import DataError, FertilisError, errors_in
-from fertilis.warehouse.audit.checksums import KnownIntact, edited_tables
+from fertilis.warehouse.audit.checksums import edited_tables
 from fertilis.warehouse.database.connection import Connection, columns_of
 from fertilis.warehouse.files.atomic import write_text
 
@@ -45,10 +45,6 @@ def last_files(connection: Connection) -> dict[str, str]:
     return dict(connection.execute(query).fetchall())
 
 
-def edits(connection: Connection, project: Project, remember: bool = False) -> list[str]:
+def edits(connection: Connection, project: Project) -> list[str]:
     """Our tables that have been edited since the last run."""
-    intact = KnownIntact(project.warehouse, project.intact_note)
-    edited = [] if intact else edited_tables(connection)
-    if remember and not edited and not intact:
-        intact.record()
-    return edited
+    return [] if project.spare().warehouse_is_untouched() else edited_tables(connection)

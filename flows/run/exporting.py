@@ -7,7 +7,7 @@ from pathlib import Path
 from fertilis.flows.engine.inputs import is_ignored
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project
-from fertilis.flows.run.summary import shown_path
+from fertilis.flows.run.text import shown_path
 from fertilis.schemas.findings import FertilisError
 from fertilis.warehouse.database.connection import Connection, reading
 from fertilis.warehouse.export.folder import ExportFolder

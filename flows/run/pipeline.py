@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -20,11 +21,12 @@ def all_steps() -> list[Step]:
     return steps_in(steps)
 
 
-def graph_of(scan: Scan, settings: Settings, store: Store, force: bool) -> Graph:
+def graph_of(scan: Scan, settings: Settings, store: Store, force: bool, steps: Sequence[Step] | None = None) -> Graph:
+    """With `steps`, only those run after the files are read."""
     readings = [
         Task(f"read {file.name}", partial(read_or_reuse, file, settings.bongaarts, store, force)) for file in scan.files
     ]
-    return Graph(readings, all_steps(), settings, store, force)
+    return Graph(readings, steps or all_steps(), settings, store, force)
 
 
 def redraw(page: Path) -> None:

@@ -1,7 +1,7 @@
 """One attempt to bring a warehouse up to date. The heavy imports wait until something turns out to have changed."""
 
 import time
-from contextlib import nullcontext
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -12,7 +12,7 @@ from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, clear_scratch, open_project
 from fertilis.flows.run import earlier_runs
 from fertilis.flows.run.exporting import refresh_export
-from fertilis.flows.run.second_reader import SecondReader, is_worth_starting
+from fertilis.flows.run.text import paragraphs
 from fertilis.schemas import version
 from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
 from fertilis.warehouse.audit.checksums import can_be_checked
@@ -50,7 +50,7 @@ def is_current(project: Project, scan: Scan) -> bool:
     if not project.warehouse.exists() or errors_in(scan.findings):
         return False
     with reading(project.warehouse) as connection:
-        if format_of(connection) < version.WAREHOUSE_FORMAT or earlier_runs.edits(connection, project, remember=True):
+        if format_of(connection) < version.WAREHOUSE_FORMAT or earlier_runs.edits(connection, project):
             return False
         last = connection.execute("SELECT arg_max(fingerprint, run_id) FROM meta.runs").fetchall()[0][0]
         return bool(last == fingerprint(project, scan)) and can_be_checked(connection)
@@ -77,8 +77,8 @@ def attempt(request: Request, executor: "Executor | None", progress: Progress, i
                 )
             if request.mode == "scheduled" and not request.a_later_run:
                 _wait_for_files(project, progress)
-            with locked(project.state / "lock", progress):
-                return _update(project, request, executor, progress)
+            with locked(project.state / "lock", progress) as may_write:
+                return _update(project, request, executor, progress, may_write)
     except FertilisError as error:
         if is_last or not isinstance(error, TransientError):
             earlier_runs.record_failure(request.folder, request.mode, error)
@@ -94,36 +94,41 @@ def _wait_for_files(project: Project, progress: Progress) -> None:
         time.sleep(max(unsettled.values()))
 
 
-def _update(project: Project, request: Request, executor: "Executor | None", progress: Progress) -> Outcome:
-    clear_leftovers(project.warehouse)
-    clear_scratch(project.folder)
-    scan = scan_inputs(project, settle=request.mode == "scheduled")
-    published_files = set(_published_files(project)) if request.mode == "scheduled" else set()
+def _update(
+    project: Project, request: Request, executor: "Executor | None", progress: Progress, may_write: bool
+) -> Outcome:
+    if may_write:
+        clear_leftovers(project.warehouse)
+        clear_scratch(project.folder)
+    is_scheduled = request.mode == "scheduled"
+    scan = scan_inputs(project, settle=is_scheduled)
+    published_files = set(_published_files(project)) if is_scheduled else set()
     check_folders(project, scan, published_files)
-    if scan.unsettled and not request.a_later_run:
-        raise TransientError(f"{listed(scan.unsettled)} is being written. Run again when it is complete.")
-    waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}." if scan.unsettled else ""
-    if scan.unsettled and (not scan.files or published_files & set(scan.unsettled)):
-        published, said = False, []
-    elif request.force or not is_current(project, scan):
-        published, said = True, [_build(project, scan, request, executor, progress)]
-    else:
+
+    waiting = ""
+    if scan.unsettled:
+        if not request.a_later_run:
+            raise TransientError(f"{listed(scan.unsettled)} is being written. Run again when it is complete.")
+        waiting = f"Still being written, and left for the next run: {listed(scan.unsettled)}."
+        if not scan.files or published_files & set(scan.unsettled):  # or that file's areas would vanish
+            return Outcome(project.warehouse, False, waiting)
+
+    if not request.force and is_current(project, scan):
+        if may_write:
+            with suppress(OSError):  # it only saves time
+                project.spare().note_unedited()
         nothing_new = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
-        published, said = False, [nothing_new, refresh_export(project, progress)]
-    return Outcome(project.warehouse, published, "\n\n".join(filter(None, [waiting, *said])))
+        return Outcome(project.warehouse, False, paragraphs(waiting, nothing_new, refresh_export(project, progress)))
 
+    if not may_write:
+        raise FertilisError(
+            f"There is something to build, but {project.folder} is read-only. "
+            "Get the right to write there, or copy the project to a folder of your own."
+        )
+    from fertilis.flows.run.build import build
 
-def _build(project: Project, scan: Scan, request: Request, executor: "Executor | None", progress: Progress) -> str:
-    helped = executor is None and is_worth_starting(scan.files)
-    if helped and not request.force:
-        published = _published_files(project)
-        helped = is_worth_starting([file for file in scan.files if published.get(file.name) != file.sha256])
-    with SecondReader() if helped else nullcontext() as reader:
-        from fertilis.flows.engine.graph import SharingExecutor
-        from fertilis.flows.run.build import build
-
-        executor = SharingExecutor(reader.share) if reader else executor
-        return build(project, scan, executor, request.mode, request.force, progress)
+    summary = build(project, scan, executor, request.mode, request.force, progress)
+    return Outcome(project.warehouse, True, paragraphs(waiting, summary))
 
 
 def _published_files(project: Project) -> dict[str, str]:

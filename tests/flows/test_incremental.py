@@ -30,13 +30,13 @@ def versions(chance):
     }
 
 
-@pytest.mark.parametrize("seed", range(2 * ROUNDS))
+@pytest.mark.parametrize("seed", range(1, 1 + 3 * ROUNDS))
 def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
     chance, project = random.Random(seed), Project(tmp_path / "kept")
     for name, content in versions(chance).items():
         project.write(name, content)
     project.run()
-    for turn in range(3):
+    for turn in range(5):
         for name, content in chance.sample(sorted(versions(chance).items(), key=lambda pair: pair[0]), 3):
             if chance.random() < 0.4 and len(list(project.extracts.iterdir())) > 2:
                 (project.extracts / name).unlink(missing_ok=True)

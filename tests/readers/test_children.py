@@ -44,14 +44,14 @@ def test_every_form_of_one_table_gives_the_same_figures(project):
     }
     for name, rows in forms.items():
         project.write(f"{name}.csv", rows.assign(geo_id=name))
-    project.run()
+    project.compute()
     for query in ("q5 AS value FROM results.mortality", "tfr AS value FROM results.fertility"):
         found = project.sql(f"SELECT geo_id, {query} WHERE subgroup = 'total' ORDER BY method, ref_date")
         found = found.groupby("geo_id")["value"].agg(list)
         assert [name for name in forms if found[name] != pytest.approx(found["plain"])] == []
     assert project.value("SELECT count(*) FROM results.mortality WHERE subgroup = 'sex=male'") == 14
     assert project.value("SELECT count(*) FROM results.fertility WHERE subgroup <> 'total'") == 0
-    assert "taken for the sex of the mothers" in project.last.out
+    assert "taken for the sex of the mothers" in project.warnings()
 
 
 def test_women_by_parity_long_or_wide_are_corrected_where_that_applies(project):
@@ -63,7 +63,7 @@ def test_women_by_parity_long_or_wide_are_corrected_where_that_applies(project):
     project.write("coded.csv", kenya.fillna({"parity": 99}).assign(geo_id="C"))
     project.write("long.csv", pd.concat(map(distribution, ["kenya_1989", "cambodia_2008", "bolivia_2001"])))
     settings = '[[source]]\npath = "bare.csv"\ntable = "parities"\n'
-    project.settings(settings).run()
+    project.settings(settings).compute()
     expected = pd.read_csv(shared("expected/el_badry/reference.csv")).set_index("case")
     for geo_id in ("kenya_1989", "A", "B", "C"):
         found = project.sql(PARITY.format(geo_id))["mean_parity"]
@@ -74,7 +74,7 @@ def test_women_by_parity_long_or_wide_are_corrected_where_that_applies(project):
     assert rows.loc["bolivia_2001", "women_recoded"] == 80 + 16 + 10 + 22 + 34 + 1 + 1 + 1 + 2 + 1
     assert "parities_recoded" in rows.loc["bolivia_2001", "flags"]
 
-    project.settings(f"{settings}[children]\nel_badry = false").run()
+    project.settings(f"{settings}[children]\nel_badry = false").compute()
     row = project.sql("FROM results.parities WHERE age = 15 AND geo_id = 'A'").iloc[0]
     assert row["mean_parity"] == pytest.approx(280280 / (1192840 - 402780)) and row["caution"] == "major"
 
@@ -87,7 +87,7 @@ def test_indias_f01(project):
     project.write(
         "open.csv", by_parity.melt("age", var_name="parity", value_name="women").assign(geo_id="O", year=2011)
     )
-    project.copy(name).run()
+    project.copy(name).compute()
     assert project.value("SELECT sum(women) FROM core.children WHERE geo_id = 'IN' AND subgroup = 'total'") == (
         pytest.approx(587_584_719, rel=0.004)  # without those of unstated age
     )
@@ -130,8 +130,8 @@ def test_births_are_registered_ones_if_the_table_says_so(project):
     births = MALAWI[["geo_id", "date", "age", "women", "births"]]
     project.write("register.csv", births).settings('[[source]]\npath = "register.csv"\ntable = "asfr"')
     project.write("unsaid.csv", pd.concat(births.assign(geo_id="C", date=year) for year in (2001, 2002)))
-    project.write("rates.csv", births.assign(geo_id="B", asfr=births["births"] / births["women"])).run()
-    assert "C has births in successive years" in project.last.out
+    project.write("rates.csv", births.assign(geo_id="B", asfr=births["births"] / births["women"])).compute()
+    assert "C has births in successive years" in project.warnings()
     rows = project.sql("FROM results.fertility WHERE method <> 'combined' AND geo_id <> 'C'")
     assert rows["method"].tolist() == ["reported"] * 2 and rows["tfr"].tolist() == pytest.approx([5.16] * 2, abs=1e-4)
 
@@ -190,8 +190,8 @@ def test_what_cannot_be_right_is_refused_with_its_place(project, cases):
 def test_the_children_of_one_tables_women_are_not_given_to_anothers(project):
     sample = parities("0,500\n1,300\n2,200\n3+,100")
     project.write("sample.csv", pd.concat([sample, sample.assign(geo_id="B")])).write("born.csv", MALAWI)
-    project.write("surviving.csv", MALAWI.drop(columns="children_born").assign(geo_id="B")).run()
-    assert "count different women" in project.last.out + project.last.err
+    project.write("surviving.csv", MALAWI.drop(columns="children_born").assign(geo_id="B")).compute()
+    assert "count different women" in project.warnings()
     rows = project.sql("FROM results.parities WHERE age = 15").set_index("geo_id")
     assert rows["mean_parity"].between(1000 / 1100, 1200 / 1100).all()  # 100 women have from 3 to 5 children
     assert rows.loc["MW", "proportion_dead"] == pytest.approx(1 - 161541 / 180178)
@@ -216,9 +216,9 @@ def test_what_is_doubtful_is_warned_of_and_a_gap_is_never_zero(project):
     }
     for name, (rows, _) in cases.items():
         project.write(f"{name}.csv", rows.assign(geo_id=name))
-    said = project.run().sql("SELECT file, string_agg(message || remedy) FROM meta.findings GROUP BY 1")
-    said = dict(said.to_numpy())
-    assert [name for name, (_, text) in cases.items() if text not in said[f"extracts/{name}.csv"]] == []
+    findings = project.compute().findings()
+    for name, (_, text) in cases.items():
+        assert text in " ".join(str(each) for each in findings if each.file == f"extracts/{name}.csv"), name
     assert set(project.sql("FROM results.fertility")["geo_id"]) == {"falling", "married_only", "no_born"}
     assert project.sql("FROM results.mortality WHERE geo_id = 'gap' ORDER BY age")["age"].tolist() == [
         *(15, 20, 25, 30, 40, 45)

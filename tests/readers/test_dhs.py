@@ -203,14 +203,16 @@ def test_the_original_model_with_and_without_the_adolescent_correction(dhs, proj
     row = results(dhs, "bongaarts", "stata_36").query("model == 'original'").loc[DOMAINS["Total"]]
     assert (row["cm"], row["ci"], row["ca"]) == (printed(0.624, 3), printed(20 / (18.5 + 17.84), 3), 1)
     assert row["flags"] == "abortion_assumed_zero; adolescent_rate_corrected"
-    project.copy("dhs_model/ZZIR62FL.dta.gz").settings('[bongaarts]\nadolescent_correction = "never"').run()
+    project.copy("dhs_model/ZZIR62FL.dta.gz").settings('[bongaarts]\nadolescent_correction = "never"').compute()
     assert project.value(
         "SELECT cm FROM results.bongaarts WHERE model = 'original' AND geo_id = 'ZZ' AND subgroup = 'total'"
     ) == printed(0.523, 3)
 
 
 def test_an_outside_abortion_rate_is_used_and_flagged(project):
-    project.copy("dhs_model/ZZIR62FL.dta.gz").write("abortion.csv", "geo_id,year,abortion_rate\nZZ,2015,0.5\n").run()
+    project.copy("dhs_model/ZZIR62FL.dta.gz").write(
+        "abortion.csv", "geo_id,year,abortion_rate\nZZ,2015,0.5\n"
+    ).compute()
     found = project.sql(
         "FROM results.bongaarts WHERE geo_id = 'ZZ' AND subgroup = 'total' AND model <> 'regression'"
     ).set_index("model")
@@ -237,7 +239,7 @@ def test_errors_of_the_indices_equal_deleting_each_cluster_by_hand(project):
     project.write("all.dta", stata(records))
     for at, cluster in enumerate(clusters):
         project.write(f"{at}.dta", stata(records[records["v021"] != cluster].assign(v000=f"Y{'ABCDEF'[at]}6")))
-    found = project.run().sql(
+    found = project.compute().sql(
         "FROM results.bongaarts WHERE model <> 'regression' AND geo_level = 'country' AND subgroup = 'total'"
     )
     assert len(found) == 3 * 7
@@ -294,7 +296,9 @@ def test_every_packaging_gives_the_same_result(tmp_path):
         "SELECT geo_id, subgroup, model, round(tfr, 9), round(cc, 9), round(cm_se, 9)"
         " FROM results.bongaarts ORDER BY ALL"
     )
-    first, *others = (Project(tmp_path / name).write(name, content).run().sql(query) for name, content in files.items())
+    first, *others = (
+        Project(tmp_path / name).write(name, content).compute().sql(query) for name, content in files.items()
+    )
     for other in others:
         pd.testing.assert_frame_equal(first, other)
     assert not list(tmp_path.parent.rglob("escaped*"))
@@ -310,7 +314,7 @@ def test_districts_repeated_labels_and_a_bad_byte(project):
     records = women(sdist=lambda rows: rows["v001"] % 4 + 801)
     labels = {"v024": {1: "north", 2: "south"}, "sdist": {801: "hillQ", 802: "plain", 803: "lake", 804: "plain"}}
     project.write("women.dta", stata(records, value_labels=labels).replace(b"hillQ", b"hill\xe9"))
-    project.settings('[[source]]\npath = "women.dta"\ndistrict = "sdist"').run()
+    project.settings('[[source]]\npath = "women.dta"\ndistrict = "sdist"').compute()
     found = project.sql("FROM results.fertility WHERE geo_level = 'district'")
     assert set(found["geo_id"]) == {"XS-south-hille", "XS-south-lake", "XS-north-plain", "XS-north-plain-804"}
     assert found["tfr_se"].gt(0).all()
@@ -328,20 +332,20 @@ def test_no_breakdown_comes_near_a_respondents_row(project):
 def test_a_breakdown_without_its_own_all_women_factor_is_flagged(project):
     project.copy("dhs_model/ZZIR62FL_evermarried_derived.dta.gz").settings(
         '[[source]]\npath = "*.gz"\nby = "v130"'
-    ).run()
+    ).compute()
     found = project.sql("FROM results.fertility")
     assert (found["flags"].str.contains("no_all_women_factor") == found["subgroup"].str.startswith("v130=")).all()
     assert found["subgroup"].str.startswith("v130=").any()
 
 
 def test_small_samples_are_flagged_by_woman_years(project):
-    found = project.write("women.dta", stata(women(300))).run().sql("FROM results.fertility")
+    found = project.write("women.dta", stata(women(300))).compute().sql("FROM results.fertility")
     assert (found["flags"].str.contains(r"\bsmall_sample", na=False) == (found["woman_years"] < 250)).all()
     assert found["woman_years"].min() < 250 < found["woman_years"].max()
 
 
 def test_a_file_without_contraception_still_gives_fertility(project):
-    project.write("women.dta", stata(women().drop(columns=["v312", "v405"]))).run()
+    project.write("women.dta", stata(women().drop(columns=["v312", "v405"]))).compute()
     row = project.sql("FROM results.bongaarts WHERE model = 'original' AND geo_id = 'XS' AND subgroup = 'total'").iloc[
         0
     ]
@@ -353,7 +357,7 @@ def test_another_calendar_needs_a_date(project):
     assert "own calendar" in project.refused()
     assert (
         project.settings('[[source]]\npath = "women.dta"\ndate = 2016')
-        .run()
+        .compute()
         .value("SELECT DISTINCT year FROM results.fertility WHERE method = 'birth_history'")
         == 2016
     )

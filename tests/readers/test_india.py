@@ -44,8 +44,8 @@ def test_five_year_ages_and_the_abstract_agree_with_single_ages(india):
 
 
 def test_the_publishers_header_gives_the_same_counts(tmp_path):
-    flat = Project(tmp_path / "flat").copy("india/c13/DDW-1900C-13.xls").run()
-    original = Project(tmp_path / "original").copy("india/c13_original_header/DDW-1900C-13.xls").run()
+    flat = Project(tmp_path / "flat").copy("india/c13/DDW-1900C-13.xls").compute()
+    original = Project(tmp_path / "original").copy("india/c13_original_header/DDW-1900C-13.xls").compute()
     counts = "SELECT * EXCLUDE (file, row) FROM core.population ORDER BY ALL"
     pd.testing.assert_frame_equal(flat.sql(counts), original.sql(counts))
     assert flat.value("SELECT count(*) FROM core.population WHERE geo_id = 'IN'") == 0
@@ -55,7 +55,7 @@ def test_the_publishers_header_gives_the_same_counts(tmp_path):
 
 
 def test_states_given_twice_are_taken_once(project):
-    project.copy("india/c13_original_header").run()
+    project.copy("india/c13_original_header").compute()
     assert (
         project.value("SELECT sum(population) FROM core.population WHERE geo_id = 'IN-19' AND subgroup = 'total'")
         == 91_276_115
@@ -87,7 +87,7 @@ def test_benchmarks_after_a_state_was_divided_are_flagged(india):
 
 
 def test_cc_for_all_707_districts_from_the_fact_sheet_alone(project):
-    project.copy("india/nfhs/NFHS_5_India_Districts_Factsheet_Data.xls").run()
+    project.copy("india/nfhs/NFHS_5_India_Districts_Factsheet_Data.xls").compute()
     found = project.sql("FROM results.bongaarts").set_index("geo_id")
     assert (len(found), found["cc"].count(), found["cm"].count()) == (707, 707, 0)
     assert found["flags"].str.contains("no_marriage_data").all()
@@ -168,7 +168,7 @@ def test_indicators_has_one_preferred_row(india):
 
 
 def test_ghanas_regions_run_as_they_are(project):
-    project.copy("ghana_dhs_api").run()
+    project.copy("ghana_dhs_api").compute()
     tfr = project.sql("FROM results.fertility WHERE geo_id = 'GH-ashanti' AND method <> 'combined' ORDER BY year")
     assert tfr["tfr"].tolist() == [6.3, 5.4, 4.9, 4.1, 3.6, 4.2, 3.9, 3.5, 3.5]
     assert (tfr["year"].min(), tfr["year"].max()) == (1988, 2022)

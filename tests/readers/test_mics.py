@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from model_survey import Read, as_mics, model, stata, write_mics
 
+from model_survey import Read, as_mics, model, stata, write_mics
 from support import census, printed
 
 FOLDER = "Ghana MICS6 SPSS Datasets"

@@ -170,7 +170,7 @@ def with_table(project, table, settings):
 @pytest.mark.parametrize("case", READ)
 def test_the_right_value_is_read(project, case):
     table, settings, query, expected = READ[case]
-    assert with_table(project, table, settings).load().sql(query).to_numpy().tolist() == expected
+    assert with_table(project, table, settings).compute().sql(query).to_numpy().tolist() == expected
 
 
 @pytest.mark.parametrize("case", TOLD)
@@ -194,7 +194,7 @@ def test_a_projection_is_never_evidence(tmp_path):
     def estimates(name, *rows):
         project = Project(tmp_path / name).write("census.csv", census("D", parent_id="KE"))
         project.write("un.csv", "\n".join(["geo_id,Variant,year,tfr,q5", "KE,Estimates,2000,3.5,0.05", *rows]))
-        return project.run().sql("SELECT method, year, tfr FROM results.fertility WHERE geo_id = 'D' ORDER BY ALL")
+        return project.compute().sql("SELECT method, year, tfr FROM results.fertility WHERE geo_id = 'D' ORDER BY ALL")
 
     assert estimates("with", "KE,Medium,2010,1.8,0.2", "KE,Medium,2100,1.8,0.01").equals(estimates("without"))
 
@@ -202,12 +202,12 @@ def test_a_projection_is_never_evidence(tmp_path):
 def test_mortality_that_is_ten_times_too_low_is_questioned(project):
     rows = census(size=10_000)
     rows.loc[rows["age"].isin(map(str, range(15))), "population"] *= 2
-    project.write("census.csv", rows).write("q5.csv", "geo_id,year,q5\nA,2008,0.009").run()
-    assert "far lower than" in " ".join(project.last.out.split())
+    project.write("census.csv", rows).write("q5.csv", "geo_id,year,q5\nA,2008,0.009").compute()
+    assert "far lower than" in project.warnings()
 
 
 def test_a_level_between_a_constant_parent_and_its_parts_is_kept(project):
     with_table(
         project, "geo_name,parent_name,year,tfr / Idukki,Kerala,2022,1.8", 'constants = { parent_id = "IN" }'
-    ).run()
+    ).compute()
     assert project.value("SELECT parent_id FROM core.geography WHERE geo_name = 'Idukki'") == "IN-32"

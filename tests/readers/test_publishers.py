@@ -277,7 +277,7 @@ def test_each_layout_is_read_with_no_settings(project):
     """In one run, with a source for each file."""
     for name, (content, _, _) in CASES.items():
         project.write(name, content)
-    project.settings("".join(f'[[source]]\npath = "{name}"\nname = "{name}"\n' for name in CASES)).run()
+    project.settings("".join(f'[[source]]\npath = "{name}"\nname = "{name}"\n' for name in CASES)).compute()
     for name, (_, query, expected) in CASES.items():
         table = query.partition(" FROM ")[2].split()[0]
         own = query.replace(table, f"(FROM {table} WHERE starts_with(source, '{name}'))")
@@ -312,7 +312,7 @@ def test_other_age_groups_give_the_same_fertility(project):
         project.write(f"{name}.csv", cod(labels, {"North": row}))
     project.settings(
         "".join(f'[[source]]\npath = "{name}.csv"\nname = "{name}"\ndate = 2020\n' for name in tables)
-    ).run()
+    ).compute()
     rows = project.sql("FROM results.fertility WHERE method = 'reverse_survival_pooled' AND geo_id = 'GH'")
     rates = rows.pivot(index="year", columns="source", values="tfr")
     assert rates.shape == (3, 4) and rates.div(rates["plain"], axis=0).to_numpy() == pytest.approx(1, abs=1e-4)
@@ -322,14 +322,14 @@ def test_other_age_groups_give_the_same_fertility(project):
 @pytest.mark.parametrize(("south", "settings"), [(["", ""], ""), ([1, 2], 'drop = { ADM1_EN = "South" }')])
 def test_a_country_is_not_summed_from_some_of_its_parts(project, south, settings):
     project.write("2020.csv", cod(["00_04", "05plus"], {"North": [10, 50], "South": south}))
-    project.settings(f'[[source]]\npath = "2020.csv"\n{settings}').run()
+    project.settings(f'[[source]]\npath = "2020.csv"\n{settings}').compute()
     assert project.value("SELECT DISTINCT geo_id FROM core.population") == "GH01"
 
 
 def test_people_whose_ages_cannot_be_read_stop_the_run(project):
     project.write("2020.csv", cod(["00_04", "05plus", "displaced"], {"North": [10, 50, 3]}))
     assert 'column "F_displaced"' in project.refused()
-    project.settings('[[source]]\npath = "2020.csv"\nunused = ["F_displaced", "M_displaced"]').run()
+    project.settings('[[source]]\npath = "2020.csv"\nunused = ["F_displaced", "M_displaced"]').compute()
     assert project.value("SELECT sum(population) FROM core.population WHERE geo_id = 'GH'") == 120
 
 

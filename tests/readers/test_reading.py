@@ -96,7 +96,7 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_each_form_gives_the_same_population(project, form):
-    found = project.write("census.csv", SAME[form]).load().sql(STORED)
+    found = project.write("census.csv", SAME[form]).compute().sql(STORED)
     expected = CLEAN.sort_values("sex", kind="stable")
     assert found["population"].tolist() == expected["population"].tolist()
     assert (found["age"].tolist(), found["age_end"].fillna(0).tolist()) == (
@@ -185,14 +185,14 @@ def test_dates(text, year, midpoint):
 )
 def test_an_ambiguous_file_names_the_setting_that_resolves_it(project, content, setting, query, value):
     assert f"{setting.split()[0]} " in project.write("table.csv", content).refused()
-    assert project.settings(f'[[source]]\npath = "table.csv"\n{setting}').load().value(query) == value
+    assert project.settings(f'[[source]]\npath = "table.csv"\n{setting}').compute().value(query) == value
 
 
 def test_units_are_inferred_where_only_one_is_possible(project):
     project.write("a.csv", "geo_id,year,imr,cpr\nA,2000,45,28.5\n").write(
         "b.csv", "geo_id,year,imr,cpr\nB,2000,0.045,0.285\n"
     )
-    project.write("c.csv", "geo_id;year;IMR (per 1,000);cpr\nC;2000;45;28,5%\n").run()
+    project.write("c.csv", "geo_id;year;IMR (per 1,000);cpr\nC;2000;45;28,5%\n").compute()
     found = project.sql("SELECT imr, cpr FROM core.mortality JOIN core.determinants USING (geo_id)")
     assert found.to_numpy().tolist() == [pytest.approx([0.045, 0.285])] * 3
 
@@ -200,7 +200,7 @@ def test_units_are_inferred_where_only_one_is_possible(project):
 def test_na_is_an_id_and_marks_are_not_figures(project):
     project.write(
         "tfr.csv", "geo_id,geo_name,year,tfr\nNA,Namibia,2000,4\nB,पुणे,2000,(2.5)\nC,,2000,*\nD,,2000,-\n"
-    ).run()
+    ).compute()
     found = project.sql(
         "SELECT geo_id, geo_name, tfr, coalesce(flags, '') FROM results.fertility WHERE method <> 'combined' ORDER BY 1"
     )
@@ -217,7 +217,7 @@ def test_a_third_sex_counts_among_children_and_people(tmp_path):
         Project(tmp_path / name)
         .write("census.csv", table)
         .write("q.csv", "geo_id,year,q5\nA,2008,0.1")
-        .run()
+        .compute()
         .sql(rates)
         for name, table in (("a", rows), ("b", moved))
     ]
@@ -226,7 +226,7 @@ def test_a_third_sex_counts_among_children_and_people(tmp_path):
 
 
 def test_rural_and_urban_make_a_total(project):
-    project.write("census.csv", pd.concat([census(residence="Rural"), census(residence="Urban", size=500)])).run()
+    project.write("census.csv", pd.concat([census(residence="Rural"), census(residence="Urban", size=500)])).compute()
     infants = project.sql("SELECT subgroup, population FROM core.population WHERE age = 0 AND sex = 'male'")
     assert dict(infants.to_numpy()) == {"residence=rural": 1000, "residence=urban": 500, "total": 1500}
 
@@ -237,7 +237,7 @@ def test_an_offices_own_columns_and_rows(project):
     project.settings(
         f'[[source]]\nname = "amt"\npath = "extracts/*.csv"\n{columns}\nkeep = {{ Kind = "kreis" }}\n'
         f"drop = {{ Code = 2 }}"
-    ).run()
+    ).compute()
     assert project.sql("SELECT source, geo_id, tfr, row FROM core.tfr").to_numpy().tolist() == [["amt", "1", 1.4, 2]]
 
 

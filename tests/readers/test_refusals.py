@@ -231,13 +231,13 @@ def test_a_stray_cell_is_named_and_empty_ones_do_no_harm(project):
         book.active.append(row)
     book.active["XFD1048576"].number_format = "0.0"
     book.save(project.extracts / "rates.xlsx")
-    assert project.run().value("SELECT sum(tfr) FROM core.tfr") == 7
+    assert project.compute().value("SELECT sum(tfr) FROM core.tfr") == 7
 
 
 def test_a_cell_may_be_as_long_as_a_line(project):
     before = csv.field_size_limit()
     project.write("rates.csv", f'geo_id,year,tfr,note\nA,2000,3,"{"x" * 900_000}"\n')
-    assert project.run().value("SELECT tfr FROM core.tfr") == 3 and csv.field_size_limit() == before
+    assert project.compute().value("SELECT tfr FROM core.tfr") == 3 and csv.field_size_limit() == before
 
 
 @pytest.mark.parametrize(
@@ -259,7 +259,7 @@ def test_a_zip_of_tables_is_read_in_place(project):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("../../../outside.csv", GOOD)
-    assert project.write("tables.zip", file.getvalue()).run().value("SELECT tfr FROM core.tfr") == 3
+    assert project.write("tables.zip", file.getvalue()).compute().value("SELECT tfr FROM core.tfr") == 3
     assert not list(project.folder.parent.parent.rglob("outside.csv"))
 
 

@@ -5,12 +5,12 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from model_survey import Read, as_mics, write_mics
 from test_publishers import CASES
 
 from fertilis.flows.demo.survey import Round, simulate_round
 from fertilis.readers import recognise
 from fertilis.schemas.project import Reading
+from model_survey import Read, as_mics, write_mics
 from support import census, shared
 
 # A value for each that no file can be indifferent to.

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from model_survey import Read, model, model_labels, stata
 
+from model_survey import Read, model, model_labels, stata
 from support import Project, printed
 
 EVER_MARRIED = "ZZIR62FL_evermarried_derived.dta.gz"
@@ -90,7 +90,7 @@ def edited(tmp_path_factory):
         project.write(name, content)
     sources = "".join(f'[[source]]\nname = "{name}"\npath = "{name}"\n' for name in list(files)[:4])
     sources += '[[source]]\npath = "own_weight"\n[[source]]\npath = "own_weight"\ncolumns = { weight = "sv005" }'
-    return project.settings(sources).run()
+    return project.settings(sources).compute()
 
 
 def indices(edited, source):
@@ -376,7 +376,7 @@ def test_chance_in_tiny_districts_is_not_taken_for_a_difference(project):
     """Women are dealt at random to districts of about 25, so each district's true TFR is its region's."""
     women = model().drop(columns=["v106", "v190", "v025"])
     women["sdist"] = 1000 * women["v024"].astype(int) + np.random.default_rng(101).integers(0, 83, len(women))
-    project.write("women.dta", stata(women)).settings('[[source]]\npath = "women.dta"\ndistrict = "sdist"').run()
+    project.write("women.dta", stata(women)).settings('[[source]]\npath = "women.dta"\ndistrict = "sdist"').compute()
     rows = project.sql(
         """SELECT d.*, r.tfr AS truth FROM results.fertility d JOIN core.geography g USING (geo_id)
         JOIN results.fertility r ON (r.geo_id, r.year, r.method) = (g.parent_id, d.year, d.method)

@@ -45,9 +45,12 @@ FACTS = {
         FIGURE.format("cpr", "determinants", "IN-10", 2021, "residence=urban"): [0.623],
     },
 }
+LARGE = ("WPP2019_Period_Indicators_Medium.csv", "UNPD_WCU2018_Country_Data_Survey-Based.xlsx")
 
 
-@pytest.mark.parametrize("name", FACTS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in LARGE else name for name in FACTS]
+)
 def test_a_download_runs_as_it_is(project, name):
     project.copy(f"world/{name}").run()
     for query, expected in FACTS[name].items():
@@ -67,14 +70,14 @@ def test_afghanistans_file_alone_gives_fertility_for_the_country_and_its_provinc
 
 
 def test_nobody_vanishes_from_ages_that_are_too_wide(project):
-    project.copy("world/download-cod-admpop-adm2-2020.csv").run()
+    project.copy("world/download-cod-admpop-adm2-2020.csv").compute()
     # The file's ages and its totals disagree, and an area's ages are used only within 1 % of its totals.
     assert project.value(PEOPLE.format("CD", 2020)) == pytest.approx(103_199_358, rel=1e-4)
-    assert project.sql("FROM results.fertility").empty and "too few or too wide" in " ".join(project.last.out.split())
+    assert project.sql("FROM results.fertility").empty and "too few or too wide" in project.warnings()
 
 
 def test_koreas_census_meets_the_world_bank_and_is_not_buried(project):
-    alone = project.copy(f"world/{KOREA}").run().sql("FROM results.fertility WHERE method = 'combined'")
+    alone = project.copy(f"world/{KOREA}").compute().sql("FROM results.fertility WHERE method = 'combined'")
     assert project.value(PEOPLE.format("KR", 2018)) == 51_606_633
     project.copy(f"world/{WORLD_BANK}").run()
     assert project.value("SELECT count(*) FROM core.tfr") == 15_221
@@ -82,21 +85,19 @@ def test_koreas_census_meets_the_world_bank_and_is_not_buried(project):
     both = alone.merge(project.sql("SELECT geo_id, year, tfr AS registered FROM core.tfr"))
     assert len(both) == 15 and both["registered"].between(both["tfr_low"], both["tfr_high"]).all()
     assert both["tfr"].corr(both["registered"]) > 0.85  # its real bends are not taken for misreporting
-    assert (
-        "Areas: country 1, and 259 more" in project.last.out and "Latest TFR, combined: South Korea" in project.last.out
-    )
-    assert "starts_with(geo_id, 'KR')" in project.last.out
+    assert "Areas: country 1, and 259 more" in project.told and "Latest TFR, combined: South Korea" in project.told
+    assert "starts_with(geo_id, 'KR')" in project.told
 
 
 def test_kenyas_own_table(project):
     project.copy("world/distribution-of-population-by-age-and-sex-kenya-2019-census-volume-iii.csv")
-    project.settings('[[source]]\npath = "*.csv"\nconstants = { geo_id = "KE" }\ndash_is_zero = true').run()
+    project.settings('[[source]]\npath = "*.csv"\nconstants = { geo_id = "KE" }\ndash_is_zero = true').compute()
     assert project.sql(BY_SEX.format("KE", 2019)).iloc[:, 0].tolist() == [24_014_716, 23_548_056, 1_524]
 
 
 def test_quebecs_own_table(project):
     settings = 'constants = { geo_id = "QC" }\ncolumns = { age = "Âge et genre" }\ndrop = { age = "Âge m*" }'
-    project.copy("world/Tableau age.csv").settings(f'[[source]]\npath = "*.csv"\n{settings}').run()
+    project.copy("world/Tableau age.csv").settings(f'[[source]]\npath = "*.csv"\n{settings}').compute()
     assert project.value(PEOPLE.format("QC", 1971)) == 6_137_305
     last = (
         "SELECT age FROM core.population WHERE age_end IS NULL AND sex = 'male' AND year IN (1999, 2024) ORDER BY year"
@@ -110,7 +111,7 @@ def test_the_uns_own_ages_give_back_its_fertility_without_any_mortality(project)
     rows = pd.read_csv(shared("data/wpp/wpp2019_pop_single_age_15countries.csv")).query("year == 2010")
     rows = rows.assign(Variant="Medium", PopMale=rows["male"] / 1000, PopFemale=rows["female"] / 1000)
     rows = rows.rename(columns={"country_code": "LocID", "name": "Location", "year": "Time", "age": "AgeGrp"})
-    project.write("WPP2019_PopulationBySingleAgeSex.csv", rows.drop(columns=["male", "female"]).round(3)).run()
+    project.write("WPP2019_PopulationBySingleAgeSex.csv", rows.drop(columns=["male", "female"]).round(3)).compute()
     found = project.sql("FROM results.fertility WHERE method = 'reverse_survival_pooled' AND year = 2010")
     codes = pd.read_csv(shared("data/wpp/wpp2024_country_defaults.csv"))[["iso2", "m49"]].drop_duplicates()
     true = pd.read_csv(shared("data/wpp/wpp2019_asfr_by_country_period.csv")).query("period == '2005-2010'")
@@ -122,6 +123,6 @@ def test_the_uns_own_ages_give_back_its_fertility_without_any_mortality(project)
 
 
 def test_the_long_form_of_nfhs_can_stand_beside_the_sheets(project):
-    project.copy("world/NFHS-5-States.csv", "india/nfhs/NFHS_5_Factsheets_Data.xls").run()
+    project.copy("world/NFHS-5-States.csv", "india/nfhs/NFHS_5_Factsheets_Data.xls").compute()
     rows = project.sql("FROM core.tfr WHERE geo_id = 'IN-10' AND year = 2021 AND subgroup = 'total' ORDER BY source")
     assert rows[["source", "tfr"]].to_numpy().tolist() == [["nfhs_5", 2.98], ["nfhs_5_long", 3.0]]

@@ -61,7 +61,7 @@ def test_the_warehouse_has_demotools_values_for_india(india):
 
 
 def test_a_range_stops_before_the_open_group_and_says_so(project):
-    row = project.write("census.csv", census()).run().sql("FROM results.age_quality WHERE sex = 'both'").iloc[0]
+    row = project.write("census.csv", census()).compute().sql("FROM results.age_quality WHERE sex = 'both'").iloc[0]
     assert (row["myers_ages"], row["whipple_ages"], row["flags"]) == ("10-79", "23-62", "age_range_shortened")
 
 

@@ -23,7 +23,7 @@ def test_they_and_their_errors_are_what_the_uns_table_gives(monkeypatch):
 
 def test_inferred_mortality_is_flagged_and_widens_the_interval(project):
     query = "FROM results.fertility WHERE method = 'reverse_survival_pooled' AND year = 2011"
-    guessed = project.write("census.csv", census(size=100_000)).run().sql(query).iloc[0]
-    known = project.write("q5.csv", "geo_id,year,q5\nA,2008,0.05").run().sql(query).iloc[0]
+    guessed = project.write("census.csv", census(size=100_000)).compute().sql(query).iloc[0]
+    known = project.write("q5.csv", "geo_id,year,q5\nA,2008,0.05").compute().sql(query).iloc[0]
     assert "mortality_inferred" in guessed["flags"] and "mortality_inferred" not in known["flags"]
     assert guessed["tfr_se"] > known["tfr_se"] and guessed["tfr_low"] < known["tfr"] < guessed["tfr_high"]

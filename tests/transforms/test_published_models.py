@@ -62,7 +62,7 @@ def test_singh_table_4(demo):
 def test_singh_table_7(project):
     for name in ("singh_determinants", "singh_methods"):
         project.write(f"{name}.csv", paper_tables()[name])
-    project.settings("[bongaarts]\nwaiting_months = 13.2\ntotal_fecundity = 11.67").run()
+    project.settings("[bongaarts]\nwaiting_months = 13.2\ntotal_fecundity = 11.67").compute()
     found = project.sql("FROM results.bongaarts WHERE model = 'original' ORDER BY year")
     assert (found["ci"].tolist(), found["tfr_predicted"].tolist()) == (
         printed([0.756] * 2, 3),
@@ -168,14 +168,14 @@ def test_sterilisation_beyond_the_model_is_flagged_and_never_negative(project):
         "married.csv",
         pd.DataFrame(ages | {"married": 0.9, "cpr": [0.2, 0.4, 0.6, 0.7, 0.8, 0.8, 0.8], "effectiveness": 0.98}),
     )
-    row = project.run().sql("FROM results.bongaarts WHERE model = 'age_specific'").iloc[0]
+    row = project.compute().sql("FROM results.bongaarts WHERE model = 'age_specific'").iloc[0]
     assert row["cc"] > 0 and row["cm"] == pytest.approx(0.9) and "contraception_index_floored" in row["flags"]
     floored = project.sql("FROM results.bongaarts_by_age WHERE flags LIKE '%floored%'")
     assert floored["age"].tolist() == [40, 45]
 
 
 def test_an_assumed_effectiveness_is_flagged(project):
-    project.write("use.csv", "geo_id,year,cpr,effectiveness\nA,2000,50,\nB,2000,50,0.9\n").run()
+    project.write("use.csv", "geo_id,year,cpr,effectiveness\nA,2000,50,\nB,2000,50,0.9\n").compute()
     a, b = project.sql("FROM results.bongaarts ORDER BY geo_id").itertuples()
     assert (a.cc, b.cc) == pytest.approx((1 - 1.08 * 0.5 * 0.85, 1 - 1.08 * 0.5 * 0.9))
     assert "effectiveness_assumed" in a.flags and "effectiveness_assumed" not in b.flags

@@ -64,7 +64,7 @@ def test_appendix_table_2_from_the_workbooks(india):
 
 
 def test_every_tfr_gets_indices_and_an_index_above_one_is_flagged_not_clipped(project):
-    project.write("tfr.csv", "geo_id,year,tfr\nA,2000,7.5\nB,2000,2\n").run()
+    project.write("tfr.csv", "geo_id,year,tfr\nA,2000,7.5\nB,2000,2\n").compute()
     high, low = project.sql("FROM results.bongaarts WHERE method <> 'combined' ORDER BY geo_id").itertuples()
     assert (high.cc > 1, high.flags, low.cc, pd.isna(low.flags)) == (
         True,
@@ -78,7 +78,7 @@ def test_default_and_named_pairs_and_null_shares(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,1990,4\nA,1995,4.001\nA,2000,3\nA,2010,2\n")
     found = (
         project.settings("[aarg]\npairs = [[1995, 2010]]")
-        .run()
+        .compute()
         .sql("FROM results.aarg WHERE factor = 'cc' AND method <> 'combined'")
         .set_index(["year_from", "year_to"])
     )
@@ -95,7 +95,7 @@ def test_two_series_of_one_area_are_not_mixed(project):
     project.write("a.csv", "geo_id,year,tfr\nA,2000,4\nA,2010,2\n").write(
         "b.csv", "geo_id,year,tfr\nA,2005,5\nA,2015,3\n"
     )
-    project.settings('[[source]]\nname = "other"\npath = "b.csv"').run()
+    project.settings('[[source]]\nname = "other"\npath = "b.csv"').compute()
     found = project.sql(
         """SELECT year_from, year_to, coalesce(flags, '') FROM results.aarg
         WHERE factor = 'tfr' AND method = 'reported' ORDER BY ALL"""
@@ -107,13 +107,13 @@ def test_own_coefficients_are_data(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").write(
         "mine.csv", "response,term,coefficient\ncc,constant,0\ncc,tfr,-0.5\n"
     )
-    project.settings('[regression]\ncoefficients = "coefficients"').run()
+    project.settings('[regression]\ncoefficients = "coefficients"').compute()
     row = project.sql("FROM results.bongaarts WHERE method <> 'combined'").iloc[0]
     assert (row["cc"], row["cm"], row["flags"]) == (pytest.approx(0.5), printed(0.6821, 4), "published_coefficients")
 
 
 def test_refit_on_the_wpp_schedules(project):
-    project.copy("wpp/wpp2019_asfr_by_country_period.csv").run()
+    project.copy("wpp/wpp2019_asfr_by_country_period.csv").compute()
     errors = project.sql("FROM results.refit_errors").set_index("response")
     assert (errors[["observations", "areas"]] == [2814, 201]).all(axis=None)
     assert len(errors) == 8 and (errors["cv_rmse"] < errors["published_rmse"]).all()
@@ -130,7 +130,7 @@ def test_refit_on_the_wpp_schedules(project):
     gap = "SELECT sqrt(avg(ln(value / other_value) ** 2)) FROM results.comparison WHERE indicator = 'mrls'"
     gap += " AND method <> 'combined'"
     assert project.value(gap) == pytest.approx(errors.loc["mrls", "published_rmse"], rel=0.01)
-    project.settings('[regression]\ncoefficients = "refitted"').run()
+    project.settings('[regression]\ncoefficients = "refitted"').compute()
     assert project.value(gap) == pytest.approx(errors.loc["mrls", "cv_rmse"], rel=0.03)
 
 
@@ -153,6 +153,6 @@ def test_refitted_coefficients_need_enough_rows(project):
 
 def test_a_tfr_in_two_tables_is_kept_twice_only_if_it_differs(project):
     project.write("a.csv", "geo_id,year,tfr\nA,2000,3\nB,2000,3\n")
-    project.write("b.csv", "geo_id,year,tfr,cpr\nA,2000,3,0.4\nB,2000,3.5,0.4\n").run()
+    project.write("b.csv", "geo_id,year,tfr,cpr\nA,2000,3,0.4\nB,2000,3.5,0.4\n").compute()
     found = project.sql("SELECT geo_id, tfr FROM results.fertility WHERE method <> 'combined' ORDER BY ALL")
     assert found.to_numpy().tolist() == [["A", 3], ["B", 3], ["B", 3.5]]

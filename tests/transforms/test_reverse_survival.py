@@ -65,7 +65,7 @@ def test_tidy_tables_give_the_fertestr_result(project):
             {"geo_id": "X", "year": np.repeat([2010, 1996], 7), "age": [*range(15, 50, 5)] * 2, "asfr": rates}
         ),
     )
-    project.settings('[census]\nlife_table = "un_south_asian"').run()
+    project.settings('[census]\nlife_table = "un_south_asian"').compute()
     found = project.sql("FROM results.fertility WHERE method = 'reverse_survival' ORDER BY year DESC")
     assert found["tfr"].to_numpy() == pytest.approx(expected["TFR"].to_numpy(), rel=2e-4)
     assert not found["flags"].str.contains("mortality|pattern").any()
@@ -117,7 +117,7 @@ def test_rates_come_near_the_united_nations_own(project):
 
 def test_each_fallback_is_flagged_in_its_own_rows(project):
     project.write("census.csv", pd.concat([census("A", parent_id="P"), census("B", parent_id="P")]))
-    project.write("deaths.csv", "geo_id,year,imr,q5\nP,2008,50,\nA,1998,,0.1\nA,2003,,0.1\nA,2008,,0.1\n").run()
+    project.write("deaths.csv", "geo_id,year,imr,q5\nP,2008,50,\nA,1998,,0.1\nA,2003,,0.1\nA,2008,,0.1\n").compute()
     found = project.sql("FROM results.fertility WHERE method = 'child_0_6'").set_index("geo_id")["flags"]
     assert set(found["A"].split("; ")) == {"adult_mortality_assumed", "standard_pattern"}
     assert set(found["B"].split("; ")) - set(found["A"].split("; ")) == {
@@ -131,7 +131,7 @@ def test_infant_mortality_goes_through_the_standard(project):
     """At the UN general table's own infant mortality, under-five mortality is that table's."""
     infant, child = (1 - (1.05 * male + female) / 2.05 for male, female in ((0.928357, 0.926929), (0.903519, 0.892336)))
     project.write("census.csv", pd.concat([census("A"), census("B")]))
-    project.write("deaths.csv", f"geo_id,year,imr,q5\nA,2008,{infant},\nB,2008,,{child}\n").run()
+    project.write("deaths.csv", f"geo_id,year,imr,q5\nA,2008,{infant},\nB,2008,,{child}\n").compute()
     first, second = project.sql("FROM results.fertility WHERE method = 'child_0_6'")["tfr"]
     assert first == pytest.approx(second, rel=2e-5)
 
@@ -143,6 +143,6 @@ def test_unstated_ages_raise_births_and_leave_rates_alone(project):
     project.write("census.csv", pd.concat([census("A"), stated, unstated])).write(
         "deaths.csv", "geo_id,year,q5\nA,2008,0.1\nB,2008,0.1\n"
     )
-    a, b = project.run().sql("FROM results.fertility WHERE method = 'child_0_6' ORDER BY geo_id").itertuples()
+    a, b = project.compute().sql("FROM results.fertility WHERE method = 'child_0_6' ORDER BY geo_id").itertuples()
     assert (b.tfr, b.cbr, b.births) == pytest.approx((a.tfr, a.cbr, 1.1 * a.births))
     assert "age_not_stated" in b.flags and "age_not_stated" not in a.flags

@@ -48,7 +48,7 @@ def test_with_true_ages_and_inputs_the_error_is_under_one_percent(project):
     project.write("asfr.csv", true_asfr(country.by_area(country.tfr).rename(columns={"value": "tfr"})))
     found = (
         project.write("mortality.csv", deaths)
-        .run()
+        .compute()
         .sql("FROM results.fertility WHERE method = 'reverse_survival' AND geo_level = 'district'")
     )
     assert with_truth(found, country.by_area(country.tfr))["error"].mean() < 0.01
@@ -61,7 +61,7 @@ def test_intervals_cover_90_to_98_percent(project):
     project.write("asfr.csv", true_asfr(national))  # or the intervals would also allow for a wrong pattern
     project.settings('[benchmark]\nsource = "tfr"\n[combined]\nexclude = ["asfr"]')
     found = with_truth(
-        project.run().sql("FROM results.fertility WHERE geo_level = 'district'"), country.by_area(country.tfr)
+        project.compute().sql("FROM results.fertility WHERE geo_level = 'district'"), country.by_area(country.tfr)
     )
     coverage = found.groupby("method")["covered"].mean()
     assert coverage.pop("combined") > 0.9  # its errors are sized for India's census, which is worse than this one
@@ -113,14 +113,14 @@ def test_part_of_a_benchmarks_area_is_not_taken_for_all_of_it(tmp_path):
     district = census("D", size=100, parent_id="S")
     district.loc[pd.to_numeric(district["age"], errors="coerce") < 10, "population"] *= 2
     project = Project(tmp_path).write("census.csv", pd.concat([census("S", parent_id=""), district]))
-    project.write("rates.csv", "geo_id,year,tfr,q5\nS,2010,2,0.05\n").run()
+    project.write("rates.csv", "geo_id,year,tfr,q5\nS,2010,2,0.05\n").compute()
     assert project.value("SELECT tfr FROM results.fertility WHERE geo_id = 'D' AND method = 'benchmarked'") > 3
 
 
 def test_a_benchmark_outside_the_census_is_the_mean_of_its_parts(project):
     parts = census("A", size=1000, parent_id="P"), census("B", size=3000, parent_id="P")
     parts[0].loc[parts[0]["age"] == "3", "population"] *= 3
-    project.write("census.csv", pd.concat(parts)).write("rates.csv", "geo_id,year,tfr,q5\nP,2010,2,0.05\n").run()
+    project.write("census.csv", pd.concat(parts)).write("rates.csv", "geo_id,year,tfr,q5\nP,2010,2,0.05\n").compute()
     found = project.sql("FROM results.fertility WHERE method = 'benchmarked' ORDER BY geo_id")
     assert np.average(found["tfr"], weights=found["women"]) == pytest.approx(2) and found["tfr"][0] > 2
     assert found["flags"].str.contains("benchmark_coverage_assumed").all()
@@ -136,14 +136,14 @@ def test_the_order_of_preference_can_be_set(project):
 def test_an_area_that_cannot_be_benchmarked_is_named(project):
     project.write("census.csv", census(subgroup="urban")).write(
         "rates.csv", "geo_id,year,tfr,q5\nA,2010,2,0.05\n"
-    ).run()
-    assert "A cannot be benchmarked" in project.last.out
+    ).compute()
+    assert "A cannot be benchmarked" in project.warnings()
 
 
 def test_an_age_with_nobody_counts_as_misreporting(project):
     rows = census()
     rows.loc[rows["age"] == "3", "population"] = 0
-    project.write("census.csv", rows).write("deaths.csv", "geo_id,year,q5\nA,2008,0.05\n").run()
+    project.write("census.csv", rows).write("deaths.csv", "geo_id,year,q5\nA,2008,0.05\n").compute()
     assert project.value(
         "SELECT bool_and(flags LIKE '%age_misreporting%') FROM results.fertility WHERE method = 'reverse_survival'"
     )

@@ -1,5 +1,6 @@
 """What the exports hold."""
 
+import json
 import shutil
 
 import frictionless
@@ -40,6 +41,17 @@ def test_the_data_package_is_valid(project):
     command("export", project.folder)
     report = frictionless.Package("datapackage.json", basepath=str(project.folder / "exports")).validate()
     assert report.valid and len(report.tasks) > 10, report.flatten(["type", "note"])
+
+    exports = project.folder / "exports"
+    resources = {each["name"]: each for each in json.loads((exports / "datapackage.json").read_text())["resources"]}
+    tables = [path.stem for path in (exports / "csv").iterdir()]
+    assert resources.keys() == {*tables, *(f"{name}-parquet" for name in tables), "workbook"}
+    assert resources["fertility"]["schema"]["primaryKey"] == ["source", "geo_id", "subgroup", "method", "year"]
+    assert len(resources["fertility-parquet"]["path"]) == 11  # a file for each year
+    for name in tables:
+        key = resources[name]["schema"]["primaryKey"]
+        assert key == resources[f"{name}-parquet"]["schema"]["primaryKey"]
+        assert not pd.read_csv(exports / f"csv/{name}.csv").duplicated(key).any()
 
 
 def test_exports_follow_every_run(project):

@@ -3,6 +3,7 @@
 import tarfile
 
 import duckdb
+import pandas as pd
 import pytest
 
 from fertilis.flows.engine.project import open_project
@@ -33,7 +34,8 @@ def test_a_run_migrates_it_whole(released, tmp_path):
     promised = set(released.sql(columns).itertuples(index=False))
     released.write("rates.csv", "geo_id,year,tfr,cpr,q5\nA,2005,4,0.2,0.08\nA,2015,2.5,0.4,0.05\n").run()
 
-    assert "warning" not in released.last.out and "edited" not in released.last.out
+    assert released.sql("FROM meta.findings WHERE message SIMILAR TO '.*(edited|added|spare|name).*'").empty
+    assert released.uncommented() == ["noted", "noted.year", "noted.tfr", "noted.note"]  # the user's own view
     assert released.value("FROM meta.format") == version.WAREHOUSE_FORMAT
     assert released.content() == released.fresh_content(tmp_path / "fresh")
     assert set(released.sql(columns).itertuples(index=False)) >= promised
@@ -44,6 +46,53 @@ def test_a_run_migrates_it_whole(released, tmp_path):
         AND method = 'reported' AND year = 2015 AND last_run > 1 ORDER BY first_run"""
     assert released.sql(history).to_numpy().tolist() == [[3, 2, 2], [2.5, 3, 3]]
     assert "Nothing new" in released.run().last.out
+
+
+HISTORY = "FROM meta.history ORDER BY ALL"
+with_a_history = pytest.mark.parametrize("released", OLDER_FORMATS[1:], indirect=True, ids="format-{}".format)
+with_a_spare = pytest.mark.parametrize("released", OLDER_FORMATS[3:], indirect=True, ids="format-{}".format)
+
+
+def until_run_2(history):
+    rows = history[history["first_run"] <= 2].assign(last_run=lambda rows: rows["last_run"].clip(upper=2))
+    return rows.sort_values([name for name in rows if name != "value"], ignore_index=True)
+
+
+@with_a_history
+def test_the_history_is_the_same_row_for_row(released):
+    before = released.sql(HISTORY)
+    with migrations.migrated_copy(released.warehouse) as connection:
+        pd.testing.assert_frame_equal(connection.sql(HISTORY).df(), before, rtol=1e-9)
+        stored = connection.execute("SELECT count(value) FROM meta.superseded").fetchone()[0]
+    assert 0 < stored == (before["last_run"] == 1).sum() < len(before)
+
+
+LOSSES = {
+    "nothing": lambda project: None,
+    "the warehouse": lambda project: project.warehouse.unlink(),
+    "the history": lambda project: project.execute("UPDATE meta.history SET value = 0"),
+    "the results": lambda project: project.execute("UPDATE results.fertility SET tfr = 9.9"),
+}
+
+
+@with_a_spare
+@pytest.mark.parametrize("lost", LOSSES)
+def test_the_history_is_whole_after_a_run_whatever_was_lost_before_it(released, lost):
+    before = released.sql(HISTORY)
+    LOSSES[lost](released)
+    released.write("rates.csv", "geo_id,year,tfr,cpr,q5\nA,2005,4,0.2,0.08\nA,2015,2.5,0.4,0.05\n").run()
+    pd.testing.assert_frame_equal(until_run_2(released.sql(HISTORY)), until_run_2(before), rtol=0, atol=0.0005)
+    assert released.history(2015) == [[3.5, 1, 1], [3, 2, 2], [2.5, 3, 3]]
+    assert not (released.folder / ".fertilis/ledger").exists() and not list(released.folder.glob("*kept*"))
+
+
+@with_a_spare
+def test_the_users_comment_and_index_are_named_though_an_older_release_wrote_the_rest(released):
+    released.execute("COMMENT ON TABLE results.aarg IS 'mine'; CREATE INDEX by_area ON core.tfr (geo_id)").run()
+    added = released.sql("FROM meta.findings WHERE message LIKE '%you added%' ORDER BY message")["message"]
+    assert (
+        len(added) == 2 and "the index by_area" in added[0] and added[1].endswith(': the comment "mine" on the table.')
+    )
 
 
 def test_it_can_be_read_without_its_inputs_and_is_not_changed(released, tmp_path):

@@ -146,7 +146,7 @@ class Stranger:
         "UPDATE results.fertility SET tfr = 9.9",
         "DELETE FROM core.tfr",
         "DROP TABLE IF EXISTS results.bongaarts",
-        "UPDATE meta.history SET value = 0",
+        "INSERT INTO meta.superseded (value, last_run) VALUES (0, 1)",
         "DELETE FROM meta.preferences",
         "CREATE OR REPLACE VIEW results.indicators AS SELECT 1",
     )
@@ -187,7 +187,7 @@ class Stranger:
             self.project.execute(self.chance.choice(self.EDITS))
 
 
-@pytest.mark.parametrize("seed", range(2 * ROUNDS))
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
 def test_no_strangers_file_is_lost_and_the_warehouse_equals_a_fresh_build(tmp_path, first_run, seed):
     chance, root = random.Random(seed), tmp_path / "root"
     project = first_run(rates(Project(root / "project")).settings('[export]\nformats = ["csv", "parquet"]'))

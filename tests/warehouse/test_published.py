@@ -5,8 +5,7 @@ import shutil
 import pytest
 
 from fertilis.flows import FertilisError
-from fertilis.warehouse.audit import checksums as seals
-from fertilis.warehouse.publish.publication import IN_NO_VIEW
+from fertilis.warehouse.audit import checksums
 from support import Project, command
 
 EDITS = {
@@ -22,7 +21,8 @@ EDITS = {
     ),
     "a schema dropped": ("results.fertility", "DROP SCHEMA results CASCADE"),
     "the preferences": ("meta.preferences", "DELETE FROM meta.preferences"),
-    "the history": ("meta.history", "UPDATE meta.history SET value = 9.9"),
+    "the history": ("meta.superseded", "INSERT INTO meta.superseded (value, last_run) VALUES (9.9, 1)"),
+    "a view's query": ("meta.history", "CREATE OR REPLACE VIEW meta.history AS FROM meta.superseded"),
     "the runs": ("meta.runs", "DROP TABLE meta.runs"),
     "the seals": ("meta.seals", "DROP TABLE meta.seals; UPDATE results.fertility SET tfr = 9.9"),
 }
@@ -30,13 +30,6 @@ EDITS = {
 
 def rates(project, latest=3):
     return project.write("rates.csv", f"geo_id,year,tfr\nA,2000,4\nA,2010,{latest}\n")
-
-
-def history(project, year):
-    return project.sql(
-        f"""SELECT value, first_run, last_run FROM meta.history
-        WHERE table_name = 'results.fertility' AND method = 'reported' AND year = {year} ORDER BY first_run"""
-    ).values.tolist()
 
 
 @pytest.mark.parametrize("edit", EDITS)
@@ -48,7 +41,7 @@ def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, first_run,
     assert [command(each, project.folder).status for each in ("export", "report")] == [1, 1]
     project.run()
     assert name in project.value("SELECT message FROM meta.findings") and "had been edited" in project.last.out
-    assert project.content() == before and history(project, 2010) == [[3, 1, 2]]
+    assert project.content() == before and project.history(2010) == [[3, 1, 2]]
     assert project.sql("FROM meta.revised_figures").empty and "Nothing new" in project.run().last.out
 
 
@@ -60,10 +53,10 @@ def test_an_edit_is_undone_beside_an_unrelated_change_and_without_the_cache(proj
     assert project.value("SELECT max(tfr) FROM results.indicators") == 4
 
 
-def test_an_edit_to_the_ledger_that_cannot_be_undone_says_so(project, first_run):
-    first_run(rates(project)).execute("DELETE FROM meta.runs; ALTER TABLE meta.history DROP value")
+def test_an_edit_to_the_record_of_runs_that_cannot_be_undone_says_so(project, first_run):
+    first_run(rates(project)).execute("DELETE FROM meta.runs; ALTER TABLE meta.superseded DROP value")
     shutil.rmtree(project.folder / ".fertilis")
-    assert "cannot be undone" in project.run().last.out and project.value("SELECT count(*) FROM meta.history_kept_1")
+    assert "cannot be undone" in project.run().told and "value" not in project.sql("FROM meta.superseded_kept_1")
     assert "Everything is up to date" in command("status", project.folder).out
 
 
@@ -75,29 +68,36 @@ def test_the_users_own_tables_are_no_edit(project, first_run):
 def test_a_duckdb_that_hashes_otherwise_reloads_everything_and_accuses_nobody(project, first_run, monkeypatch):
     before = first_run(rates(project)).content()
     project.execute("UPDATE results.fertility SET tfr = 9.9")
-    monkeypatch.setattr(seals, "_SAMPLE", "'another hash function'")
+    monkeypatch.setattr(checksums, "_SAMPLE", "'another hash function'")
     assert "edited" not in project.run().last.out and project.content() == before
     assert "Nothing new" in project.run().last.out
 
 
-def test_history_grows_with_changes_and_not_with_runs(project, first_run):
-    size = first_run(rates(project)).value("SELECT count(*) FROM meta.history")
-    assert project.run("--force").value("SELECT count(*) FROM meta.history") == size
-    rates(project, 2.5).run()
-    rates(project, "").run()
-    rates(project).run()
-    assert history(project, 2000) == [[4, 1, 5]]
-    assert history(project, 2010) == [[3, 1, 2], [2.5, 3, 3], [3, 5, 5]]
+ADDITIONS = {
+    "an index": ("CREATE INDEX by_area ON results.fertility (geo_id)", "the index by_area (CREATE INDEX"),
+    "a comment": ("COMMENT ON COLUMN core.tfr.tfr IS 'checked by Ama'", 'the comment "checked by Ama" on tfr'),
+    "a view's comment": ("COMMENT ON VIEW results.indicators IS 'for the board'", '"for the board" on the table'),
+    "a constraint": ("ALTER TABLE meta.files ALTER file SET NOT NULL", "the constraint NOT NULL"),
+}
 
 
-def test_history_says_which_method_dashboards_were_shown(project):
-    project.write("a.csv", "geo_id,year,tfr\nA,2000,4\n").write("b.csv", "geo_id,year,tfr\nA,2000,5\n")
-    for first, second in ("ab", "ba"):
-        project.settings(
-            f'source = [{{name = "1", path = "{first}.csv"}}, {{name = "2", path = "{second}.csv"}}]'
-        ).run()
-    shown = "SELECT source, method, value FROM meta.history WHERE table_name = 'results.indicators' ORDER BY first_run"
-    assert project.sql(shown).values.tolist() == [["1", "reported", 4], ["1", "reported", 5]]
+def test_what_the_user_added_to_our_tables_is_named_when_it_goes(project, first_run):
+    first_run(rates(project)).execute("; ".join(sql for sql, _ in ADDITIONS.values()))
+    assert "Nothing new" in project.run().told  # and so they stay, and are no obstacle
+    assert command("export", project.folder, "--format", "csv").status == 0
+    told = rates(project, 2).run().told
+    assert [name for name, (_, text) in ADDITIONS.items() if text not in told] == []
+    assert project.sql("FROM duckdb_indexes()").empty and project.sql("FROM duckdb_constraints()").empty
+    assert "you added" not in rates(project, 3).run().told and project.history(2010)[1] == [2, 2, 2]
+
+
+@pytest.mark.parametrize("name", ["results.fertility", "meta.runs"])
+def test_a_column_that_the_user_added_is_kept_in_a_copy(project, first_run, name):
+    first_run(rates(project)).execute(f"ALTER TABLE {name} ADD note TEXT; UPDATE {name} SET note = 'visited'")
+    project.execute(f"CREATE INDEX noted ON {name} (note)")
+    assert f"is kept as {name}_kept_1" in rates(project, 2).run().told
+    assert project.value(f"SELECT DISTINCT note FROM {name}_kept_1") == "visited"
+    assert "note" not in project.sql(f"FROM {name}") and project.history(2010) == [[3, 1, 1], [2, 2, 2]]
 
 
 @pytest.fixture
@@ -122,7 +122,7 @@ def test_a_scheduled_run_fails_when_a_folder_has_been_emptied(with_share, left):
     summary = " ".join(with_share.run().last.out.split())
     assert "2 files: extracts/share/2000/B.csv, extracts/share/2000/C.csv" in summary
     assert "of tfr, with 2 TFRs, for B, C" in summary
-    assert history(with_share, 2000).count([5, 1, 1]) == 2 and not with_share.scheduled().published
+    assert with_share.history(2000).count([5, 1, 1]) == 2 and not with_share.scheduled().published
 
 
 def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
@@ -135,11 +135,6 @@ def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
 @pytest.mark.parametrize("name", ["what?", "my%20data", "[a]*", "run_id=9", "it's é"])
 def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, first_run, name):
     project = first_run(rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]'))
-    project = Project(project.execute("DELETE FROM meta.history").folder.rename(tmp_path / name))
-    assert history(rates(project, 2).run(), 2010) == [[3, 1, 1], [2, 2, 2]]
+    project = Project(project.execute("DELETE FROM results.fertility").folder.rename(tmp_path / name))
+    assert rates(project, 2).run().history(2010) == [[3, 1, 1], [2, 2, 2]]
     assert [command(each, project.folder).status for each in ("status", "export")] == [0, 0]
-
-
-def test_no_view_reads_a_table_that_may_still_be_loading(demo):
-    views = " ".join(demo.sql("SELECT sql FROM duckdb_views() WHERE database_name = 'warehouse'")["sql"])
-    assert "fertility" in views and [name for name in IN_NO_VIEW if name.partition(".")[2] in views] == []

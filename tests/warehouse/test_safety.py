@@ -4,7 +4,7 @@ import resource
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from subprocess import PIPE
 
 import duckdb
@@ -13,7 +13,7 @@ import pytest
 
 from fertilis.flows.run import update
 from fertilis.schemas.findings import TransientError
-from fertilis.warehouse.publish.swap import building
+from fertilis.warehouse.publish.swap import Draft
 from support import FERTILIS, ROOT, census, command, process
 
 TFR = "SELECT DISTINCT tfr FROM results.bongaarts WHERE method = 'reported'"
@@ -137,8 +137,10 @@ os._exit(0)"""
 def test_a_writer_that_opens_the_file_during_a_run_is_noticed(built):
     """It is in this process, as a notebook's would be."""
     before = built.warehouse.stat().st_ino
-    with pytest.raises(TransientError, match="open for writing"), ExitStack() as stack, building(built.warehouse):
-        stack.enter_context(duckdb.connect(built.warehouse))
+    with Draft(built.warehouse) as draft, duckdb.connect(built.warehouse):
+        with pytest.raises(TransientError, match="open for writing"):
+            draft.publish()
+        assert built.warehouse.stat().st_ino == before
     assert built.warehouse.stat().st_ino == before and not leftovers(built)
 
 
@@ -200,13 +202,7 @@ def test_a_warehouse_that_cannot_be_understood_is_not_overwritten(built, damage)
 
 
 def test_everything_has_a_comment(demo):
-    objects = " UNION ALL ".join(
-        f"SELECT comment FROM duckdb_{kind}() WHERE database_name = 'warehouse' AND NOT internal"
-        for kind in ("tables", "views", "columns")
-    )
-    assert demo.sql(f"SELECT count(*) > 600, count(*) FILTER (coalesce(comment, '') = '') FROM ({objects})").iloc[
-        0
-    ].tolist() == [True, 0]
+    assert demo.value("SELECT count(comment) FROM duckdb_columns()") > 600 and demo.uncommented() == []
 
 
 def test_the_warehouse_opens_in_duckdb_1(demo):
@@ -215,7 +211,7 @@ def test_the_warehouse_opens_in_duckdb_1(demo):
         pytest.skip("needs DuckDB 1.x, which `make test` installs")
     counts = (
         "SELECT (SELECT count(flags) FROM results.indicators) + (SELECT count(*) FROM meta.lineage)"
-        " + count(aarg) FROM results.aarg"
+        " + (SELECT count(value) FROM meta.history) + count(aarg) FROM results.aarg"
     )
     script = f"""import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=True)

@@ -1,15 +1,24 @@
 """Counting the published rows that a run changes."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from fertilis.schemas.table import Table
 from fertilis.warehouse.database.connection import Connection, columns_of, literal, quoted
 
+if TYPE_CHECKING:
+    import pyarrow as pa
 
-def record_revisions(connection: Connection, table: Table, incoming: str, run_id: int) -> None:
+
+def record_revisions(connection: Connection, table: Table, rows: "pa.Table | None", run_id: int) -> None:
+    """Adds a row to meta.revisions if `rows` differ from those that the table still holds."""
     existing = columns_of(connection, table.name)
     if not set(existing) >= set(table.key_columns):
         return
+    incoming = f"(FROM {table.name} LIMIT 0)"
+    if rows is not None:
+        incoming = "incoming"
+        connection.register(incoming, rows)
     figures = [name for name, field in table.fields.items() if field.kind == "number" and name in existing]
     changed = " OR ".join(differs(f"old.{quoted(name)}", f"new.{quoted(name)}") for name in figures)
     connection.execute(

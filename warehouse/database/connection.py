@@ -39,11 +39,11 @@ def identity(path: Path) -> list[tuple[int, int, int]]:
     return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in files]
 
 
-def copy_whole(path: Path, target: Path) -> None:
+def copy_whole(path: Path, target: Path, with_log: bool = True) -> None:
     """A copy is whole, even of a file that another program has open, if nothing wrote to it meanwhile."""
     before = identity(path)
     shutil.copyfile(path, target)
-    if write_ahead_log(path).exists():
+    if with_log and write_ahead_log(path).exists():
         shutil.copyfile(write_ahead_log(path), write_ahead_log(target))
     if identity(path) != before:
         raise TransientError(f"Another program is writing to {path}. Try again when it has finished.")
@@ -69,15 +69,16 @@ def attach(path: Path, option: str = "READ_ONLY") -> Connection:
 
 def unreadable(path: Path, error: duckdb.Error) -> FertilisError:
     return FertilisError(
-        f"{path} cannot be opened, and was left as it is ({error}). Move it away and run again to rebuild it."
+        f"{path} cannot be opened, and was left as it is ({error}). Move it away and run again to rebuild it. "
+        "Keep the folder .fertilis/, from which the history is then restored."
     )
 
 
-def tables_in(connection: Connection) -> dict[str, str]:
+def tables_in(connection: Connection, database: str = "warehouse") -> dict[str, str]:
     """Whether each name, with its schema and in lower case, is a TABLE or a VIEW."""
     found = connection.execute(
-        """SELECT lower(table_schema || '.' || table_name), if(table_type = 'VIEW', 'VIEW', 'TABLE')
-        FROM information_schema.tables WHERE table_catalog = 'warehouse'"""
+        f"""SELECT lower(table_schema || '.' || table_name), if(table_type = 'VIEW', 'VIEW', 'TABLE')
+        FROM information_schema.tables WHERE table_catalog = {literal(database)}"""
     )
     return dict(found.fetchall())
 

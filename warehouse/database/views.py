@@ -1,18 +1,25 @@
-"""The warehouse's views. They use only SQL that DuckDB 1.0 knows."""
+"""The queries behind results.indicators and meta.lineage. They use only SQL that DuckDB 1.0 knows."""
 
-from fertilis.schemas import meta, results
 from fertilis.schemas.flags import MAJOR
-from fertilis.warehouse.database.connection import Connection
-from fertilis.warehouse.database.ddl import comments
 
-_INDICATORS = """
-WITH rates AS (
+
+def caution_from(column: str) -> str:
+    """SQL for the grade of a column of flags."""
+    is_major = f"regexp_matches({column}, '(^|; )({'|'.join(MAJOR)})(;|$)')"
+    return f"CASE WHEN {column} IS NULL THEN 'none' WHEN {is_major} THEN 'major' ELSE 'minor' END"
+
+
+# The one TFR that is shown for each area, subgroup and year.
+PREFERRED_RATES = """
     SELECT f.*, p.rank
     FROM results.fertility f JOIN meta.preferences p ON p.kind = 'method' AND p.name = f.method
     QUALIFY row_number() OVER (
         PARTITION BY geo_id, subgroup, year
         ORDER BY tfr IS NULL, coalesce(flags LIKE '%projected%', false), p.rank, tfr_se / tfr NULLS LAST, source) = 1
-), indices AS (
+"""
+
+_WITHOUT_CAUTION = f"""
+WITH rates AS ({PREFERRED_RATES}), indices AS (
     -- Regression indices go only with the TFR that they were computed from.
     SELECT b.*
     FROM results.bongaarts b
@@ -38,20 +45,9 @@ JOIN core.geography g ON g.geo_id = c.geo_id
 LEFT JOIN results.determinants d
     ON d.source = c.index_source AND d.geo_id = c.geo_id AND d.subgroup = c.subgroup AND d.year = c.year
 """
+INDICATORS = f"SELECT *, {caution_from('flags')} AS caution FROM ({_WITHOUT_CAUTION})"
 
-_LINEAGE = """
+LINEAGE = """
 SELECT t.table_name, f.file, f.source, t.run_id, r.started_at, r.package_version, r.settings, f.sha256
 FROM meta.tables t JOIN meta.runs r USING (run_id) JOIN meta.files f USING (run_id)
 """
-
-
-def caution_from(column: str) -> str:
-    """SQL for the grade of a column of flags."""
-    is_major = f"regexp_matches({column}, '(^|; )({'|'.join(MAJOR)})(;|$)')"
-    return f"CASE WHEN {column} IS NULL THEN 'none' WHEN {is_major} THEN 'major' ELSE 'minor' END"
-
-
-def create_views(connection: Connection) -> None:
-    indicators = f"SELECT *, {caution_from('flags')} AS caution FROM ({_INDICATORS})"
-    for view, query in ((results.INDICATORS, indicators), (meta.LINEAGE, _LINEAGE)):
-        connection.execute(f"CREATE OR REPLACE VIEW {view.name} AS {query}; {comments(view, 'VIEW')}")

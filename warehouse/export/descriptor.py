@@ -1,5 +1,10 @@
-"""An export's datapackage.json, which also says which files fertilis wrote, and with what content."""
+"""An export's datapackage.json, which also says which files fertilis wrote, and with what content.
 
+A table in Parquet is one resource with a list of paths, one for each partition. Frictionless has one hash for a whole
+resource, so each file's own is listed under `fertilis_files`.
+"""
+
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -14,13 +19,26 @@ Written = dict[str, list[str]]
 
 
 def write_descriptor(folder: Path, package: dict[str, Any]) -> None:
-    """Adds the hash of each resource, and of the package itself."""
-    resources = [each | {"hash": f"sha256:{file_digest(folder / each['path'])}"} for each in package["resources"]]
-    package = package | {"resources": resources}
-    (folder / DESCRIPTOR).write_text(json.dumps(_sealed(package), indent=1), encoding="utf-8")
+    """Adds the hash of each resource, of each file, and of the package itself."""
+    resources = []
+    files: dict[str, str] = {}
+    for resource in package["resources"]:
+        paths = [resource["path"]] if isinstance(resource["path"], str) else resource["path"]
+        files |= {path: file_digest(folder / path) for path in paths}
+        whole = files[paths[0]] if len(paths) == 1 else _digest_of_parts([folder / path for path in paths])
+        resources.append(resource | {"hash": f"sha256:{whole}"})
+    package = package | {"resources": resources, "fertilis_files": files}
+    (folder / DESCRIPTOR).write_text(json.dumps(_with_own_hash(package), indent=1), encoding="utf-8")
 
 
-def _sealed(package: dict[str, Any]) -> dict[str, Any]:
+def _digest_of_parts(paths: list[Path]) -> str:
+    whole = hashlib.sha256()
+    for path in paths:
+        whole.update(path.read_bytes())
+    return whole.hexdigest()
+
+
+def _with_own_hash(package: dict[str, Any]) -> dict[str, Any]:
     content = {key: value for key, value in package.items() if key != "fertilis_sha256"}
     return content | {"fertilis_sha256": digest(json.dumps(content))}
 
@@ -39,12 +57,15 @@ def files_listed(folder: Path) -> Written:
     package = read_descriptor(folder)
     if not package:
         return {}
-    if package == _sealed(package):
-        hashes = {each["path"]: [each["hash"].removeprefix("sha256:")] for each in package["resources"]}
-        return _inside(hashes | {DESCRIPTOR: [file_digest(folder / DESCRIPTOR)]})
-    if set(package) - {"sources"} != {"name", "title", "fertilis", "resources"}:
-        return {DESCRIPTOR: []}
-    return _listed_without_hashes(folder, package["resources"])
+    if package != _with_own_hash(package):
+        is_of_first_release = set(package) - {"sources"} == {"name", "title", "fertilis", "resources"}
+        return _listed_without_hashes(folder, package["resources"]) if is_of_first_release else {DESCRIPTOR: []}
+    if "fertilis_files" in package:
+        hashes = package["fertilis_files"]
+    else:  # release 0.2 had a resource for each file
+        hashes = {each["path"]: each["hash"].removeprefix("sha256:") for each in package["resources"]}
+    hashes = hashes | {DESCRIPTOR: file_digest(folder / DESCRIPTOR)}
+    return {name: [sha256] for name, sha256 in hashes.items() if _is_inside(name)}
 
 
 def _listed_without_hashes(folder: Path, resources: list[dict[str, Any]]) -> Written:
@@ -52,7 +73,7 @@ def _listed_without_hashes(folder: Path, resources: list[dict[str, Any]]) -> Wri
     written: Written = {DESCRIPTOR: []}
     finished = (folder / DESCRIPTOR).stat().st_mtime_ns
     ours = [each["path"] for each in resources if _named_as_ours(each)]
-    for name in _inside({name: [] for name in ours}):
+    for name in filter(_is_inside, ours):
         path = folder / name
         written[name] = [file_digest(path)] if path.is_file() and path.stat().st_mtime_ns <= finished else []
     if len(ours) == len(resources):
@@ -65,5 +86,5 @@ def _named_as_ours(resource: dict[str, Any]) -> bool:
     return path == WORKBOOK or "-parquet-" in name or (path == f"csv/{name}.csv" and name in _TABLES)
 
 
-def _inside(written: Written) -> Written:
-    return {name: hashes for name, hashes in written.items() if not Path(name).anchor and ".." not in Path(name).parts}
+def _is_inside(name: str) -> bool:
+    return not Path(name).anchor and ".." not in Path(name).parts

@@ -1,6 +1,11 @@
-"""Putting a new export in the place of an old one. Only files that fertilis wrote are ever removed or replaced."""
+"""Putting a new export in the place of an old one. Only files that fertilis wrote are ever removed or replaced.
 
-import json
+The export is first written whole into a hidden folder, the stage. If the user's folder holds nothing but our files,
+the two folders are swapped in one step. Otherwise our files are moved in one by one, and datapackage.json last.
+
+A note in .fertilis/ records the stage and the files, so that the next export can clear up after a crash.
+"""
+
 import os
 import shutil
 from collections.abc import Iterator
@@ -10,8 +15,9 @@ from typing import Any
 
 from fertilis.schemas.findings import FertilisError, listed
 from fertilis.warehouse.export.descriptor import DESCRIPTOR, Written, files_listed, read_descriptor
-from fertilis.warehouse.files.atomic import building_name, first_unused, swap_folders, write_text
-from fertilis.warehouse.files.hashes import digest, file_digest
+from fertilis.warehouse.files.atomic import building_name, swap_folders
+from fertilis.warehouse.files.hashes import digest
+from fertilis.warehouse.files.ownership import Note, is_ours, name_to_keep
 
 
 class ExportFolder:
@@ -19,7 +25,7 @@ class ExportFolder:
 
     def __init__(self, folder: Path, notes: Path) -> None:
         self.folder = folder.resolve()
-        self._note_file = notes / f"{digest(self.folder)[:16]}.json"
+        self._note = Note(notes / f"{digest(self.folder)[:16]}.json")
 
     def holds(self, stamp: dict[str, Any]) -> bool:
         """Whether the export with this stamp is there, whole and unedited."""
@@ -35,7 +41,7 @@ class ExportFolder:
         self._clear_leftovers()
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         stage = (self.folder.parent if self._can_swap() else self.folder) / building_name(self.folder)
-        self._note(stage=str(stage), swapped=False)
+        self._note.update(stage=str(stage), swapped=False)
         try:
             stage.mkdir()
             yield stage
@@ -59,20 +65,20 @@ class ExportFolder:
         self.check_room_for(stage)
         old, new = self._ours(), files_listed(stage)
         either = _united(old, new)
-        self._note(written=either)
+        self._note.update(written=either)
         warning = self._keep_edited(either)
         if not self.folder.exists():
             stage.rename(self.folder)
         elif stage.parent != self.folder and _holds_only(self.folder, either):
             shutil.copymode(self.folder, stage)
-            self._note(swapped=True)
+            self._note.update(swapped=True)
             swap_folders(stage, self.folder)
             self._clear_leftovers()
         else:
             for name in sorted(new, key=lambda name: name == DESCRIPTOR):  # it comes last, to say that all is there
                 _move(stage / name, self.folder / name)
             _remove(self.folder, {name: hashes for name, hashes in old.items() if name not in new})
-        self._note(written=new)
+        self._note.update(written=new)
         return warning
 
     def _can_swap(self) -> bool:
@@ -91,7 +97,7 @@ class ExportFolder:
         ]
         if not edited:
             return ""
-        kept = first_unused(self.folder, "kept")
+        kept = name_to_keep(self.folder, "kept")
         for name in edited:
             _move(self.folder / name, kept / name)
         _remove(self.folder, {name: [] for name in edited})
@@ -99,12 +105,11 @@ class ExportFolder:
 
     def _clear_leftovers(self) -> None:
         """A stage that was swapped is the old export, into which somebody may have put a file at the last moment."""
-        note = self._note()
-        if not note.get("stage"):
+        if not self._note.get("stage"):
             return
-        stage = Path(note["stage"])
-        if note["swapped"] and stage.exists():
-            _remove(stage, note["written"])
+        stage = Path(self._note.get("stage"))
+        if self._note.get("swapped") and stage.exists():
+            _remove(stage, self._note.get("written"))
             for name in list(_entries(stage)):
                 if not os.path.lexists(self.folder / name):
                     _move(stage / name, self.folder / name)
@@ -113,20 +118,10 @@ class ExportFolder:
                 stage.rmdir()
         else:
             shutil.rmtree(stage, ignore_errors=True)
-        self._note(stage=None)
+        self._note.update(stage=None)
 
     def _ours(self) -> Written:
-        return _united(files_listed(self.folder), self._note().get("written", {}))
-
-    def _note(self, **changes: Any) -> dict[str, Any]:
-        try:
-            note = dict(json.loads(self._note_file.read_text(encoding="utf-8")))
-        except (OSError, ValueError, TypeError):
-            note = {}
-        if changes:
-            self._note_file.parent.mkdir(parents=True, exist_ok=True)
-            write_text(self._note_file, json.dumps(note | changes))
-        return note | changes
+        return _united(files_listed(self.folder), self._note.get("written", {}))
 
 
 def _united(first: Written, second: Written) -> Written:
@@ -146,17 +141,17 @@ def _behind_link(folder: Path, name: str) -> bool:
 
 
 def _is_as_written(folder: Path, name: str, hashes: list[str]) -> bool:
-    path = folder / name
-    return path.is_file() and not path.is_symlink() and not _behind_link(folder, name) and file_digest(path) in hashes
+    return not _behind_link(folder, name) and is_ours(folder / name, hashes)
 
 
 def _entries(folder: Path) -> Iterator[str]:
     """Every file, link and empty folder below."""
     for here, folders, files in os.walk(folder):
         links = [name for name in folders if Path(here, name).is_symlink()]
-        for path in [Path(here, name) for name in files + links] if files or folders else [Path(here)]:
-            if path != folder:
-                yield path.relative_to(folder).as_posix()
+        for name in files + links:
+            yield Path(here, name).relative_to(folder).as_posix()
+        if not files and not folders and Path(here) != folder:
+            yield Path(here).relative_to(folder).as_posix()
 
 
 def _holds_only(folder: Path, written: Written) -> bool:

@@ -34,7 +34,7 @@ def write_export(
         if "csv" in formats:
             resources.append(_csv(connection, table, folder))
         if "parquet" in formats:
-            resources += _parquet(connection, table, folder)
+            resources.append(_parquet(connection, table, folder))
     if "xlsx" in formats:
         from fertilis.warehouse.export.workbook import write_workbook  # slow to import, and a rerun may need no export
 
@@ -57,24 +57,42 @@ def _csv(connection: Connection, table: Table, folder: Path) -> dict[str, Any]:
     path = f"csv/{table.short_name}.csv"
     (folder / "csv").mkdir(exist_ok=True)
     connection.execute(f"COPY ({in_order(table, ', '.join(columns))}) TO {literal(folder / path)} (FORMAT csv, HEADER)")
+    return {
+        "name": table.short_name,
+        "description": table.description,
+        "path": path,
+        "format": "csv",
+        "type": "table",
+        "mediatype": "text/csv",
+        "encoding": "utf-8",
+        "schema": _schema(table),
+    }
+
+
+def _schema(table: Table) -> dict[str, Any]:
     fields = [
         {"name": name, "type": _FIELD_TYPES.get(field.kind, field.kind), "description": field.description}
         for name, field in table.published_fields.items()
     ]
-    described = {"name": table.short_name, "description": table.description, "path": path, "format": "csv"}
-    return described | {"type": "table", "mediatype": "text/csv", "encoding": "utf-8", "schema": {"fields": fields}}
+    return {"fields": fields, "primaryKey": table.key_columns}
 
 
-def _parquet(connection: Connection, table: Table, folder: Path) -> list[dict[str, Any]]:
-    year = next((name for name in ("year", "year_to") if name in table.key_columns), None)
+def _parquet(connection: Connection, table: Table, folder: Path) -> dict[str, Any]:
+    """A table that has years is partitioned by year and level."""
     place = folder / "parquet" / table.short_name
     place.mkdir(parents=True)
-    target = (
-        f"{literal(place)} (PARTITION_BY ({year}, geo_level), " if year else f"{literal(place / 'data_0.parquet')} ("
-    )
-    connection.execute(f"COPY ({in_order(table)}) TO {target}FORMAT parquet)")
-    return [
-        {"name": f"{table.short_name}-parquet-{number}", "type": "file", "format": "parquet"}
-        | {"path": path.relative_to(folder).as_posix()}
-        for number, path in enumerate(sorted(place.rglob("*.parquet")), 1)
-    ]
+    year = next((name for name in ("year", "year_to") if name in table.key_columns), None)
+    if year:
+        target = f"{literal(place)} (FORMAT parquet, PARTITION_BY ({year}, geo_level))"
+    else:
+        target = f"{literal(place / 'data_0.parquet')} (FORMAT parquet)"
+    connection.execute(f"COPY ({in_order(table)}) TO {target}")
+    paths = [path.relative_to(folder).as_posix() for path in sorted(place.rglob("*.parquet"))]
+    return {
+        "name": f"{table.short_name}-parquet",
+        "description": table.description,
+        "path": paths if len(paths) > 1 else paths[0],
+        "format": "parquet",
+        "type": "file",
+        "schema": _schema(table),
+    }

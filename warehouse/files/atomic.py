@@ -1,14 +1,22 @@
-"""Replacing a file or a folder in one step."""
+"""Replacing a file or a folder in one step, so that a reader or a crash finds the old one or the new."""
 
 import ctypes
+import errno
 import os
 import secrets
 import shutil
 import sys
-from itertools import count
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-_CURRENT_FOLDER, _EXCHANGE = -100, 2
+# Arguments of Linux's renameat2, which calls them AT_FDCWD and RENAME_EXCHANGE.
+_CURRENT_FOLDER = -100
+_EXCHANGE = 2
+
+
+def is_read_only_error(error: OSError) -> bool:
+    return error.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 def building_name(path: Path) -> str:
@@ -16,23 +24,24 @@ def building_name(path: Path) -> str:
     return f".{path.name[:100]}.{secrets.token_hex(6)}.building"
 
 
-def first_unused(folder: Path, before: str, after: str = "") -> Path:
-    """Such as kept-1, or else kept-2."""
-    numbered = (folder / f"{before}-{number}{after}" for number in count(1))
-    return next(path for path in numbered if not os.path.lexists(path))
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a path to write to, which takes the place of `path` if the block succeeds."""
+    aside = path.with_name(building_name(path))
+    try:
+        yield aside
+        aside.replace(path)
+    finally:
+        aside.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """The caller must know that a file which is there is ours."""
     path = path.resolve()
-    aside = path.with_name(building_name(path))
-    try:
+    with replacing(path) as aside:
         aside.write_text(text, encoding=encoding, newline="")
         if path.exists():
             shutil.copymode(path, aside)
-        aside.replace(path)
-    finally:
-        aside.unlink(missing_ok=True)
 
 
 def swap_folders(first: Path, second: Path) -> None:

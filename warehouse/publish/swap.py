@@ -3,10 +3,11 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Self
 
 import duckdb
 
@@ -20,7 +21,7 @@ from fertilis.warehouse.database.connection import (
     unreadable,
     write_ahead_log,
 )
-from fertilis.warehouse.files.atomic import first_unused
+from fertilis.warehouse.files.ownership import name_to_keep
 
 
 def _aside(target: Path) -> Path:
@@ -56,7 +57,7 @@ def make_ready(path: Path) -> list[Finding]:
                 connection.execute("CHECKPOINT")
     if not log.exists():
         return []
-    kept = log.rename(first_unused(log.parent, f"{log.name}.kept"))
+    kept = log.rename(name_to_keep(log.parent, f"{log.name}.kept"))
     message = f"{log.name} is the log of a warehouse that is no longer here, and was renamed {kept.name}."
     return [Finding("warning", message, "If you moved that warehouse, put the log beside it, under its name and .wal.")]
 
@@ -78,44 +79,54 @@ def _writers_kept_out(target: Path) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _writable_at(aside: Path) -> Iterator[Path]:
-    """DuckDB cannot write to a path with a question mark, which it takes for a URL's."""
-    if "?" not in str(aside):
-        yield aside
-        return
-    with TemporaryDirectory() as folder:
-        yield Path(folder, "warehouse.duckdb")
-        shutil.move(Path(folder, "warehouse.duckdb"), aside)
+class Draft:
+    """A copy of the warehouse to build on, which keeps the user's own tables and views.
 
+    `first_content` writes the file to start from, where there is no warehouse yet.
+    """
 
-def _open_copy(target: Path, copy: Path) -> Connection:
-    if target.exists():
-        copy_whole(target, copy)
-    try:
-        connection = attach(copy, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
-    except duckdb.Error as error:
-        raise (unreadable(target, error) if target.exists() else error) from None
-    # Trying these three on every column costs more time than the few megabytes that they save.
-    return connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
+    def __init__(self, path: Path, first_content: Callable[[Path], None] | None = None) -> None:
+        self._target, self._first_content = path.resolve(), first_content
+        self._aside = self._copy = _aside(self._target)
 
+    def __enter__(self) -> Self:
+        with ExitStack() as cleanup:
+            clear_leftovers(self._target)
+            cleanup.callback(clear_leftovers, self._target)
+            if "?" in str(self._aside):  # DuckDB cannot write to such a path, which it takes for a URL
+                self._copy = Path(cleanup.enter_context(TemporaryDirectory()), "warehouse.duckdb")
+            self._as_copied = identity(self._target)
+            self.connection = cleanup.enter_context(closing(self._open_copy()))
+            self._cleanup = cleanup.pop_all()
+        return self
 
-@contextmanager
-def building(path: Path) -> Iterator[Connection]:
-    """A copy, which keeps the user's own tables and views. It is published if the block succeeds."""
-    target = path.resolve()
-    aside = _aside(target)
-    clear_leftovers(target)
-    try:
-        before = identity(target)
-        with _writable_at(aside) as copy, closing(_open_copy(target, copy)) as connection:
-            yield connection
-            connection.execute("CHECKPOINT")
+    def __exit__(self, *failure: object) -> None:
+        self._cleanup.close()
+
+    def _open_copy(self) -> Connection:
+        if self._target.exists():
+            copy_whole(self._target, self._copy)
+        elif self._first_content:
+            self._first_content(self._copy)
+        try:
+            connection = attach(self._copy, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
+        except duckdb.Error as error:
+            raise (unreadable(self._target, error) if self._target.exists() else error) from None
+        # Trying these three on every column costs more time than the few megabytes that they save.
+        return connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
+
+    def publish(self) -> None:
+        """Closes the copy, and renames it over the warehouse."""
+        target, aside = self._target, self._aside
+        self.connection.execute("CHECKPOINT")
+        self.connection.close()
+        if self._copy != aside:
+            shutil.move(self._copy, aside)
         if target.exists():
             shutil.copymode(target, aside)
         _flush(aside, os.O_RDWR)
         with _writers_kept_out(target):
-            if identity(target) != before or write_ahead_log(target).exists():
+            if identity(target) != self._as_copied or write_ahead_log(target).exists():
                 raise TransientError(
                     f"Another program wrote to {target} during the run. Run again when it has finished."
                 )
@@ -125,5 +136,3 @@ def building(path: Path) -> Iterator[Connection]:
                 raise TransientError(f"{target} cannot be replaced. Close the program that has it open.") from None
         with suppress(OSError):  # not every system can flush a folder
             _flush(target.parent, os.O_RDONLY)
-    finally:
-        clear_leftovers(target)

@@ -20,9 +20,10 @@ def remake_user_views(connection: Connection) -> None:
     if any("://" in view["sql"] for view in views):  # to make a view is to open what it reads
         return
     widening = [view for view in views if "*" in view["sql"]]
-    for view in widening * 2:  # one may rest on another that comes later
-        with suppress(duckdb.Error):  # it was broken before, and stays as it is
-            _remake(connection, view)
+    for _ in range(2):  # one view may rest on another that comes later
+        for view in widening:
+            with suppress(duckdb.Error):  # it was broken before, and stays as it is
+                _remake(connection, view)
 
 
 def _remake(connection: Connection, view: dict[str, str]) -> None:

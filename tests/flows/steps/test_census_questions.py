@@ -25,7 +25,7 @@ def test_the_published_malawi_and_panama_from_files(project):
         "children.csv", inputs.query("case in ['malawi_2008', 'panama_1976']").rename(columns={"case": "geo_id"})
     )
     for case, family, count in (("malawi_2008", "cd_north", 21), ("panama_1976", "cd_west", 21)):
-        rows = project.settings(f'[census]\nlife_table = "{family}"').run().sql("FROM results.mortality")
+        rows = project.settings(f'[census]\nlife_table = "{family}"').compute().sql("FROM results.mortality")
         rows = rows.assign(sex=rows["subgroup"].str.removeprefix("sex=").replace("total", "both"))
         rows = rows.rename(columns={"geo_id": "case", "q5": "q5_logit", "imr": "q1_logit"})
         ours = rows.melt(["case", "sex", "age"], ["qx", "q5_logit", "q1_logit"], "quantity", "ours")
@@ -49,10 +49,10 @@ def areas(tmp_path_factory):
         mothers += [dying(country), *(dying(f"{country}-{name}", *each) for name, each in parts.items())]
     mothers = pd.concat(mothers, ignore_index=True)
     mothers.loc[mothers["geo_id"].str.endswith("young") & (mothers["age"] == 15), "children_dead"] *= 3
-    project.write("people.csv", pd.concat(people)).write("mothers.csv", mothers).run()
+    project.write("people.csv", pd.concat(people)).write("mothers.csv", mothers).compute()
     brass = project.sql("FROM results.mortality WHERE geo_id = 'B' AND age > 15")
     table = brass[["geo_id", "ref_date"]].rename(columns={"ref_date": "date"}).assign(q5=brass["q5"] / 2)
-    return project.write("mortality.csv", table).run()
+    return project.write("mortality.csv", table).compute()
 
 
 def births(project, geo_id):
@@ -81,7 +81,7 @@ def test_the_youngest_mothers_are_left_out_and_a_thin_area_has_its_parents(areas
 
 def test_a_hamlet_where_most_children_died_has_no_estimate_and_a_village_is_refused(project):
     hamlet = MALAWI[["geo_id", "date", "age"]].assign(women=4, children_born=[1, 6, 11, 16, 18, 20, 22])
-    project.write("mothers.csv", hamlet.assign(children_dead=[1, 6, 10, 2, 0, 3, 4])).run()
+    project.write("mothers.csv", hamlet.assign(children_dead=[1, 6, 10, 2, 0, 3, 4])).compute()
     rows = project.sql("FROM results.mortality ORDER BY age")
     assert rows["q5"].notna().tolist() == [False, False, False, True, False, True, True]
     assert rows["flags"][:3].str.contains("outside_model_range").all()
@@ -132,7 +132,7 @@ def test_malawis_fertility_and_each_setting(project):
 
 def test_many_districts_do_not_make_a_shared_error_small(project):
     districts = pd.concat(MALAWI.assign(geo_id=f"D{number}", parent_id="MW") for number in range(40))
-    project.write("districts.csv", districts).write("one.csv", MALAWI.assign(geo_id="ONE")).run()
+    project.write("districts.csv", districts).write("one.csv", MALAWI.assign(geo_id="ONE")).compute()
     rows = project.sql("FROM results.fertility WHERE method = 'combined'").set_index("geo_id")
     assert rows.loc["D0", "tfr_se"] >= 0.99 * rows.loc["ONE", "tfr_se"] and "MW" not in rows.index
     assert 5.16 < rows.loc["ONE", "tfr"] < 6.185
@@ -140,7 +140,7 @@ def test_many_districts_do_not_make_a_shared_error_small(project):
 
 def test_counts_follow_a_crosswalk(project):
     halves = [dying("a", 1.5, 0.5), dying("b", 0.5, 0.5), dying("whole")]
-    project.write("mothers.csv", pd.concat(halves)).write("crosswalk.csv", "from_id,to_id\na,ab\nb,ab\n").run()
+    project.write("mothers.csv", pd.concat(halves)).write("crosswalk.csv", "from_id,to_id\na,ab\nb,ab\n").compute()
     q5 = project.sql("FROM results.mortality ORDER BY age").groupby("geo_id")["q5"].agg(list)
     assert q5["ab"] == pytest.approx(q5["whole"])
 
@@ -156,7 +156,7 @@ def test_cm_by_the_best_schedule_and_the_remainder(project):
     series = pd.DataFrame({"geo_id": "T", "year": range(1999, 2008), "tfr": 6 * np.exp(-0.02 * np.arange(9))})
     given = pd.DataFrame({"geo_id": "S", "year": [1998, 2008], "tfr": [6, 5]})
     project.write("tfr.csv", pd.concat([given, series])).write("t.csv", census("T", 2008))
-    project.settings("[children]\nage_at_birth = true").run()
+    project.settings("[children]\nage_at_birth = true").compute()
 
     rates, standard = MALAWI["births"] / MALAWI["women"], [0.75, 1, 0.94, 0.86, 0.7, 0.36, 0.05]
     cm = {
@@ -176,7 +176,7 @@ def test_cm_by_the_best_schedule_and_the_remainder(project):
     assert aarg.loc["S", "aarg"].to_dict() == pytest.approx(expected)
     assert aarg.loc[("S", "cm"), "share_pct"] == pytest.approx(100 * of_cm / whole)
 
-    combined = project.settings("[aarg]\npairs = [[1998, 2008]]").run().sql(query.format("regression"))
+    combined = project.settings("[aarg]\npairs = [[1998, 2008]]").compute().sql(query.format("regression"))
     combined = combined.query("geo_id == 'T' and method == 'combined' and factor == 'tfr'").iloc[0]
     borrowed = aarg.loc["T", "tfr"]
     names = ["aarg", "aarg_low", "aarg_high"]
@@ -188,7 +188,7 @@ def test_an_index_is_compared_across_a_round_that_lacks_it(project):
     rounds = {1990: "cpr,0.1", 1995: "cm,0.8", 2000: "cpr,0.3", 2005: "cm,0.6"}
     for year, (name, value) in ((year, text.split(",")) for year, text in rounds.items()):
         project.write(f"{year}.csv", f"geo_id,year,tfr,{name}\nA,{year},{(2050 - year) / 10},{value}\n")
-    project.settings("".join(f'[[source]]\npath = "{year}.csv"\nname = "of {year}"\n' for year in rounds)).run()
+    project.settings("".join(f'[[source]]\npath = "{year}.csv"\nname = "of {year}"\n' for year in rounds)).compute()
     rows = project.sql("FROM results.aarg WHERE factor = 'remainder' ORDER BY year_from")
     of_cc = np.log((1 - 1.08 * 0.85 * 0.3) / (1 - 1.08 * 0.85 * 0.1))
     assert (10 * rows["aarg"]).tolist() == pytest.approx([np.log(5 / 6) - of_cc, np.log(4.5 / 5.5 / 0.75)])

@@ -35,9 +35,10 @@ def test_a_borrowed_series_is_named_by_its_year(india):
     assert lenders[["IN-09-132", "IN-30-585"]].tolist() == ["tfr IN-09", "tfr IN"]
 
 
+@pytest.mark.slow
 def test_from_the_workbooks_alone_the_states_follow_srs(project):
     """The limits are those of the accuracy page, whose benchmark leaves each state out of the choice of constants."""
-    project.copy("india/c13").settings("[aarg]\npairs = [[2001, 2011]]").run()
+    project.copy("india/c13").settings("[aarg]\npairs = [[2001, 2011]]").compute()
     srs = pd.read_csv(shared("data/india/srs/srs_state_tfr.csv")).query("2003 <= year <= 2011")
     rows = project.sql(TOTAL).merge(srs[["geo_id", "year", "tfr"]], on=["geo_id", "year"], suffixes=("", "_srs"))
     rows["gap"] = np.log(rows["tfr"] / rows["tfr_srs"])
@@ -50,9 +51,9 @@ def test_from_the_workbooks_alone_the_states_follow_srs(project):
 
 
 def test_one_states_workbook_with_and_without_the_built_in_series(project):
-    project.copy("india/c13/DDW-1000C-13.xls").settings("[aarg]\npairs = [[2001, 2011]]").run()
+    project.copy("india/c13/DDW-1000C-13.xls").settings("[aarg]\npairs = [[2001, 2011]]").compute()
     corrected = change_in(project, "IN-10")
-    project.settings("[aarg]\npairs = [[2001, 2011]]\n[combined]\ndefault_series = false").run()
+    project.settings("[aarg]\npairs = [[2001, 2011]]\n[combined]\ndefault_series = false").compute()
     alone = change_in(project, "IN-10")
     assert "default_series" in corrected["flags"] and "census_bias_unknown" in alone["flags"]
     assert alone["aarg"] < corrected["aarg"] < alone["aarg_high"]

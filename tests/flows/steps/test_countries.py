@@ -23,7 +23,7 @@ DHS += (
 
 
 def ids_by_tfr(project):
-    return dict(project.run().sql("SELECT tfr, geo_id FROM core.tfr").to_numpy())
+    return dict(project.compute().sql("SELECT tfr, geo_id FROM core.tfr").to_numpy())
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_a_dhs_code_is_not_the_country_with_that_iso_code(project):
     assert [found[tfr] for tfr in (7.6, 8.5, 7.5, 2.6)] == ["NI", "NI-zinder", "NI", "NIC"]
     found = ids_by_tfr(project.write("mine.csv", "geo_id,year,tfr\nNI,2011,2.5"))
     assert [found[tfr] for tfr in (7.6, 8.5, 7.5, 2.6, 2.5)] == ["NE", "NE-zinder", "NE", "NI", "NI"]
-    assert "NI is Nicaragua in your table" in project.last.out
+    assert "NI is Nicaragua in your table" in project.warnings()
     found = ids_by_tfr(project.write("mine.csv", "geo_id,geo_name,year,tfr\nNI,Niger,2011,7.4"))
     assert [found[tfr] for tfr in (7.6, 7.5, 7.4, 2.6)] == ["NI", "NI", "NI", "NIC"]
 
@@ -57,9 +57,9 @@ def test_a_state_is_not_the_country_of_its_code_or_name(project, states):
 
 def test_two_ids_of_the_users_own_are_kept_until_an_alias_joins_them(project):
     project.write("a.csv", "geo_id,year,tfr\nKE,2000,5").write("b.csv", "geo_id,year,tfr\nKEN,2010,4")
-    assert ids_by_tfr(project) == {5: "KE", 4: "KEN"} and "row KEN,KE" in " ".join(project.last.out.split())
+    assert ids_by_tfr(project) == {5: "KE", 4: "KEN"} and "row KEN,KE" in project.warnings()
     assert ids_by_tfr(project.write("aliases.csv", "alias,geo_id\nKEN,KE")) == {5: "KE", 4: "KE"}
-    assert "two ids" not in project.last.out
+    assert "two ids" not in project.warnings()
 
 
 def test_every_country_of_the_un_and_of_dhs_is_known():

@@ -176,7 +176,7 @@ def test_users_by_method_own_targets_and_the_age_specific_model(project):
     )
     project.write("targets.csv", "scenario,geo_id,year,target_tfr\nplan,B,2030,3.5\n")
     target = "{ year = 2030, tfr = 3, married_women = 1000, method_mix = { pill = 0.5, sterilisation = 0.5 } }"
-    project.settings(f'[[scenario]]\nname = "plan"\ntarget = [{target}]').run()
+    project.settings(f'[[scenario]]\nname = "plan"\ntarget = [{target}]').compute()
     needed = (1 - 0.75 * (1 - 1.08 * 0.16)) / (1.08 * 0.95)
     found = project.sql("FROM results.plan ORDER BY geo_id")["required_cpr"].tolist()
     assert found == pytest.approx([needed, (1 - 0.875 * (1 - 1.08 * 0.16)) / (1.08 * 0.8)])

@@ -2,8 +2,8 @@
 
 import pandas as pd
 import pytest
-from model_survey import model, stata
 
+from model_survey import model, stata
 from support import Project, census, shared
 
 # The births of a single year depend on mortality alone, and not on the age pattern, which a survey also gives.
@@ -38,7 +38,7 @@ def rates(tmp_path_factory):
     project.write("census.csv", pd.concat(map(censuses, ["ZZ", "YY", "XX", "WW"])))
     for country in ("ZZ", "XX"):
         project.write(f"{country}.dta", stata(women.assign(v000=f"{country}6"), labels))
-    return project.run().sql(RATES).set_index(["geo_id", "year"]).sort_index()
+    return project.compute().sql(RATES).set_index(["geo_id", "year"]).sort_index()
 
 
 def test_each_region_has_its_own(rates):
