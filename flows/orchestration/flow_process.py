@@ -1,59 +1,53 @@
-"""The process in which `fertilis run` runs its flow. It takes an order on standard input, and ends with that."""
+"""The helper process in which `fertilis run` runs its flow. Its arguments are the helper's folder and an Order."""
 
+import atexit
 import gc
+import json
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
 import traceback
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 
 from fertilis.flows.engine.tuning import tune_process
-from fertilis.flows.orchestration.launch import Order
-from fertilis.flows.orchestration.server import send_logs_and_events
+from fertilis.flows.orchestration.helper_process import end_with_parent
+from fertilis.flows.orchestration.launch import ANSWER_FILE, Order
+from fertilis.flows.orchestration.server import api_url, wait_for_server
 from fertilis.flows.run.update import Outcome
 from fertilis.schemas.findings import FertilisError
 
-_SECONDS_TO_STOP = 3
 _SECONDS_TO_RECORD = 10
-_loaded = threading.Event()
 
 
-def _end_with_input() -> None:
-    """Interrupts the flow, so that it can tidy up and tell Prefect. A run may be killed at any moment, if need be."""
-    os.read(sys.stdin.fileno(), 1)
-    if _loaded.is_set():  # before that there is nothing to tidy, and an interrupted import may print a traceback
-        os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(_SECONDS_TO_STOP)
-    os._exit(130)
-
-
-def _run(order: Order) -> Outcome:
-    tune_process()
+def _load_libraries() -> None:
+    """Now, while the server is starting."""
     gc.disable()  # loading makes a million objects and no garbage
-    from prefect.settings import get_current_settings
-
-    from fertilis.flows.orchestration.flow import run_once
-    from fertilis.flows.run.pipeline import all_steps
-
-    # Now, while the server is starting. Prefect would load FastAPI only to send the flow's parameters.
-    all_steps()
-    with suppress(ImportError):
+    for module in ("fertilis.flows.orchestration.flow", "fertilis.flows.run.build"):
+        import_module(module)
+    import_module("fertilis.flows.run.pipeline").all_steps()
+    with suppress(ImportError):  # Prefect would load FastAPI only when it sends the flow's parameters
         import_module("fastapi.encoders")
     gc.freeze()
     gc.enable()
-    _loaded.set()
-    has_server = bool(get_current_settings().api.url)
-    with nullcontext() if has_server else order.server.in_use():
+
+
+def _run(order: Order) -> Outcome:
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from fertilis.flows.orchestration.flow import run_once
+
+    if PREFECT_API_URL.value():  # the user's own server
+        return run_once(order.folder, order.force, order.scheduler, order.show_progress)
+    wait_for_server(order.port)
+    with temporary_settings({PREFECT_API_URL: api_url(order.port)}):
         try:
             return run_once(order.folder, order.force, order.scheduler, order.show_progress)
         finally:
-            send_logs_and_events()
-            if not has_server:
-                _wait_until_recorded()
+            _wait_until_recorded()
 
 
 def _wait_until_recorded() -> None:
@@ -65,26 +59,28 @@ def _wait_until_recorded() -> None:
         time.sleep(0.1)
 
 
-def main() -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits "ignore"
+def main(folder: Path, order: Order) -> None:
+    # Before the flow starts there is nothing to tidy, and an interrupted import may print a traceback.
+    has_started = threading.Event()
+    end_with_parent(folder, needs_tidying=has_started.is_set)
+    tune_process()
     answer: Outcome | Exception
     try:
-        order = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=_end_with_input, daemon=True).start()
+        _load_libraries()
+        has_started.set()
         answer = _run(order)
+    except KeyboardInterrupt:
+        return
     except FertilisError as error:
         answer = error
     except Exception as error:
         answer = RuntimeError(repr(error))
         answer.add_note(traceback.format_exc())
-    answers.write(pickle.dumps(answer))
-    answers.flush()
+    with suppress(FileNotFoundError):  # the parent is gone
+        (folder / ANSWER_FILE).write_bytes(pickle.dumps(answer))
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    finally:
-        os._exit(0)  # Python would take a second to free what was loaded
+    # Prefect sends its last logs and events as Python ends. After that, freeing what was loaded would take a second.
+    atexit.register(os._exit, 0)
+    main(Path(sys.argv[1]), Order(**json.loads(sys.argv[2])))

@@ -1,5 +1,6 @@
 """`fertilis serve`: a scheduled Prefect deployment. It takes over the process, and so is for the command alone."""
 
+import atexit
 import os
 import signal
 from contextlib import ExitStack, suppress
@@ -9,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, label_of
-from fertilis.flows.orchestration.server import own_server, prefect_environment
+from fertilis.flows.orchestration.server import api_url, own_server, prefect_environment, wait_for_server
 from fertilis.schemas.findings import FertilisError
 
 
@@ -20,26 +21,32 @@ class BadCron(ValueError):
 def serve(project: Project, cron: str | None, every: timedelta | None, port: int | None) -> None:
     """Returns when it is interrupted."""
     os.environ.update(prefect_environment(project))  # before Prefect is imported, and for each run's process
-    with ExitStack() as stack, suppress(KeyboardInterrupt):
+    # Prefect sends its last logs as Python ends, and would try for a minute if the server had stopped before that.
+    at_exit = ExitStack()
+    atexit.register(at_exit.close)
+    with suppress(KeyboardInterrupt):
         from prefect.client.schemas.schedules import CronSchedule
-        from prefect.settings import PREFECT_API_URL
+        from prefect.settings import PREFECT_API_URL, temporary_settings
 
         try:
             if cron is not None:
                 CronSchedule(cron=cron)
-            project.state.mkdir(exist_ok=True)
-            stack.enter_context(FileLock(project.state / "serve.lock", timeout=0))
         except ValueError:
             raise BadCron from None
+        try:
+            project.state.mkdir(exist_ok=True)
+            at_exit.enter_context(FileLock(project.state / "serve.lock", timeout=0))
         except Timeout:
             raise FertilisError("This project is already being served.") from None
-        if not PREFECT_API_URL.value():
+        url = PREFECT_API_URL.value()
+        if not url:
             Progress().say("Starting a Prefect server")
-            server = stack.enter_context(own_server(project, os.environ, port, lasting=True))
-            stack.enter_context(server.in_use())
-            os.environ["PREFECT_API_URL"] = server.url
-        Progress().say(f"Serving {project.folder} at {PREFECT_API_URL.value().removesuffix('/api')}. Ctrl-C stops it.")
-        _serve(project, cron, every)
+            server = at_exit.enter_context(own_server(project, os.environ, port, lasting=True))
+            wait_for_server(server.port, server.raise_if_failed)
+            url = os.environ["PREFECT_API_URL"] = api_url(server.port)
+        Progress().say(f"Serving {project.folder} at {url.removesuffix('/api')}. Ctrl-C stops it.")
+        with temporary_settings({PREFECT_API_URL: url}):
+            _serve(project, cron, every)
 
 
 def _serve(project: Project, cron: str | None, every: timedelta | None) -> None:

@@ -1,13 +1,15 @@
 """Prefect's settings, and a server of our own for when the user has none. Importing this does not import Prefect."""
 
 import os
-from collections.abc import Iterator, Mapping
+import socket
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
-from fertilis.flows.engine.helpers import helper_process
 from fertilis.flows.engine.project import Project
+from fertilis.flows.orchestration.helper_process import Helper, helper_process
 from fertilis.schemas.findings import FertilisError
 
 # No telemetry, unless the user has turned it on.
@@ -20,7 +22,22 @@ DEFAULTS = {
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
 }
-_SECONDS_TO_STOP = 6
+# A server that lasts for one run only records it.
+_FOR_ONE_RUN = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_LATE_RUNS_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # the flow uses none
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    # Tasks are recorded in batches, which is several times cheaper, and soon. Under a second would spin.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+}
+_WITHOUT_AUTOMATIONS = {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false"}
+_FOR_SERVING = {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10"}
+_USUAL_PORT = 4200
 _SECONDS_TO_START = 180
 
 
@@ -28,44 +45,76 @@ def prefect_environment(project: Project) -> dict[str, str]:
     """The user's environment and Prefect profiles, with Prefect's home in the project unless they have named one."""
     environment = DEFAULTS | dict(os.environ)
     if not environment.get("PREFECT_HOME"):
-        environment["PREFECT_HOME"] = str(project.state / "prefect")
-        if (profiles := Path.home() / ".prefect" / "profiles.toml").exists():
+        environment["PREFECT_HOME"] = str(_own_home(project))
+        profiles = Path.home() / ".prefect" / "profiles.toml"
+        if profiles.exists():
             environment.setdefault("PREFECT_PROFILES_PATH", str(profiles))
     with suppress(OSError):  # Prefect says so itself
         Path(environment["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
     unproxied = environment.get("no_proxy") or environment.get("NO_PROXY")
-    return environment | dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, [unproxied, "127.0.0.1"])))
+    unproxied = f"{unproxied},127.0.0.1" if unproxied else "127.0.0.1"
+    return environment | {"no_proxy": unproxied, "NO_PROXY": unproxied}
 
 
-class Server(NamedTuple):
-    url: str
+def _own_home(project: Project) -> Path:
+    return project.state / "prefect"
+
+
+def _log_of(project: Project, lasting: bool) -> Path:
+    return project.state / ("server.log" if lasting else "temporary_server.log")
+
+
+def may_have_automations(project: Project, environment: Mapping[str, str]) -> bool:
+    """A user can have made some only while the project was served, or in a home or a database of their own."""
+    has_own_home = environment["PREFECT_HOME"] != str(_own_home(project)) or "PREFECT_PROFILES_PATH" in environment
+    has_own_database = any(name.startswith("PREFECT_") and "DATABASE" in name for name in environment)
+    return has_own_home or has_own_database or _log_of(project, lasting=True).exists()
+
+
+def api_url(port: int) -> str:
+    return f"http://127.0.0.1:{port}/api"
+
+
+@dataclass(frozen=True)
+class Server:
+    port: int
     log: Path
+    helper: Helper
 
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Points Prefect at this server, which listens from the start, and answers when it is ready."""
-        import httpx
-        from prefect.settings import PREFECT_API_URL, temporary_settings
-
-        try:
-            httpx.get(f"{self.url}/health", timeout=_SECONDS_TO_START, trust_env=False).raise_for_status()
-        except httpx.HTTPError:
-            raise FertilisError(
-                f"The Prefect server did not start: {self.log} says why. `fertilis run --direct` needs none."
-            ) from None
-        with temporary_settings({PREFECT_API_URL: self.url}):
-            try:
-                yield
-            finally:  # or Prefect would go on trying to reach the server for a minute after it has stopped
-                send_logs_and_events()
+    def raise_if_failed(self) -> None:
+        if self.helper.process.poll():
+            raise _not_started(f"{self.log} says why")
 
 
-def send_logs_and_events() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+def _not_started(reason: str) -> FertilisError:
+    return FertilisError(f"The Prefect server did not start, or has stopped: {reason}. `run --direct` needs none.")
 
-    APILogWorker.drain_all(timeout=_SECONDS_TO_STOP)
-    EventsWorker.drain_all(timeout=_SECONDS_TO_STOP)
+
+def wait_for_server(port: int, check: Callable[[], None] = lambda: None) -> None:
+    """A server takes connections only once it is ready. `check` may end the wait by raising an error."""
+    deadline = time.monotonic() + _SECONDS_TO_START
+    while time.monotonic() < deadline:
+        check()
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
+            return
+        time.sleep(0.05)
+    raise _not_started(f"it gave no answer in {_SECONDS_TO_START} s")
+
+
+def _free_port(chosen: int | None, lasting: bool) -> int:
+    any_port = 0
+    if chosen:
+        candidates = [chosen]
+    elif lasting:
+        candidates = [_USUAL_PORT, any_port]
+    else:
+        candidates = [any_port]
+    for port in candidates:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
+            return int(probe.getsockname()[1])
+    if chosen:
+        raise FertilisError(f"Port {chosen} is in use. Choose another with --port.")
+    raise _not_started("there is no port to listen on")
 
 
 @contextmanager
@@ -74,11 +123,11 @@ def own_server(project: Project, environment: Mapping[str, str], port: int | Non
 
     A `lasting` one also has the UI and the scheduler, and takes Prefect's usual port if that is free.
     """
+    port = _free_port(port, lasting)
+    settings = {"PREFECT_SERVER_UI_API_URL": api_url(port)} | (_FOR_SERVING if lasting else _FOR_ONE_RUN)
+    if not lasting and not may_have_automations(project, environment):  # their services are slow to start
+        settings |= _WITHOUT_AUTOMATIONS
     project.state.mkdir(exist_ok=True)
-    log = project.state / ("server.log" if lasting else "temporary_server.log")
-    ports = [port] if port else [4200, 0] if lasting else [0]
-    script = [str(Path(__file__).with_name("server_process.py")), "lasting" if lasting else "brief", *map(str, ports)]
-    with log.open("wb") as errors, helper_process(script, environment, errors) as (_, said):
-        if not (taken := said.readline().strip()):
-            raise FertilisError(f"Port {port} is in use. Choose another with --port." if port else log.read_text())
-        yield Server(f"http://127.0.0.1:{int(taken)}/api", log)
+    log, module = _log_of(project, lasting), "fertilis.flows.orchestration.server_process"
+    with log.open("wb") as output, helper_process(module, [str(port)], {**settings, **environment}, output) as helper:
+        yield Server(port, log, helper)

@@ -19,8 +19,8 @@ from distributed import Client
 from filelock import FileLock
 
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
-from fertilis.flows.orchestration.server import DEFAULTS
-from fertilis.flows.orchestration.server_process import _may_have_automations
+from fertilis.flows.engine.project import open_project
+from fertilis.flows.orchestration.server import DEFAULTS, may_have_automations
 from support import FERTILIS, Project, census, process
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -35,7 +35,14 @@ before = state()
 assert run_project(sys.argv[1], quiet=True).published
 assert state() == before and "prefect" not in sys.modules
 logging.getLogger("mine").info("still heard")"""
-WITHOUT_PREFECT = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+
+
+def without_prefect():
+    return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+
+
+def server_log(project):
+    return (project.folder / ".fertilis/temporary_server.log").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +50,11 @@ def first(tmp_path_factory):
     """A project at an odd path, after its first flow, which a program that logs has started."""
     project = Project(tmp_path_factory.mktemp("prefect") / "my%20data" / "what? [$x]")
     project.write("{census}.csv", census()).write("rates.csv", "geo_id,year,tfr,q5,cpr\nA,2010,3,0.05,0.3\n")
-    without_profiles = WITHOUT_PREFECT | {"HOME": str(project.folder.parent)}
+    without_profiles = without_prefect() | {"HOME": str(project.folder.parent)}
     project.caller = subprocess.run(
         [sys.executable, "-c", CALLER, project.folder], env=without_profiles, capture_output=True, text=True
     )
+    project.first_log = server_log(project)
     return project
 
 
@@ -54,7 +62,7 @@ def first(tmp_path_factory):
 def environment(first):
     """One Prefect home for all, so that its database is set up once."""
     return (
-        WITHOUT_PREFECT
+        without_prefect()
         | DEFAULTS
         | {
             "PREFECT_HOME": str(first.folder / ".fertilis/prefect"),
@@ -120,6 +128,7 @@ def test_the_flow_equals_the_direct_run_and_leaves_its_caller_alone(first, tmp_p
     assert {key.rpartition("/")[2] for (key,) in assets} == set(published)
 
 
+@pytest.mark.slow
 def test_a_bad_file_fails_its_own_task_and_the_others_are_cached(first, environment):
     failed = process("run", first.write("bad.csv", "geo_id,year,tfr\nA,2000,%s\nB,2000,y\n").folder, env=environment)
     assert failed.status == 1 and 'bad.csv, row 2, column "tfr"' in failed.err
@@ -132,16 +141,31 @@ def test_a_bad_file_fails_its_own_task_and_the_others_are_cached(first, environm
     assert recorded(environment, "SELECT state_name, run_count FROM flow_run ORDER BY created")[-1] == ("Failed", 1)
 
 
-def test_automations_are_left_out_only_where_there_are_none(first, tmp_path):
-    database = tmp_path / "prefect.db"
-    url = f"sqlite+aiosqlite:///{database}"
-    assert not _may_have_automations(database, url) and _may_have_automations(database, "postgresql://elsewhere")
-    home = first.folder / ".fertilis/prefect"
-    with closing(sqlite3.connect(home / "prefect.db")) as used, closing(sqlite3.connect(database)) as copy:
-        used.backup(copy)
-        assert not _may_have_automations(database, url)
-        copy.executescript("INSERT INTO automation (name, description, trigger, actions) VALUES ('a', '', '{}', '[]')")
-    assert _may_have_automations(database, url)
+def test_automations_are_left_out_only_where_there_can_be_none(project):
+    opened = open_project(project.folder)
+    own_home = {"PREFECT_HOME": str(opened.state / "prefect")}
+    assert not may_have_automations(opened, own_home)
+    assert may_have_automations(opened, {"PREFECT_HOME": "elsewhere"})
+    assert may_have_automations(opened, own_home | {"PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql://"})
+    opened.state.mkdir()
+    (opened.state / "server.log").touch()  # as `serve` leaves it
+    assert may_have_automations(opened, own_home)
+
+
+@pytest.mark.slow
+def test_a_second_project_starts_from_the_first_ones_empty_database(first, project):
+    done = process("run", project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").folder, env=without_prefect())
+    assert done.status == 0 and "migrations" in first.first_log and "migrations" not in server_log(project)
+    home = {"PREFECT_HOME": project.folder / ".fertilis/prefect"}
+    assert recorded(home, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+
+
+@pytest.mark.slow
+def test_a_server_that_cannot_start_gets_a_message(project):
+    (project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").folder / ".fertilis/prefect").mkdir(parents=True)
+    (project.folder / ".fertilis/prefect/prefect.db").write_text("not a database")
+    done = process("run", project.folder, env=without_prefect())
+    assert done.status == 1 and "temporary_server.log says why" in done.err and "--direct" in done.err
 
 
 def have_ended(processes):
@@ -163,9 +187,10 @@ def have_ended(processes):
         (["serve", "--every", "1d"], signal.SIGKILL, -9),
     ],
 )
+@pytest.mark.slow
 def test_a_signal_while_prefect_starts_leaves_no_process(project, arguments, number, status):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n")
-    run = start(*arguments, project.folder, env=WITHOUT_PREFECT)
+    run = start(*arguments, project.folder, env=without_prefect())
     eventually(lambda: len(psutil.Process(run.pid).children()) == (2 if arguments == ["run"] else 1))
     helpers = psutil.Process(run.pid).children()
     time.sleep(1)
@@ -175,6 +200,7 @@ def test_a_signal_while_prefect_starts_leaves_no_process(project, arguments, num
     assert said.endswith("Interrupted.\n") == (status > 0)
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_the_flow_is_recorded(project, environment):
     (project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").folder / ".fertilis").mkdir()
     with FileLock(project.folder / ".fertilis/lock"):
@@ -186,6 +212,7 @@ def test_ctrl_c_inside_the_flow_is_recorded(project, environment):
     assert recorded(environment, "SELECT state_type FROM flow_run ORDER BY created")[-1] == ("CRASHED",)
 
 
+@pytest.mark.slow
 def test_an_unreachable_server_gets_a_message(project, environment):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n")
     result = process(
@@ -196,10 +223,11 @@ def test_an_unreachable_server_gets_a_message(project, environment):
     assert result.status == 1 and "--direct" in result.err and "cannot be reached" in result.err
 
 
+@pytest.mark.slow
 def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project, environment):
     project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 1").run()
     port, said = free_port(), []
-    served = start("serve", project.folder, "--every", "15s", "--port", str(port), env=environment)
+    served = start("serve", project.folder, "--every", "5s", "--port", str(port), env=environment)
     listener = threading.Thread(target=lambda: said.extend(served.stderr))
     listener.start()
 
@@ -236,11 +264,12 @@ def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project
         socket.create_connection(("127.0.0.1", port))
 
 
-PARENT_FLOW = """import duckdb, logging, os, pathlib, sys, threading
+PARENT_FLOW = """import atexit, contextlib, duckdb, logging, os, pathlib, sys, threading
 from prefect import flow
+from prefect.settings import PREFECT_API_URL, temporary_settings
 from fertilis.flows.engine.project import open_project
 from fertilis.flows.prefect_flow import fertilis_flow
-from fertilis.flows.orchestration.server import own_server
+from fertilis.flows.orchestration.server import api_url, own_server, wait_for_server
 
 @flow
 def download_and_publish(folder):
@@ -255,10 +284,14 @@ def close_after_a_failure(writer):
 
 failed = threading.Event()
 logging.getLogger("prefect.flow_runs").addFilter(lambda entry: "run again" in entry.getMessage() and failed.set())
-with own_server(open_project(sys.argv[1]), os.environ, None, False) as server, server.in_use():
+atexit.register((at_exit := contextlib.ExitStack()).close)
+server = at_exit.enter_context(own_server(open_project(sys.argv[1]), os.environ, None, False))
+wait_for_server(server.port)
+with temporary_settings({PREFECT_API_URL: api_url(server.port)}):
     print(download_and_publish(sys.argv[1]))"""
 
 
+@pytest.mark.slow
 def test_as_a_subflow_it_waits_for_a_download_and_prefect_retries_a_busy_warehouse(project, environment):
     project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 2").run()
     done = subprocess.run(
@@ -290,6 +323,7 @@ def test_a_file_still_being_copied_waits_for_the_next_scheduled_run(project):
     assert scheduled(a_later_run=False).published and project.value("SELECT sum(tfr) FROM core.tfr") == 7.5
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, environment):
     records = simulate_round(
         Round(2000, ["North", "South"], np.array([4.0, 3.0]), np.array([0.3, 0.5]), 10, 20), 3000, 1
