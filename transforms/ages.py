@@ -7,6 +7,7 @@ from fertilis.transforms.arrays import Array, Integers
 
 OPEN = 999  # the end of the open age group
 AGES = np.arange(AGES_KEPT)
+_STEEPEST_DECLINE = 0.5  # an assumed five-year group is at least this share of the one before it
 
 
 def _closed(starts: Integers, ends: Integers) -> Integers:
@@ -14,14 +15,18 @@ def _closed(starts: Integers, ends: Integers) -> Integers:
 
 
 def to_single_ages(counts: Array, starts: Integers, ends: Integers) -> Array:
-    """A wider group is spread evenly over its ages, and the open group sits at its first."""
+    """A wider group is spread evenly over its ages, and the open group is put at its first age.
+
+    Shapes: counts (..., groups); starts and ends (groups), where an end is the next group's start; result (..., AGES).
+    """
     ends = _closed(starts, ends)
-    inside = (starts[:, None] <= AGES) & (ends[:, None] > AGES)
-    return (np.nan_to_num(counts) / (ends - starts)) @ inside
+    age_is_in_group = (starts[:, None] <= AGES) & (ends[:, None] > AGES)
+    return (np.nan_to_num(counts) / (ends - starts)) @ age_is_in_group
 
 
 def five_year_groups(by_single_age: Array) -> Array:
-    return by_single_age.reshape(*by_single_age.shape[:-1], by_single_age.shape[-1] // 5, 5).sum(axis=-1)
+    *areas, ages = by_single_age.shape
+    return by_single_age.reshape(*areas, ages // 5, 5).sum(axis=-1)
 
 
 def known_until(counts: Array, starts: Integers, ends: Integers, width: int) -> Integers:
@@ -34,8 +39,14 @@ def known_until(counts: Array, starts: Integers, ends: Integers, width: int) -> 
 
 
 def with_older_groups(groups: Array, closed: Integers) -> Array:
-    """Five-year groups of which only the first `closed` are known. The others go on shrinking as the last four do."""
-    rows, beyond = np.arange(len(groups)), np.arange(groups.shape[-1]) - closed[:, None] + 1
-    last, earlier = groups[rows, closed - 1], groups[rows, closed - 4]
-    shrinking = np.clip(np.cbrt((last + 0.5) / (earlier + 0.5)), 0.5, 1)
-    return np.where(beyond > 0, last[:, None] * shrinking[:, None] ** np.maximum(beyond, 0), groups)
+    """Fills in the five-year groups of an open age interval, by continuing the decline of the last four known groups.
+
+    Shapes: groups (areas, groups); closed (areas), the number of groups that are known.
+    """
+    areas = np.arange(len(groups))
+    last, three_before = groups[areas, closed - 1], groups[areas, closed - 4]
+    # Half a person is added, so that an empty group does not divide by zero.
+    decline = np.clip(np.cbrt((last + 0.5) / (three_before + 0.5)), _STEEPEST_DECLINE, 1)
+    groups_after_last = np.arange(groups.shape[1]) - closed[:, None] + 1
+    assumed = last[:, None] * decline[:, None] ** np.maximum(groups_after_last, 0)
+    return np.where(groups_after_last > 0, assumed, groups)

@@ -9,4 +9,6 @@ STANDARD_LIFE_TABLE = "un_general"
 
 def ages_over_six(women: Array) -> Array:
     """Shares at 5-9..65+, for a rough death rate. Women at 10-14..60-64 stand in for both sexes."""
-    return shares([0.6 * women[0], *women, 2 * women[-1]])
+    aged_7_to_9 = 0.6 * women[0]  # three of the five years in a group like 10-14
+    aged_65_and_over = 2 * women[-1]
+    return shares([aged_7_to_9, *women, aged_65_and_over])

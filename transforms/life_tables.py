@@ -1,4 +1,8 @@
-"""Standard life tables, and Brass's logit model that moves them to an area's level of mortality."""
+"""Standard life tables, and Brass's logit model that moves them to an area's level of mortality.
+
+With Y(x) the logit of the survivors l(x), the model is Y(x) = α + Y_standard(x). The slope β is always 1, so one
+figure of mortality fixes α, and the age pattern of mortality is the standard's.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -8,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from fertilis.schemas.defaults import BOYS_PER_GIRL
 from fertilis.transforms.arrays import Array, built_in_table, floats
+
+_AT_15, _AT_60 = 1, 10  # the places of these ages in Standard.women
 
 
 class Standard(NamedTuple):
@@ -53,13 +59,16 @@ def child_level(q5: Array, standard: Standard) -> Array:
 
 
 def adult_level(q45_15: Array, standard: Standard) -> Array:
-    """The α at which the women's standard gives this probability of dying between 15 and 60."""
+    """The α at which the women's standard gives this probability q of dying between 15 and 60.
+
+    With the standard's odds o(x) = (1 - l(x)) / l(x), it is exp(2α) = q / ((1 - q)·o(60) - o(15)).
+    """
     odds = np.exp(2 * logit(standard.women))
-    room = (1 - q45_15) * odds[10] - odds[1]
-    if (room <= 0).any():
-        raise ValueError(f"q45_15 must be under {1 - odds[1] / odds[10]:.2f} with this standard life table")
+    denominator = (1 - q45_15) * odds[_AT_60] - odds[_AT_15]
+    if (denominator <= 0).any():
+        raise ValueError(f"q45_15 must be under {1 - odds[_AT_15] / odds[_AT_60]:.2f} with this standard life table")
     with np.errstate(divide="ignore"):
-        return np.log(q45_15 / room) / 2
+        return np.log(q45_15 / denominator) / 2
 
 
 def q5_from_infant_mortality(imr: Array, standard: Standard) -> Array:
@@ -70,15 +79,21 @@ def q5_from_infant_mortality(imr: Array, standard: Standard) -> Array:
 def q45_15_from_q5(q5: Array, standard: Standard) -> Array:
     """Women's mortality, if it lies as far from the standard as children's does."""
     level, reference = child_level(q5, standard), logit(standard.women)
-    return 1 - survivors_at(level + reference[10]) / survivors_at(level + reference[1])
+    return 1 - survivors_at(level + reference[_AT_60]) / survivors_at(level + reference[_AT_15])
 
 
 def death_rate_over_five(groups: Array, q45_15: Array, family: str) -> Array:
-    """Yearly deaths at ages 5 and over per person, for a population in five-year groups of which the last is open."""
+    """Yearly deaths at ages 5 and over, per person of any age.
+
+    Shapes: groups (..., five-year groups from 0-4, of which the last is open); q45_15 and the result (...).
+    """
     level = adult_level(q45_15, model_standard(family))
     lx = survivors_at(level[..., None] + logit(_lx(family, range(5, 105, 5))))
     lived = 2.5 * (lx[..., :-1] + lx[..., 1:])
-    last = min(groups.shape[-1] - 2, lived.shape[-1] - 1)
-    closed = (groups[..., 1 : last + 1] * (-np.diff(lx) / lived)[..., :last]).sum(axis=-1)
-    oldest = groups[..., last + 1 :].sum(axis=-1) * (lx[..., last] - lx[..., -1]) / lived[..., last:].sum(axis=-1)
-    return (closed + oldest) / groups.sum(axis=-1)
+    death_rates = -np.diff(lx) / lived
+    from_five = groups[..., 1:]
+    closed = min(from_five.shape[-1], lived.shape[-1]) - 1  # the number of groups before the open one
+    deaths_in_closed = (from_five[..., :closed] * death_rates[..., :closed]).sum(axis=-1)
+    dying_in_open = lx[..., closed] - lx[..., -1]
+    deaths_in_open = from_five[..., closed:].sum(axis=-1) * dying_in_open / lived[..., closed:].sum(axis=-1)
+    return (deaths_in_closed + deaths_in_open) / groups.sum(axis=-1)

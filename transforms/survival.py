@@ -1,4 +1,17 @@
-"""Fertility from a census age distribution by reverse survival (Timæus and Moultrie 2013)."""
+"""Fertility from a census age distribution by reverse survival (Timæus and Moultrie 2013).
+
+The children aged x in a census are the survivors of the births of x + ½ years before it. So, for x = 0..14,
+
+    births(x) = children(x) / S(x)
+    TFR(x)    = births(x) / Σ W(a, x)·f(a, x)
+
+S(x) is the share of those births that lived to the census. W(a, x) is the women of age group a at the date of the
+births, who are survived back from the census in the same way. f(a, x) is the age pattern of fertility, scaled to a TFR
+of 1. The sum is called `births_per_unit_tfr`. Survival comes from Brass's logit model (life_tables.py), with a level
+of mortality for each of the three five-year periods before the census.
+
+The method takes the count as it is. Children who were missed, had their ages misreported or migrated change the TFR.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +24,8 @@ from fertilis.transforms.life_tables import Standard, adult_level, child_level, 
 
 YEARS = 15
 CHILD_AGES = np.arange(YEARS)
+_PERIODS = 3  # of five years
+_MOTHERS_GROUPS = 8  # 10-14..45-49
 
 
 def _linear_weights(at: Array, knots: list[float]) -> Array:
@@ -18,6 +33,7 @@ def _linear_weights(at: Array, knots: list[float]) -> Array:
     return np.stack([np.interp(at, knots, unit) for unit in np.eye(len(knots))], axis=-1)
 
 
+# From the middle year of each period to every year, and from the ends of the periods to the middle of every year.
 _PERIOD_WEIGHTS = _linear_weights(floats(CHILD_AGES), [2, 7, 12])
 _BIRTH_DATE_WEIGHTS = _linear_weights(floats(CHILD_AGES + 0.5), [0, 5, 10, 15])
 
@@ -77,16 +93,21 @@ def reverse_survival(
     checked(table.children, "the children's standard", 1, YEARS + 1)
     checked(table.women, "the women's standard", 1, 12)
     counted = checked(children, "children", length=YEARS)
-    survival = _child_survival(checked(q5, "q5", 0.9, 3), table)
-    mothers = _women_at_each_birth_date(checked(women, "women", length=11), checked(q45_15, "q45_15", 0.99, 3), table)
+    survival = _child_survival(checked(q5, "q5", high=0.9, length=_PERIODS), table)
+    mothers = _women_at_each_birth_date(
+        checked(women, "women", length=11), checked(q45_15, "q45_15", high=0.99, length=_PERIODS), table
+    )
     recent = _unit_pattern(recent_pattern)
     earlier = recent if earlier_pattern is None else _unit_pattern(earlier_pattern)
-    pattern = recent[..., None, :] + (earlier - recent)[..., None, :] * (CHILD_AGES / (YEARS - 1))[:, None]
-    exposure = (mothers * pattern).sum(axis=-1)
-    return ReverseSurvival(*np.broadcast_arrays(counted, survival, exposure, mothers[..., 1:].sum(axis=-1)))
+    towards_earlier = (CHILD_AGES / (YEARS - 1))[:, None]
+    pattern = recent[..., None, :] + (earlier - recent)[..., None, :] * towards_earlier  # (..., child's age, group)
+    births_per_unit_tfr = (mothers * pattern).sum(axis=-1)
+    women_15_49 = mothers[..., 1:].sum(axis=-1)
+    return ReverseSurvival(*np.broadcast_arrays(counted, survival, births_per_unit_tfr, women_15_49))
 
 
 def _unit_pattern(pattern: ArrayLike) -> Array:
+    """Rates at 10-14..45-49 that give a TFR of 1."""
     rates = floats(pattern)
     if rates.shape[-1:] == (7,):
         rates = np.concatenate([np.zeros_like(rates[..., :1]), rates], axis=-1)
@@ -94,30 +115,45 @@ def _unit_pattern(pattern: ArrayLike) -> Array:
 
 
 def _child_survival(q5: Array, standard: Standard) -> Array:
-    level = child_level(q5, standard)[..., None]
-    reference = logit(standard.children)
-    first_year = 0.3 + 0.7 * survivors_at(level + reference[1])
-    lived = np.concatenate([first_year, survivors_at(level + (reference[1:-1] + reference[2:]) / 2)], axis=-1)
-    by_year_and_age = _PERIOD_WEIGHTS @ np.concatenate([first_year, lived[..., 1:] / lived[..., :-1]], axis=-1)
+    """S(x): the product of the survival ratios that a cohort met, at each age in the year when it had that age.
+
+    Shapes: q5 (..., period); result (..., child's age).
+    """
+    alpha = child_level(q5, standard)[..., None]
+    standard_logits = logit(standard.children)
+    # Person-years L(x), by period and age. An infant who dies is taken to live 0.3 of a year.
+    lived_as_infant = 0.3 + 0.7 * survivors_at(alpha + standard_logits[1])
+    lived_later = survivors_at(alpha + (standard_logits[1:-1] + standard_logits[2:]) / 2)
+    lived = np.concatenate([lived_as_infant, lived_later], axis=-1)
+    ratios_by_period = np.concatenate([lived_as_infant, lived[..., 1:] / lived[..., :-1]], axis=-1)
+    ratios_by_year = _PERIOD_WEIGHTS @ ratios_by_period  # (..., years before the census, age then)
     survival = np.ones((*q5.shape[:-1], YEARS))
     for years_ago in range(YEARS):
-        survival[..., years_ago:] *= by_year_and_age[..., years_ago, : YEARS - years_ago]
+        survival[..., years_ago:] *= ratios_by_year[..., years_ago, : YEARS - years_ago]
     return survival
 
 
 def _women_at_each_birth_date(women: Array, q45_15: Array, standard: Standard) -> Array:
-    """Women at 10-14..45-49, with axes (..., child's age, group)."""
-    reference = logit(standard.women)
-    lived = survivors_at(adult_level(q45_15, standard)[..., None] + (reference[:-1] + reference[1:]) / 2)
-    survived = lived[..., 1:] / lived[..., :-1]
-    dates = [women]
-    for period in range(3):
-        older = dates[-1][..., 1:]
-        dates.append(older / survived[..., period, : older.shape[-1]])
-    return _BIRTH_DATE_WEIGHTS @ np.stack(np.broadcast_arrays(*(groups[..., :8] for groups in dates)), axis=-2)
+    """W(a, x): women are survived back five years at a time, and interpolated between those dates.
+
+    Shapes: women (..., 10-14..60-64); q45_15 (..., period); result (..., child's age, 10-14..45-49).
+    """
+    standard_logits = logit(standard.women)
+    alpha = adult_level(q45_15, standard)[..., None]
+    lived = survivors_at(alpha + (standard_logits[:-1] + standard_logits[1:]) / 2)
+    survival_ratios = lived[..., 1:] / lived[..., :-1]  # (..., period, group)
+    at_each_date = [women[..., :_MOTHERS_GROUPS]]
+    for period in range(_PERIODS):
+        survivors = women[..., 1:]  # who were one group younger five years before
+        women = survivors / survival_ratios[..., period, : survivors.shape[-1]]
+        at_each_date.append(women[..., :_MOTHERS_GROUPS])
+    return _BIRTH_DATE_WEIGHTS @ np.stack(np.broadcast_arrays(*at_each_date), axis=-2)
 
 
 def population_at_each_birth_date(population: Array, children: Array, death_rate: Array) -> Array:
-    """Those counted who were already born, plus the deaths since at a constant rate."""
+    """Those counted who were already born, plus the deaths since at a constant rate.
+
+    Shapes: population and death_rate (...); children and the result (..., child's age).
+    """
     born_since = np.cumsum(children, axis=-1) - children / 2
     return (population[..., None] - born_since) * np.exp(death_rate[..., None] * (CHILD_AGES + 0.5))

@@ -39,15 +39,18 @@ class LogVariance(NamedTuple):
 
 
 def misreporting(estimate: ReverseSurvival) -> Array:
-    """How far single years scatter about a straight trend in ln(TFR), beyond what small counts explain."""
+    """The standard deviation of the 15 yearly ln(TFR)s about a straight line, beyond what small counts explain."""
     children = estimate.children + 0.5  # so that an age with nobody counts as scatter
-    series = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
-    trend = np.vander(CHILD_AGES, 2)
-    scatter = ((series - series @ (trend @ np.linalg.pinv(trend))) ** 2).sum(axis=-1) / (YEARS - 2)
-    return np.sqrt(np.maximum(scatter - (1 / children).mean(axis=-1), 0))
+    log_tfr = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
+    design = np.vander(CHILD_AGES, 2)  # a slope and an intercept
+    fitted = log_tfr @ (design @ np.linalg.pinv(design))
+    residual_variance = ((log_tfr - fitted) ** 2).sum(axis=-1) / (YEARS - 2)
+    poisson_variance = (1 / children).mean(axis=-1)
+    return np.sqrt(np.maximum(residual_variance - poisson_variance, 0))
 
 
 def _mortality_variance(survival: Array, mortality_error: Array) -> Array:
+    """A relative error e in the share who died, 1 - S, is an error of e·(1 - S) / S in ln(births)."""
     return ((1 / survival - 1) * mortality_error) ** 2
 
 

@@ -26,7 +26,8 @@ def age_quality(population: pd.DataFrame = needs(work.SINGLE_AGES)) -> pd.DataFr
         indices, ranges = _indices(found.people[alike.index], single, groups)
         if indices:
             rows = spread(alike.assign(**ranges), "sex", ("both", "male", "female"), indices)
-            add_flag(rows, "age_range_shortened", not ranges.items() <= _FULL_RANGES.items())
+            shortened = any(ages != _FULL_RANGES[name] for name, ages in ranges.items())
+            add_flag(rows, "age_range_shortened", shortened)
             frames.append(rows.dropna(subset=list(indices), how="all"))
     return pd.concat(frames) if frames else None
 
@@ -44,5 +45,6 @@ def _indices(people: Array, single_until: int, groups_until: int) -> tuple[dict[
     with suppress(ValueError):
         by_fives = five_year_groups(people[..., :groups_until])
         index, ranges["un_ages"] = un_age_sex_index(by_fives[:, MALE], by_fives[:, FEMALE])
-        values["un_index"] = index[:, None] * [1, np.nan, np.nan]
+        of_one_sex = np.full_like(index, np.nan)  # the index compares the sexes, so neither has its own
+        values["un_index"] = np.column_stack([index, of_one_sex, of_one_sex])
     return values, {name: f"{first}-{last}" for name, (first, last) in ranges.items()}

@@ -1,4 +1,13 @@
-"""The `benchmarked` method: each census area's TFR for every year of a reported series above it."""
+"""The `benchmarked` method: each census area's TFR for every year of a reported series above it.
+
+transforms/benchmark.py has the equation. This step prepares its arguments and describes its results:
+
+1. Choose one reported TFR, the *benchmark*, for each area and year that has any.
+2. For each census, arrange its units in a tree, in which each is a part of one *whole*.
+3. Scale the census's TFRs to the benchmarks, from the top of the tree down.
+4. Give each row the date and flags of its benchmark, and an interval.
+5. Where several censuses give one area and year, keep the nearest.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,11 +23,12 @@ from fertilis.schemas.flagging import add_flag, add_flags, has
 from fertilis.schemas.project import Benchmark
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array
-from fertilis.transforms.benchmark import benchmark_levels, mortality_spread, smoothed_tfr, with_larger_areas
+from fertilis.transforms.benchmark import NO_ROW, benchmark_levels, mortality_spread, smoothed_tfr, with_larger_areas
 from fertilis.transforms.survival import YEARS
 
 # Assumed for a reported TFR without an error of its own: sampling, and rounding to one decimal.
 _BENCHMARK_ERROR = 0.03
+_ABSTRACT_YEARS = 7  # an abstract counts the children aged 0-6
 
 
 @step(writes=work.BENCHMARKED)
@@ -34,20 +44,27 @@ def benchmarked(
         return None
     # Each area with those of its ancestors, itself included, that have a series.
     covered = ancestry(geography).merge(series[AREA].drop_duplicates().rename(columns={"geo_id": "ancestor_id"}))
+    parents = parents_of(geography)
     frames = []
     for _, census in back_projection.groupby("source"):
         projection = projection_in(census)
-        tree = _tree(projection.units, covered, parents_of(geography))
-        if len(own_series := series[is_in(series, tree, AREA)]):
-            frames.append(_with_benchmarks(_levels(projection, tree, own_series), own_series).dropna(subset="tfr"))
-    rows = _from_nearest_census(pd.concat(frames, ignore_index=True)) if frames else series[:0]
-    areas = back_projection["geo_id"].drop_duplicates()
-    if len(lacking := areas[areas.isin(covered["geo_id"].unique()) & ~areas.isin(rows["geo_id"].unique())]):
+        tree = _tree(projection.units, covered, parents)
+        series_in_tree = series[is_in(series, tree, AREA)]
+        if not series_in_tree.empty:
+            levels = _levels(projection, tree, series_in_tree)
+            frames.append(_with_intervals(levels, series_in_tree).dropna(subset="tfr"))
+    rows = _from_nearest_census(pd.concat(frames, ignore_index=True)) if frames else series.head(0)
+    _warn_of_areas_left_out(back_projection["geo_id"].drop_duplicates(), covered, rows, log)
+    return rows.assign(method="benchmarked")
+
+
+def _warn_of_areas_left_out(areas: pd.Series, covered: pd.DataFrame, rows: pd.DataFrame, log: Log) -> None:
+    left_out = areas[areas.isin(covered["geo_id"].unique()) & ~areas.isin(rows["geo_id"].unique())]
+    if not left_out.empty:
         log.warn(
-            f"{listed(lacking, 3)} cannot be benchmarked: the census covers only part of the series' population.",
+            f"{listed(left_out, 3)} cannot be benchmarked: the census covers only part of the series' population.",
             "Add the rest of the census, or a TFR series for the part that it covers.",
         )
-    return rows.assign(method="benchmarked")
 
 
 def _benchmarks(rows: pd.DataFrame, chosen: list[str], log: Log) -> pd.DataFrame:
@@ -68,7 +85,11 @@ def _benchmarks(rows: pd.DataFrame, chosen: list[str], log: Log) -> pd.DataFrame
 
 
 def _wholes(areas: pd.DataFrame, covered: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
-    """What each is a part of. For a subgroup that no larger area has a series for, that is its own area's total."""
+    """The `geo_id` and `subgroup` of each area's whole.
+
+    A total is part of its parent's total. A rural district is part of its rural state if some larger area has a rural
+    series, and otherwise of the district's own total. The same holds for any subgroup.
+    """
     in_parent = (areas["subgroup"] == "total") | is_in(areas, covered[covered["steps_up"] > 0], AREA)
     return pd.DataFrame(
         {
@@ -83,65 +104,80 @@ def _tree(units: pd.DataFrame, covered: pd.DataFrame, parents: pd.Series) -> pd.
     tree = units.assign(in_census=True)
     while True:
         wholes = _wholes(tree, covered, parents)
-        # One subgroup is not a total; and an area with a census id would be in the census if all its parts were.
-        lacking = wholes[(wholes["geo_id"] != tree["geo_id"]) & ~is_in(wholes, tree, AREA)].dropna().drop_duplicates()
+        # A missing total is not made from its subgroups, since the census may have only one of them.
+        is_larger_area = wholes["geo_id"] != tree["geo_id"]
+        lacking = wholes[is_larger_area & ~is_in(wholes, tree, AREA)].dropna().drop_duplicates()
+        # An area with a census id would be in the census if all its parts were.
         lacking = lacking[lacking["geo_id"].map(country_of).isna()]
         if lacking.empty:
-            above = look_up(wholes, tree.reset_index(), AREA)
-            return tree.assign(whole=above["index"], shares_mortality=_shares_mortality(tree, above))
+            break
         tree = pd.concat([tree, lacking.assign(in_census=False)], ignore_index=True)
+    above = look_up(wholes, tree.reset_index(), AREA)
+    return tree.assign(whole=above["index"], shares_mortality=_shares_mortality(tree, above))
 
 
 def _shares_mortality(tree: pd.DataFrame, above: pd.DataFrame) -> pd.Series:
-    """A part that has mortality of its own needs no allowance for sharing its whole's."""
+    """Whether each part was given its whole's mortality; or, if the census lacks the whole, any but its own."""
     same = tree["mortality_from"].fillna("") == above["mortality_from"].fillna("")
     borrowed = tree["mortality_error"] > uncertainty.OWN_MORTALITY_ERROR
     return tree["in_census"] & same.where(above["in_census"].eq(True), borrowed)
 
 
 def _levels(projection: Projection, tree: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
-    """A row for each unit and year, with its TFR and the area whose reported figure sets it."""
-    units, estimate, _ = projection
+    """A row for each unit and year, with its TFR. The `benchmark_` columns name the area whose figure sets it."""
+    units, estimate = projection.units, projection.estimate
     dates = series.groupby("year")["ref_date"].mean()
-    before = units[["ref_date"]].to_numpy() - dates.to_numpy()
-    smoothed = smoothed_tfr(estimate, before)
-    abstract = units["abstract_only"].to_numpy()  # only ages 0-6 are known, so there is nothing to weight
-    smoothed.tfr[abstract] = estimate.pooled(0, 6).tfr[abstract, None]
+    years_before = units[["ref_date"]].to_numpy() - dates.to_numpy()  # (unit, year)
+    smoothed = smoothed_tfr(estimate, years_before)
+    abstract = units["abstract_only"].to_numpy()  # only the sum of ages 0-6 is known, so there is nothing to weight
+    smoothed.tfr[abstract] = estimate.pooled(0, _ABSTRACT_YEARS - 1).tfr[abstract, None]
     units = units.assign(survival=estimate.survival.mean(axis=1))
 
-    whole = tree["whole"].fillna(-1).to_numpy(dtype=int)
+    whole = tree["whole"].fillna(NO_ROW).to_numpy(dtype=int)
     reported = widen(tree, series, AREA, "year", dates.index)["tfr"]
     power: Array = np.where(tree["shares_mortality"], mortality_spread(units["survival"].reindex(tree.index)), 1)
-    census, women = with_larger_areas(smoothed.tfr, units["women"].to_numpy(), whole)
-    level, anchor = (each[: len(units)] for each in benchmark_levels(census, women, whole, reported, power))
+    census_tfr, women = with_larger_areas(smoothed.tfr, units["women"].to_numpy(), whole)
+    tfr, benchmark_row = benchmark_levels(census_tfr, women, whole, reported, power)
 
-    figures = smoothed._asdict() | {"tfr": level, "years_before": before}
-    anchors = tree[[*AREA, "in_census"]].reindex(anchor.ravel()).reset_index(drop=True)
-    return spread(units, "year", dates.index.tolist(), figures).join(anchors.add_prefix("anchor_"))
+    in_census = slice(len(units))  # the tree begins with the units
+    figures = {
+        "tfr": tfr[in_census],
+        "children": smoothed.children,
+        "years_from_centre": smoothed.years_from_centre,
+        "years_before": years_before,
+    }
+    # NO_ROW is not a label of the tree, so it gives nulls.
+    benchmarks = tree[[*AREA, "in_census"]].reindex(benchmark_row[in_census].ravel()).reset_index(drop=True)
+    return spread(units, "year", dates.index.tolist(), figures).join(benchmarks.add_prefix("benchmark_"))
 
 
-def _with_benchmarks(rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
-    """Adds the name, date, error and flags of each row's benchmark. An area with a figure of its own has only those."""
-    anchors = rows.assign(geo_id=rows["anchor_geo_id"], subgroup=rows["anchor_subgroup"])
-    benchmark = look_up(anchors, series, [*AREA, "year"])
-    derived = (rows["geo_id"] != anchors["geo_id"]) | (rows["subgroup"] != anchors["subgroup"])
-    relative = uncertainty.relative_variance(
+def _with_intervals(rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
+    """Adds each row's interval, and the name, date and flags of its benchmark.
+
+    An area that is its own benchmark takes nothing from the census, so it has none of the census's errors or flags.
+    """
+    wanted = rows.assign(geo_id=rows["benchmark_geo_id"], subgroup=rows["benchmark_subgroup"])
+    benchmark = look_up(wanted, series, [*AREA, "year"])
+    uses_census = (rows["geo_id"] != wanted["geo_id"]) | (rows["subgroup"] != wanted["subgroup"])
+    census_variance = uncertainty.relative_variance(
         rows["children"], rows["survival"], rows["scatter"], rows["mortality_error"], rows["years_from_centre"]
     )
     reported_error = (benchmark["tfr_se"] / benchmark["tfr"]).fillna(_BENCHMARK_ERROR)
-    add_interval(rows, uncertainty.LogVariance(np.where(derived, relative, 0), reported_error**2))
+    variance = uncertainty.LogVariance(shared=np.where(uses_census, census_variance, 0), unshared=reported_error**2)
+    add_interval(rows, variance)
 
-    years_covered = np.where(rows["abstract_only"], 7, YEARS)
-    add_flag(rows, "benchmark_extrapolated", ~rows["years_before"].between(-1, years_covered + 1))
-    add_flag(rows, "benchmark_coverage_assumed", rows["anchor_in_census"].eq(False))
+    years_covered = np.where(rows["abstract_only"], _ABSTRACT_YEARS, YEARS)
+    within_a_year_of_them = rows["years_before"].between(-1, years_covered + 1)
+    add_flag(rows, "benchmark_extrapolated", ~within_a_year_of_them)
+    add_flag(rows, "benchmark_coverage_assumed", rows["benchmark_in_census"].eq(False))
     flag_interval(rows)
-    rows["flags"] = rows["flags"].where(derived)
+    rows["flags"] = rows["flags"].where(uses_census)
     add_flags(rows, benchmark["flags"])
     return rows.assign(ref_date=benchmark["ref_date"], benchmark=benchmark["source"] + " " + benchmark["geo_id"])
 
 
 def _from_nearest_census(rows: pd.DataFrame) -> pd.DataFrame:
-    """For each area and year, the census that is nearest, and its most detailed table."""
+    """For each area and year, the census whose 15 years are centred nearest to it, and its most detailed table."""
     rows = rows.assign(distance=(rows["years_before"] - YEARS / 2).abs().round(), grouped=rows["misreporting"].isna())
     best_first = rows.sort_values(["distance", "abstract_only", "grouped"], kind="stable")
     return best_first.drop_duplicates([*AREA, "year"]).sort_index()

@@ -1,4 +1,18 @@
-"""Each census area's mortality and fertility pattern: its own, its nearest ancestor's, a default or a guess."""
+"""Choosing the inputs of reverse survival for each census unit: child mortality, women's mortality and a pattern.
+
+A *place* is an area and subgroup, as one text: "IN-09 total". A *pattern* is the age pattern of fertility. Each of
+the three inputs is chosen separately:
+
+1. List the places to look in: the unit's own, its area's total, and then the same for each ancestor.
+2. Take the first place with a figure near the census in time. Child mortality has several *kinds*, such as a survey's
+   or a publisher's, whose order within a place is in measured_mortality.py.
+3. If none is near, use the country's built-in figures for that census. If it has none, take the first place with a
+   figure of any date. If there is no such place, infer the input from the country's apparent TFR and the date.
+4. Turn the dated figures into the three five-year periods before the census.
+5. Flag whatever was borrowed or assumed, and give it a larger error.
+
+Areas that borrow one figure are all given the same mortality, though theirs differs.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,19 +32,31 @@ from fertilis.transforms.arrays import Array, floats
 from fertilis.transforms.life_tables import model_standard, q5_from_infant_mortality, q45_15_from_q5
 from fertilis.transforms.periods import by_period
 
-_BEFORE, _AFTER = 20, 3  # a figure further than this from the census gives way to one that is nearer, or a default
-_AS_NEAR = 3  # years
-_PASSED_ON = "simulated", "unit_assumed", "mortality_from_sexes", "mortality_rescaled"
-_CASE = ["mortality_from", "kind", "adults_from", "pattern_from", "ref_date", "defaults_of", "life_table", "apparent"]
+_YEARS_BEFORE, _YEARS_AFTER = 20, 3  # a figure within these years of the census is near it
+# A census's own births are less well reported than other schedules, so they count as this much further away.
+_CENSUS_BIRTHS_PENALTY_YEARS = 3
+_HIGHEST_Q5 = 0.9  # that reverse survival accepts
+_INHERITED_FLAGS = "simulated", "unit_assumed", "mortality_from_sexes", "mortality_rescaled"
+# Units that agree in these columns are one case. They have the same inputs, which are computed once.
+_CASE = [
+    "mortality_from",
+    "kind",
+    "adults_from",
+    "pattern_from",
+    "ref_date",
+    "defaults_of",
+    "life_table",
+    "apparent_tfr",
+]
 
 
 class Inputs(NamedTuple):
-    q5: Array
-    q45_15: Array
-    recent: Array
-    earlier: Array
+    q5: Array  # 0-4, 5-9 and 10-14 years before the census
+    q45_15: Array  # of women, in the same periods
+    recent_pattern: Array
+    earlier_pattern: Array
     flags: str | None
-    mortality_error: float  # of the figures themselves, wherever they are from
+    mortality_error: float  # the relative error of the figures, before any allowance for borrowing them
 
 
 def with_inputs(
@@ -41,31 +67,35 @@ def with_inputs(
     asfr: pd.DataFrame,
     settings: Census,
 ) -> pd.DataFrame:
-    """Adds the column `inputs`, and what is known of them. `units` has the `apparent` TFR of their country."""
+    """Adds a column `inputs` of Inputs, with their flags and errors. `units` has its country's `apparent_tfr`.
+
+    `children` and `adults` are the rows of child and of adult mortality.
+    """
     ancestors = ancestry(geography)
     units = _with_country(units, ancestors, settings)
     schedules = schedules_in(asfr)
     patterns = schedules.units.assign(rates=list(schedules.by_group), kind=OWN_TABLE)
     patterns = patterns[~has(patterns["flags"], "projected") & ~has(patterns["flags"], "very_small_sample")]
     adults = adults[~has(adults["flags"], "projected")].dropna(subset="q45_15").assign(kind=OWN_TABLE)
-    children = children.assign(**{name: has(children["flags"], name) for name in _PASSED_ON})
-    fallbacks = _fallbacks(units, ancestors)
-    units[["mortality_from", "kind"]] = _nearest_with(children, units, fallbacks)
-    for name, rows in (("adults_from", adults), ("pattern_from", patterns)):
-        units[name] = _nearest_with(rows, units, fallbacks)["place"]
+    children = children.assign(**{name: has(children["flags"], name) for name in _INHERITED_FLAGS})
+
+    places = _places_to_look_in(units, ancestors)
+    units[["mortality_from", "kind"]] = _best_place(children, units, places)
+    units["adults_from"] = _best_place(adults, units, places)["place"]
+    units["pattern_from"] = _best_place(patterns, units, places)["place"]
 
     cases = units[_CASE].drop_duplicates()
-    of_children, of_adults, of_ages = map(_by_place, (children, adults, patterns))
+    children_at, adults_at, patterns_at = _by_place(children), _by_place(adults), _by_place(patterns)
     cases["inputs"] = [
         _inputs(
             case,
-            of_children.get((case.mortality_from, case.kind)),
-            of_adults.get((case.adults_from, OWN_TABLE)),
-            of_ages.get((case.pattern_from, OWN_TABLE)),
+            children_at.get((case.mortality_from, case.kind)),
+            adults_at.get((case.adults_from, OWN_TABLE)),
+            patterns_at.get((case.pattern_from, OWN_TABLE)),
         )
         for case in cases.itertuples()
     ]
-    return _with_doubts(units.assign(inputs=look_up(units, cases, _CASE)["inputs"]))
+    return _with_flags_and_errors(units.assign(inputs=look_up(units, cases, _CASE)["inputs"]))
 
 
 def _place(rows: pd.DataFrame) -> pd.Series:
@@ -73,12 +103,13 @@ def _place(rows: pd.DataFrame) -> pd.Series:
 
 
 def _by_place(rows: pd.DataFrame) -> dict[tuple[str, int], Any]:
+    """The records of each place and kind."""
     records = rows.to_records()  # much quicker than a frame for each of thousands of places
     return {place: records[own] for place, own in rows.groupby([_place(rows), "kind"]).indices.items()}
 
 
 def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census) -> pd.DataFrame:
-    """Adds the life table, and the country whose built-in figures apply to this census, if any."""
+    """Adds the life table, and `defaults_of`: the country whose built-in figures apply to this census, if any."""
     country = known_country_of(units, ancestors)
     built_in_date = country.map({key: each.census.ref_date for key, each in COUNTRIES.items()}).astype(float)
     return units.assign(
@@ -87,33 +118,38 @@ def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census
     )
 
 
-def _fallbacks(units: pd.DataFrame, ancestors: pd.DataFrame) -> pd.DataFrame:
-    """The places to look in, best first: the area's subgroup, its whole population, and so on for each ancestor."""
+def _places_to_look_in(units: pd.DataFrame, ancestors: pd.DataFrame) -> pd.DataFrame:
+    """A row for each unit and `place`, in `order`: the area's subgroup, its total, and so on for each ancestor."""
     above = units[[*AREA, "ref_date", "defaults_of"]].drop_duplicates().merge(ancestors, on="geo_id")
-    places = [above.assign(place=above["ancestor_id"] + " " + subgroup) for subgroup in (above["subgroup"], "total")]
-    return pd.concat(places).sort_values("steps_up", kind="stable", ignore_index=True).reset_index(names="order")
+    same_subgroup = above.assign(place=above["ancestor_id"] + " " + above["subgroup"])
+    total = above.assign(place=above["ancestor_id"] + " total")
+    nearest_first = pd.concat([same_subgroup, total]).sort_values("steps_up", kind="stable", ignore_index=True)
+    return nearest_first.reset_index(names="order")
 
 
-def _nearest_with(rows: pd.DataFrame, units: pd.DataFrame, fallbacks: pd.DataFrame) -> pd.DataFrame:
-    """For each unit, the first `place` and `kind` with a figure near the census; or, without a default, with any."""
+def _best_place(figures: pd.DataFrame, units: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
+    """For each unit, the `place` and `kind` of the figures that it takes, or nulls."""
     key = [*AREA, "ref_date"]
-    dates = pd.DataFrame({"place": _place(rows), "given_date": rows["ref_date"], "kind": rows["kind"]})
-    found = fallbacks.merge(dates, on="place")
-    found["near"] = found["given_date"].between(found["ref_date"] - _BEFORE, found["ref_date"] + _AFTER)
-    found = found[found["near"] | found["defaults_of"].isna()]
-    if (surveyed := found["kind"] == SURVEY).any():  # the project's own table comes first, even a larger area's
-        found = found[~(surveyed & is_in(found, found[found["near"] & (found["kind"] == OWN_TABLE)], key))]
-    best_first = found.sort_values(["near", "order", "kind"], ascending=[False, True, True])
+    dates = pd.DataFrame({"place": _place(figures), "given_date": figures["ref_date"], "kind": figures["kind"]})
+    candidates = places.merge(dates, on="place")
+    census_date = candidates["ref_date"]
+    candidates["near"] = candidates["given_date"].between(census_date - _YEARS_BEFORE, census_date + _YEARS_AFTER)
+    candidates = candidates[candidates["near"] | candidates["defaults_of"].isna()]
+    from_survey = candidates["kind"] == SURVEY
+    if from_survey.any():  # the project's own table comes before a survey, even if it is for a larger area
+        own_tables = candidates[candidates["near"] & (candidates["kind"] == OWN_TABLE)]
+        candidates = candidates[~(from_survey & is_in(candidates, own_tables, key))]
+    best_first = candidates.sort_values(["near", "order", "kind"], ascending=[False, True, True])
     return look_up(units, best_first, key)[["place", "kind"]]
 
 
 def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
-    """From the records of the chosen places, each of which may be None."""
+    """`case` is a row of the _CASE columns. The others are the records of its chosen places, or None."""
     defaults = COUNTRIES[case.defaults_of].census if pd.notna(case.defaults_of) else None
     q5, child_flags = _child_mortality(children, case, defaults)
     if adults is not None:
-        q45_15, beyond = by_period(adults["ref_date"], adults["q45_15"], case.ref_date)
-        adult_flags = flag("mortality_extrapolated", beyond)
+        q45_15, extrapolated = by_period(adults["ref_date"], adults["q45_15"], case.ref_date)
+        adult_flags = flag("mortality_extrapolated", extrapolated)
     else:
         q45_15 = floats(defaults.q45_15) if defaults else q45_15_from_q5(q5, model_standard(case.life_table))
         adult_flags = flag("adult_mortality_assumed", children is not None)
@@ -123,38 +159,42 @@ def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
 
 
 def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Any]:
-    trend = floats(defaults.q5) if defaults else None
-    if given is None and trend is not None:
-        return trend, flag("default_mortality")
+    """q5 in the three periods, and its flags."""
+    default_q5 = floats(defaults.q5) if defaults else None
+    if given is None and default_q5 is not None:
+        return default_q5, flag("default_mortality")
     if given is None:
-        return inferred_inputs.inferred_q5(case.apparent, case.ref_date), flag("mortality_inferred")
-    census, life_table, inferred = case.ref_date, case.life_table, np.isnan(given["q5"])
-    values = np.where(inferred, q5_from_infant_mortality(given["imr"], model_standard(life_table)), given["q5"])
-    q5, beyond = by_period(given["ref_date"], values, census, trend)
-    return np.minimum(q5, 0.9), united(
+        return inferred_inputs.inferred_q5(case.apparent_tfr, case.ref_date), flag("mortality_inferred")
+    infants_only = np.isnan(given["q5"])
+    from_infants = q5_from_infant_mortality(given["imr"], model_standard(case.life_table))
+    dated_q5 = np.where(infants_only, from_infants, given["q5"])
+    q5, extrapolated = by_period(given["ref_date"], dated_q5, case.ref_date, trend=default_q5)
+    return np.minimum(q5, _HIGHEST_Q5), united(
         flag("mortality_from_survey", case.kind == SURVEY),
         flag("mortality_from_brass", case.kind == BRASS),
-        flag("mortality_from_infant_rate", inferred.any()),
-        flag("mortality_extrapolated", beyond),
-        *(flag(name, given[name].any()) for name in _PASSED_ON),
+        flag("mortality_from_infant_rate", infants_only.any()),
+        flag("mortality_extrapolated", extrapolated),
+        *(flag(name, given[name].any()) for name in _INHERITED_FLAGS),
     )
 
 
 def _patterns(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Array, Any]:
-    """For the last year before the census, and the fifteenth."""
+    """The patterns for the last year before the census and for the fifteenth, and their flags."""
     if given is not None:
-        before = case.ref_date - given["ref_date"]
-        # A census's births are less well reported than other schedules, and give way to any that is as near.
+        years_before = case.ref_date - given["ref_date"]
         of_census = given["method"] == "recent_births"
-        recent, earlier = nearest = [np.argmin(np.abs(before - ago) + _AS_NEAR * of_census) for ago in (0.5, 14.5)]
-        return given["rates"][recent], given["rates"][earlier], flag("pattern_from_census", of_census[nearest].any())
+        penalty = np.where(of_census, _CENSUS_BIRTHS_PENALTY_YEARS, 0)
+        recent = np.argmin(np.abs(years_before - 0.5) + penalty)
+        earlier = np.argmin(np.abs(years_before - 14.5) + penalty)
+        flags = flag("pattern_from_census", of_census[recent] or of_census[earlier])
+        return given["rates"][recent], given["rates"][earlier], flags
     if defaults:
         return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
-    usual = inferred_inputs.inferred_pattern(case.apparent, case.ref_date)
+    usual = inferred_inputs.inferred_pattern(case.apparent_tfr, case.ref_date)
     return usual, usual, flag("standard_pattern")
 
 
-def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
+def _with_flags_and_errors(units: pd.DataFrame) -> pd.DataFrame:
     """Adds the flags of the inputs, and the errors that are assumed for child mortality and the pattern."""
 
     def borrowed(name: str) -> pd.Series:
@@ -168,4 +208,5 @@ def _with_doubts(units: pd.DataFrame) -> pd.DataFrame:
         [inferred_inputs.MORTALITY_ERROR, uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
         floats([each.mortality_error for each in units["inputs"]]),
     )
-    return units.assign(pattern_error=inferred_inputs.PATTERN_ERROR * has(units["flags"], "standard_pattern"))
+    pattern_inferred = has(units["flags"], "standard_pattern")
+    return units.assign(pattern_error=np.where(pattern_inferred, inferred_inputs.PATTERN_ERROR, 0.0))

@@ -12,25 +12,31 @@ from fertilis.transforms.arrays import log as log_of
 from fertilis.transforms.inferred_inputs import inferred_q5
 
 _UN_FILE = "WPP2024_Demographic_Indicators_Medium.csv.gz, from population.un.org/wpp"
-_TIMES_OFF, _NOTABLE_MORTALITY = 6, 0.04
+# Child mortality is questioned if it is this many times from the usual, and the higher of the two is notable.
+_TIMES_TOO_LOW, _TIMES_TOO_HIGH, _NOTABLE_MORTALITY = 6, 12, 0.04
+# So many areas whose ln(children per woman) has a smaller standard deviation than this have one age structure.
 _MANY_PARTS, _LEAST_SPREAD = 10, 0.01
-_LIKELY_TFRS, _MANY_PEOPLE = (0.5, 9), 20_000
+_LOWEST_LIKELY_TFR, _HIGHEST_LIKELY_TFR = 0.5, 9
+_MANY_PEOPLE = 20_000
 
 
 def warn_of_inputs(units: pd.DataFrame, geography: pd.DataFrame, log: Log) -> None:
     def named(chosen: pd.Series) -> str:
+        """The chosen areas, without those whose parent is also chosen."""
         areas = units["geo_id"][chosen].drop_duplicates()
         return listed(areas[~areas.map(parents_of(geography)).isin(areas)])
 
-    if (inferred := has(units["flags"], "mortality_inferred")).any():
+    inferred = has(units["flags"], "mortality_inferred")
+    if inferred.any():
         log.warn(
             f"No child mortality is given for {named(inferred)}, so it is inferred from fertility and the date.",
             f"To do better, add the UN's {_UN_FILE}, or your own table with geo_id, year and q5.",
         )
-    given = np.array([each.q5[0] for each in units["inputs"]])
-    usual = inferred_q5(units["apparent"], units["ref_date"])[:, 0]
-    too_low = (usual > _NOTABLE_MORTALITY) & (given < usual / _TIMES_OFF)
-    too_high = (given > _NOTABLE_MORTALITY) & (given > usual * 2 * _TIMES_OFF)
+    last_five_years = 0  # the first of the three periods
+    given = np.array([each.q5[last_five_years] for each in units["inputs"]])
+    usual = inferred_q5(units["apparent_tfr"], units["ref_date"])[:, last_five_years]
+    too_low = (usual > _NOTABLE_MORTALITY) & (given < usual / _TIMES_TOO_LOW)
+    too_high = (given > _NOTABLE_MORTALITY) & (given > usual * _TIMES_TOO_HIGH)
     for odd, how in ((too_low, "lower"), (too_high, "higher")):
         if odd.any():
             log.warn(
@@ -38,10 +44,11 @@ def warn_of_inputs(units: pd.DataFrame, geography: pd.DataFrame, log: Log) -> No
                 f"{1000 * usual[odd][0]:.0f} that is usual at its fertility.",
                 "Check its unit, and state that with units in a [[source]].",
             )
-    implausible = ~units["apparent"].between(*_LIKELY_TFRS) & (units["people"] > _MANY_PEOPLE)
-    if (implausible := implausible & ~has(units["flags"], "age_structure_assumed")).any():
+    likely = units["apparent_tfr"].between(_LOWEST_LIKELY_TFR, _HIGHEST_LIKELY_TFR)
+    implausible = ~likely & (units["people"] > _MANY_PEOPLE) & ~has(units["flags"], "age_structure_assumed")
+    if implausible.any():
         log.warn(
-            f"The ages of {named(implausible)} imply a TFR of {units['apparent'][implausible].iloc[0]:.2g}.",
+            f"The ages of {named(implausible)} imply a TFR of {units['apparent_tfr'][implausible].iloc[0]:.2g}.",
             "Check that the table counts everyone, with the sexes and ages as labelled.",
         )
 

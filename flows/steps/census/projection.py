@@ -15,19 +15,29 @@ _FEW_CHILDREN = 200
 
 
 class Projection(NamedTuple):
-    """`units` also has `scatter`, the age misreporting as measured or else assumed, and `abstract_only`."""
+    """The arrays have the axes (unit, child's age).
+
+    `units` also has `scatter`, which is the age misreporting as measured or else as assumed, and `abstract_only`,
+    which is true where only the children aged 0-6 were counted.
+    """
 
     units: pd.DataFrame
     estimate: ReverseSurvival
-    population: Array
+    population: Array  # at the date when the children of each age were born
 
 
 def projection_in(rows: pd.DataFrame) -> Projection:
-    *arrays, population = (rows[name].to_numpy().reshape(-1, YEARS) for name in _BY_AGE)
+    by_age = {name: rows[name].to_numpy().reshape(-1, YEARS) for name in _BY_AGE}
+    estimate = ReverseSurvival(
+        children=by_age["children"],
+        survival=by_age["survival"],
+        births_per_unit_tfr=by_age["births_per_unit_tfr"],
+        women_15_49=by_age["women_then"],
+    )
     units = rows[rows["age"] == 0].drop(columns=[*_BY_AGE, "age"]).reset_index(drop=True)
     units["scatter"] = units["misreporting"].fillna(uncertainty.ASSUMED_MISREPORTING)
     units["abstract_only"] = has(units["flags"], "age_structure_assumed")
-    return Projection(units, ReverseSurvival(*arrays), population)
+    return Projection(units, estimate, by_age["population_then"])
 
 
 def add_interval(rows: pd.DataFrame, variance: uncertainty.LogVariance) -> None:

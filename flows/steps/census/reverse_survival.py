@@ -18,17 +18,15 @@ _NOTABLE_MISREPORTING = 0.05
 
 @step(writes=(work.CENSUS, work.CENSUS_AGES))
 def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)) -> Tables:
-    units, estimate, _ = projection = projection_in(back_projection)
-    children = estimate.children + 0.5
-    seen = roughness(log(ratio(children, estimate.survival * estimate.births_per_unit_tfr)), 1 / children.mean(axis=1))
-    seen = beyond_unevenness(seen, units["unevenness"].to_numpy())
-    units["roughness"] = np.where(units["misreporting"].notna(), seen, ASSUMED_MISREPORTING)
+    projection = projection_in(back_projection)
+    projection.units["roughness"] = _roughness(projection)
     single = _rates(projection, "reverse_survival", [(age, age) for age in reversed(range(YEARS))])
     add_flag(single, "age_misreporting", single["scatter"] > _NOTABLE_MISREPORTING)
     pooled = _rates(projection, "reverse_survival_pooled", [(10, 14), (5, 9), (0, 4)])
     young = _rates(projection, "child_0_6", [(0, 6)])
+    # Misreporting is measured exactly where the census has single ages.
     possible = [
-        single[single["misreporting"].notna()],  # which takes single ages
+        single[single["misreporting"].notna()],
         pooled[~pooled["abstract_only"]],
         young[young["misreporting"].notna() | young["abstract_only"]],
     ]
@@ -36,23 +34,37 @@ def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)
     return {work.CENSUS: rows, work.CENSUS_AGES: rows}
 
 
+def _roughness(projection: Projection) -> Array:
+    """How jagged each unit's yearly ln(TFR)s are, beyond what small counts and real swings in births explain."""
+    units, estimate = projection.units, projection.estimate
+    children = estimate.children + 0.5  # so that an age with nobody has a logarithm
+    log_tfr = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
+    poisson_variance = 1 / children.mean(axis=1)
+    measured = beyond_unevenness(roughness(log_tfr, poisson_variance), units["unevenness"].to_numpy())
+    return np.where(units["misreporting"].notna(), measured, ASSUMED_MISREPORTING)
+
+
 def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -> pd.DataFrame:
-    """Fertility in the years of birth of each range of child ages."""
-    units, estimate, population = projection
-    births, tfr, gfr = np.stack([estimate.pooled(*ages) for ages in ranges], axis=-1)
-    first, last = np.array(ranges).T
+    """Fertility in the years of birth of each range of child ages, given by its first and last age."""
+    estimate = projection.estimate
+    first_ages, last_ages = np.array(ranges).T
 
-    def mean(by_age: Array) -> Array:
-        return np.stack([by_age[:, low : high + 1].mean(axis=1) for low, high in ranges], axis=-1)
+    def mean_in_ranges(by_age: Array) -> Array:
+        return np.column_stack([by_age[:, first : last + 1].mean(axis=1) for first, last in ranges])
 
-    figures = {"births": births, "tfr": tfr, "gfr": gfr, "cbr": 1000 * ratio(births, mean(population))}
-    basis = {
-        "last_age": last,
-        "ages": np.array([RANGES.tolist().index([*ages]) for ages in ranges]),
-        "children": mean(estimate.children) * (last - first + 1),
-        "survival": mean(estimate.survival),
+    periods = [estimate.pooled(first, last) for first, last in ranges]
+    births = np.column_stack([period.births for period in periods])
+    columns = {
+        "births": births,
+        "tfr": np.column_stack([period.tfr for period in periods]),
+        "gfr": np.column_stack([period.gfr for period in periods]),
+        "cbr": 1000 * ratio(births, mean_in_ranges(projection.population)),
+        "last_age": last_ages,
+        "ages": np.array([RANGES.tolist().index([first, last]) for first, last in ranges]),  # the row of RANGES
+        "children": mean_in_ranges(estimate.children) * (last_ages - first_ages + 1),
+        "survival": mean_in_ranges(estimate.survival),
     }
-    rows = spread(units.assign(method=method), "first_age", first.tolist(), figures | basis)
+    rows = spread(projection.units.assign(method=method), "first_age", first_ages.tolist(), columns)
     rows["year"] -= rows["first_age"]
     rows["ref_date"] -= (rows["first_age"] + rows["last_age"] + 1) / 2
     pooled = method != "reverse_survival"

@@ -1,11 +1,23 @@
-"""Why fertility changed: AARG for every model, and the proportional decomposition for the measured ones."""
+"""Why fertility changed: AARG for every model, and the proportional decomposition for the measured ones.
+
+In Bongaarts' model, TFR = Cm·Cc·Ci·Ca·TF. These five are the *factors*. The average annual rate of growth (AARG) of
+each is ln(later / earlier) / years, so their rates sum to the TFR's, and each has a share of it. The stages are:
+
+1. Choose the pairs of years to compare (pairs.py).
+2. Where a pair has some indices but no TFR, take that from the combined series (remainder.py).
+3. Compute the rates, and their margins of error (margins.py).
+4. Where some factors were not measured, give the rest of the change to a remainder.
+
+The proportional decomposition uses later / earlier - 1 instead. Those changes do not sum to the TFR's, and what is
+left is the interaction. In both, a share has no meaning where the TFR barely changed, and is null there.
+"""
 
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, needs, reads, step
 from fertilis.flows.steps.change import margins, remainder
-from fertilis.flows.steps.change.margins import FACTORS
+from fertilis.flows.steps.change.margins import FACTORS, ByFactor
 from fertilis.flows.steps.change.pairs import both_ends, pair_years
 from fertilis.flows.steps.frames import AREA, concat, is_in, spread
 from fertilis.schemas import core, results, work
@@ -33,25 +45,31 @@ def aarg(
 ) -> pd.DataFrame:
     pairs = _pairs(margins.with_errors(indices, fertility, ages), settings, geography)
     pairs = _with_barely_changed(remainder.with_combined_tfr(pairs, fertility), settings)
-    for first, last in settings.pairs:
-        if not ((pairs["year_from"] == first) & (pairs["year_to"] == last)).any():
-            message = f"No area has a TFR by one method in both {first} and {last}."
-            log.warn(message, "Correct aarg.pairs in fertilis.toml.")
+    _warn_of_missing_pairs(pairs, settings, log)
     benchmarks = pairs[["benchmark_from", "benchmark_to"]]
     one_benchmark = (pairs["benchmark_from"] == pairs["benchmark_to"]) | benchmarks.isna().all(axis=1)
     add_flag(pairs, "different_sources", ~one_benchmark)
-    rates = change.aarg(*both_ends(pairs, [*FACTORS, "tfr"]), pairs[["years"]])
+
+    earlier, later = both_ends(pairs, FACTORS)
+    rates = ByFactor(
+        factors=change.aarg(earlier, later, pairs[["years"]]),
+        tfr=change.aarg(pairs["tfr_from"], pairs["tfr_to"], pairs["years"]),
+    )
     from_ages = margins.error_from_ages(pairs)
-    notable = np.maximum(_NOTABLE_SHARE * np.abs(rates[:, -1]), _NOTABLE_RATE)
+    notable = np.maximum(_NOTABLE_SHARE * np.abs(rates.tfr), _NOTABLE_RATE)
     add_flag(pairs, "age_errors_in_trend", Z_95 * from_ages > notable)
-    rates, margin = remainder.with_remainder(pairs, rates, margins.margin(pairs, correlations, from_ages))
+    errors = margins.margins_of_rates(pairs, correlations, from_ages)
+
+    labels = (*FACTORS, "remainder", "tfr")
+    rate = np.column_stack([rates.factors, remainder.remainder_rate(pairs, rates), rates.tfr])
+    margin = np.column_stack([errors.factors, remainder.remainder_margin(errors), errors.tfr])
     columns = {
-        "aarg": rates,
-        "aarg_low": rates - margin,
-        "aarg_high": rates + margin,
-        "share_pct": _shares(pairs, rates),
+        "aarg": rate,
+        "aarg_low": rate - margin,
+        "aarg_high": rate + margin,
+        "share_pct": _shares(pairs, rate, rates.tfr),
     }
-    return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "remainder", "tfr"), columns).dropna(subset="aarg")
+    return spread(pairs[_DESCRIPTION], "factor", labels, columns).dropna(subset="aarg")
 
 
 @step(writes=results.DECOMPOSITION)
@@ -60,18 +78,33 @@ def decomposition(
     indices: pd.DataFrame = needs(*work.MEASURED_MODELS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame | None:
-    if len(complete := indices[indices["tf"] > 0]) < 2:
+    complete = indices[indices["tf"] > 0]
+    if len(complete) < 2:
         return None
     pairs = _with_barely_changed(pair_years(complete, _SERIES, settings.pairs, geography), settings)
-    earlier, later = ({name: pairs[f"{name}_{end}"] for name in FACTORS} for end in ("from", "to"))
-    parts = np.stack(list(change.proportional_decomposition(earlier, later).values()), axis=-1)
-    births = parts * pairs[["tfr_from"]].to_numpy()
-    columns = {"change_pct": 100 * parts, "change_births": births, "share_pct": _shares(pairs, parts)}
-    return spread(pairs[_DESCRIPTION], "factor", (*FACTORS, "interaction", "tfr"), columns)
+    changes = change.proportional_decomposition(
+        earlier={name: pairs[f"{name}_from"] for name in FACTORS}, later={name: pairs[f"{name}_to"] for name in FACTORS}
+    )
+    changes["tfr"] = changes.pop("total")
+    labels = (*FACTORS, "interaction", "tfr")
+    parts = np.column_stack([changes[name] for name in labels])
+    columns = {
+        "change_pct": 100 * parts,
+        "change_births": parts * pairs[["tfr_from"]].to_numpy(),
+        "share_pct": _shares(pairs, parts, changes["tfr"]),
+    }
+    return spread(pairs[_DESCRIPTION], "factor", labels, columns)
+
+
+def _warn_of_missing_pairs(pairs: pd.DataFrame, settings: Change, log: Log) -> None:
+    for first, last in settings.pairs:
+        if not ((pairs["year_from"] == first) & (pairs["year_to"] == last)).any():
+            message = f"No area has a TFR by one method in both {first} and {last}."
+            log.warn(message, "Correct aarg.pairs in fertilis.toml.")
 
 
 def _pairs(rows: pd.DataFrame, settings: Change, geography: pd.DataFrame) -> pd.DataFrame:
-    """Rounds that measured one index are also paired among themselves, though others may lie between."""
+    """The usual pairs; and also those among the years that measured Cm, or Cc, skipping the years that did not."""
     pairs = pair_years(rows, _SERIES, settings.pairs, geography)
     measured = rows[rows["model"] != "regression"]
     for name in ("cm", "cc"):
@@ -83,11 +116,13 @@ def _pairs(rows: pd.DataFrame, settings: Change, geography: pd.DataFrame) -> pd.
 
 
 def _with_barely_changed(pairs: pd.DataFrame, settings: Change) -> pd.DataFrame:
-    pairs["barely_changed"] = np.abs(change.aarg(pairs["tfr_from"], pairs["tfr_to"], 1)) <= settings.smallest_change
+    log_change = change.aarg(pairs["tfr_from"], pairs["tfr_to"], years=1)
+    pairs["barely_changed"] = np.abs(log_change) <= settings.smallest_change
     add_flag(pairs, "tfr_barely_changed", pairs["barely_changed"])
     return pairs
 
 
-def _shares(pairs: pd.DataFrame, parts: Array) -> Array:
-    """Of the whole, which comes last."""
-    return np.where(pairs[["barely_changed"]], np.nan, 100 * ratio(parts, parts[:, -1:])) + 0.0  # never -0
+def _shares(pairs: pd.DataFrame, parts: Array, whole: Array) -> Array:
+    """In percent. Shapes: parts (pairs, parts); whole (pairs)."""
+    percent = 100 * ratio(parts, whole[:, None]) + 0.0  # adding zero turns -0 into 0
+    return np.where(pairs[["barely_changed"]], np.nan, percent)

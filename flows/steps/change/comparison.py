@@ -1,4 +1,9 @@
-"""Setting two estimates side by side wherever they cover one area and period."""
+"""Setting two estimates side by side wherever they cover one area and period.
+
+Each series of an area (see pairs.py) is compared with every series that measures the same thing more directly. Two
+rows are compared if each is the other's nearest in time, and they are close enough. So no row is used twice for one
+pair of series.
+"""
 
 from collections.abc import Sequence
 
@@ -17,6 +22,7 @@ from fertilis.transforms.arrays import ratio
 _SAME_PERIOD_YEARS = 2.6
 # The regression can be checked against nothing but a survey, so a survey some years away still counts.
 _REGRESSION_YEARS = 10
+_TIE_YEARS = 1e-5
 _MOST_DIRECT_FIRST = {"model": pd.CategoricalDtype(["schedule", *MODELS]), "method": pd.CategoricalDtype(METHODS)}
 
 
@@ -38,7 +44,9 @@ def comparison(
 
 
 def _of_measured_areas(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[(rows["model"] != "regression").groupby([rows[name] for name in AREA]).transform("any")]
+    """Leaves out the areas that have only the regression's figures."""
+    measured = rows["model"] != "regression"
+    return rows[measured.groupby([rows[name] for name in AREA]).transform("any")]
 
 
 def _compared(rows: pd.DataFrame, indicators: Sequence[str]) -> pd.DataFrame:
@@ -59,13 +67,14 @@ def _mutually_nearest(rows: pd.DataFrame) -> pd.DataFrame:
     rows = with_series(rows, [*AREA, "method", "model"])
     dates = rows[["series"]].assign(date=rows["ref_date"].round(6)).reset_index(names="row")
     dates = dates.sort_values("date", kind="stable")
-    forth = dates.merge(_rivals(rows), on="series")
-    other = _nearest(forth[["date"]].assign(series=forth["other_series"]), dates)
-    back = _nearest(other[["date"]].assign(series=forth["series"]), dates)
-    return forth[["row"]].assign(other_row=other["row"])[back["row"] == forth["row"]]
+    starts = dates.merge(_more_direct_series(rows), on="series")
+    in_other = _nearest(starts[["date"]].assign(series=starts["other_series"]), dates)
+    back_in_own = _nearest(in_other[["date"]].assign(series=starts["series"]), dates)
+    mutual = back_in_own["row"] == starts["row"]
+    return starts[["row"]].assign(other_row=in_other["row"])[mutual]
 
 
-def _rivals(rows: pd.DataFrame) -> pd.DataFrame:
+def _more_direct_series(rows: pd.DataFrame) -> pd.DataFrame:
     """Each `series` with every `other_series` of its area that is the more direct measurement."""
     series = rows.drop_duplicates("series").astype({"model": "str", "method": "str"}).astype(_MOST_DIRECT_FIRST)
     ranked = series.sort_values(["model", "method", "series"], ignore_index=True)[[*AREA, "series"]]
@@ -81,5 +90,5 @@ def _nearest(wanted: pd.DataFrame, dates: pd.DataFrame) -> pd.DataFrame:
     before = pd.merge_asof(in_order, dates, direction="backward", allow_exact_matches=False, **search)
     after = pd.merge_asof(in_order, dates, direction="forward", **search)
     gap_before, gap_after = before["wanted"] - before["date"], after["date"] - after["wanted"]
-    nearest = before.where(after["row"].isna() | (gap_before < gap_after - 1e-5), after)
+    nearest = before.where(after["row"].isna() | (gap_before < gap_after - _TIE_YEARS), after)
     return nearest[["row", "date"]].astype({"row": int}).set_axis(in_order.index).sort_index()

@@ -1,4 +1,11 @@
-"""Majumder's measures for every schedule, their change, and their regressions."""
+"""Majumder's measures for every schedule, their change, and their regressions.
+
+The columns keep Majumder's symbols. `k_a` is the Kullback distance of the age pattern of fertility from a reference,
+`k_w` is that of the women's ages, and `i` is their product. `q` is GFR / Σ ASFR, `k` is the share of women aged 15-49
+in the population, and `s` is k·q / 5, which turns a TFR into a birth rate. transforms/kullback.py has the equations.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +34,14 @@ from fertilis.transforms.least_squares import f_significance, least_squares
 _SERIES = [*AREA, "method", "distance"]
 _CENSUS_WITHIN_YEARS = 5
 _WOMEN = [f"women_{age}" for age in AGE_GROUPS]
+
+
+class _Reference(NamedTuple):
+    """The population from which distances are measured, by age group."""
+
+    name: str
+    rates: Array
+    women: Array
 
 
 @step(writes=(results.KULLBACK, results.KULLBACK_CHANGE, results.KULLBACK_REGRESSION))
@@ -70,37 +85,35 @@ def _nearest_census(units: pd.DataFrame, population: pd.DataFrame) -> pd.DataFra
     return look_up(units, near[near["gap"] <= _CENSUS_WITHIN_YEARS].sort_values("gap", kind="stable"), AREA_YEAR)
 
 
-def _reference(
-    settings: Kullback, units: pd.DataFrame, rates: Array, women: Array, log: Log
-) -> tuple[str, Array, Array] | None:
+def _reference(settings: Kullback, units: pd.DataFrame, rates: Array, women: Array, log: Log) -> _Reference | None:
     geo_id, year = settings.reference_geo_id, settings.reference_year
     if geo_id is None:
-        return REFERENCE_NAME, REFERENCE_FERTILITY, REFERENCE_WOMEN
+        return _Reference(REFERENCE_NAME, REFERENCE_FERTILITY, REFERENCE_WOMEN)
     chosen = (units["geo_id"] == geo_id) & (units["year"] == year) & (units["subgroup"] == "total")
-    rates, women = rates[chosen], women[chosen]
-    if not chosen.any():
-        fault = "has no schedule in results.asfr"
-    elif not (rates[0] > 0).all() or (women[0] == 0).any():
+    if chosen.any():
+        first = np.flatnonzero(chosen)[0]
+        if (rates[first] > 0).all() and not (women[first] == 0).any():
+            if np.isnan(women[first]).any():
+                return _Reference(f"{geo_id} {year}; women spread evenly", rates[first], REFERENCE_WOMEN)
+            return _Reference(f"{geo_id} {year}", rates[first], women[first])
         fault = "has an age group without births or women, from which every distance would be infinite"
-    elif np.isnan(women[0]).any():
-        return f"{geo_id} {year}; women spread evenly", rates[0], REFERENCE_WOMEN
     else:
-        return f"{geo_id} {year}", rates[0], women[0]
+        fault = "has no schedule in results.asfr"
     log.bad_setting(f"The Kullback reference, {geo_id} in {year}, {fault}.", "Choose another.")
     return None
 
 
-def _distances(units: pd.DataFrame, rates: Array, women: Array, reference: tuple[str, Array, Array]) -> pd.DataFrame:
-    name, reference_rates, reference_women = reference
-    k_a = np.stack([kullback_distance(rates, reference_rates, absolute) for absolute in (True, False)], axis=-1)
-    k_w = np.stack([kullback_distance(women, reference_women, absolute) for absolute in (True, False)], axis=-1)
+def _distances(units: pd.DataFrame, rates: Array, women: Array, reference: _Reference) -> pd.DataFrame:
+    k_a = np.stack([kullback_distance(rates, reference.rates, absolute) for absolute in (True, False)], axis=-1)
+    k_w = np.stack([kullback_distance(women, reference.women, absolute) for absolute in (True, False)], axis=-1)
     k_w[np.isnan(women).any(axis=1)] = np.nan
     columns = {"k_a": k_a, "k_w": k_w, "i": k_a * k_w}
-    return spread(units.assign(reference=name), "distance", ("absolute", "signed"), columns)
+    return spread(units.assign(reference=reference.name), "distance", ("absolute", "signed"), columns)
 
 
 def _changes(pairs: pd.DataFrame) -> pd.DataFrame:
-    earlier, later = ({name: pairs[f"{name}_{end}"] for name in ("k_a", "k_w")} for end in ("from", "to"))
+    earlier = {"k_a": pairs["k_a_from"], "k_w": pairs["k_w_from"]}
+    later = {"k_a": pairs["k_a_to"], "k_w": pairs["k_w_to"]}
     parts = proportional_decomposition(earlier, later)
     parts["i"] = parts.pop("total")
     return pairs.assign(**{f"change_{name}": values for name, values in parts.items()})
@@ -125,6 +138,7 @@ def _regressions(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fitted(rows: pd.DataFrame, size: int, response: str, regressors: list[str]) -> pd.DataFrame:
+    """`rows` has `size` years for each series in turn. A series whose regressors are collinear is left out."""
     design = rows.assign(constant=1.0)[["constant", *regressors]].to_numpy().reshape(-1, size, len(regressors) + 1)
     fit = least_squares(design, rows[response].to_numpy().reshape(-1, size))
     fitted = rows.drop_duplicates(_SERIES, keep="last").assign(

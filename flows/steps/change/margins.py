@@ -1,4 +1,16 @@
-"""The intervals of rates of change, in which the errors that both ends share cancel."""
+"""The 95 % margins of error of rates of change, in which the errors that both ends share cancel.
+
+A rate is r = (ln later - ln earlier) / years. With s1 and s2 the standard errors of the two logarithms,
+
+    var(r) = ((u1·s1)² + (u2·s2)² - 2·c·s1·s2) / years² + t²
+
+u is the part of an error that other years of the same source do not share. It is 1 between two sources.
+c is the correlation of the two years in the combined series, and 0 for any other method.
+t is an error of the trend itself: from misreported ages in a census, or from taking a benchmark's trend. It is known
+for the TFR, and a factor takes it in proportion to the factor's own error.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +24,17 @@ from fertilis.transforms.combined import age_errors
 from fertilis.transforms.uncertainty import YEARLY_DRIFT, Z_95
 
 FACTORS = [*BONGAARTS_INDICES, "tf"]
-_ERRORS = [f"{name}_error" for name in (*FACTORS, "tfr")]
+
+
+class ByFactor(NamedTuple):
+    """A figure for each factor, and the same figure for their product, the TFR."""
+
+    factors: Array  # (pairs, FACTORS)
+    tfr: Array  # (pairs)
 
 
 def with_errors(indices: pd.DataFrame, fertility: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
-    """The error of each factor's logarithm and the TFR's, the part of it that is `unshared` with other years, and
-    for a census method the children's `ages` and their `roughness`."""
+    """Adds s as `cm_error` and so on, u as `unshared`, and for a census method the `ages` and their `roughness`."""
     key = [*AREA_YEAR, "method"]
     rates = look_up(indices, fertility[[*key, "tfr_se", "tfr_se_unshared", "benchmark"]], key)
     errors = {
@@ -34,29 +51,48 @@ def with_errors(indices: pd.DataFrame, fertility: pd.DataFrame, ages: pd.DataFra
 
 
 def error_from_ages(pairs: pd.DataFrame) -> Array:
-    """Of the yearly rate: infants are missed and older children over-counted, which no pooling cancels."""
-    counted = pairs[pairs["ages_from"].notna() & pairs["ages_to"].notna()]
-    earlier, later = counted["ages_from"].to_numpy(dtype=int), counted["ages_to"].to_numpy(dtype=int)
-    one, other = counted["roughness_from"], counted["roughness_to"]
-    shape = age_errors.WHOLE.per_roughness.shape
-    alike = np.where(counted["source_from"] == counted["source_to"], 1, age_errors.BETWEEN_CENSUSES)
-    variance = one**2 * shape[earlier, earlier] + other**2 * shape[later, later]
-    variance -= 2 * alike * one * other * shape[earlier, later]
-    return floats((np.sqrt(variance.clip(lower=0)) / counted["years"]).reindex(pairs.index, fill_value=0))
+    """t for each pair of census figures, and 0 for the others.
+
+    Infants are missed and older children over-counted, which no pooling cancels. The error at each end is its
+    roughness times a standard error for its range of ages, and errors at different ages are correlated.
+    """
+    of_census = pairs[pairs["ages_from"].notna() & pairs["ages_to"].notna()]
+    ages_from, ages_to = of_census["ages_from"].to_numpy(dtype=int), of_census["ages_to"].to_numpy(dtype=int)
+    roughness_from, roughness_to = of_census["roughness_from"], of_census["roughness_to"]
+    covariance = age_errors.WHOLE.per_roughness.shape  # (range of ages, range of ages), at a roughness of 1
+    correlation = np.where(of_census["source_from"] == of_census["source_to"], 1, age_errors.BETWEEN_CENSUSES)
+    variance = (
+        roughness_from**2 * covariance[ages_from, ages_from]
+        + roughness_to**2 * covariance[ages_to, ages_to]
+        - 2 * correlation * roughness_from * roughness_to * covariance[ages_from, ages_to]
+    )
+    yearly_error = np.sqrt(variance.clip(lower=0)) / of_census["years"]
+    return floats(yearly_error.reindex(pairs.index, fill_value=0))
 
 
-def margin(pairs: pd.DataFrame, correlations: pd.DataFrame, from_ages: Array) -> Array:
-    """Half the interval of each factor's rate, and then the TFR's."""
-    earlier, later = both_ends(pairs, _ERRORS)
+def margins_of_rates(pairs: pd.DataFrame, correlations: pd.DataFrame, from_ages: Array) -> ByFactor:
+    """Half the width of each rate's interval. `from_ages` is the result of `error_from_ages`."""
+    # All of these have the axes (pair, 1), to broadcast over the factors.
+    years = pairs[["years"]].to_numpy()
     one_source = (pairs["source_from"] == pairs["source_to"]).to_numpy()[:, None]
-    part_earlier, part_later = (np.where(one_source, part, 1) for part in both_ends(pairs, ["unshared"]))
-    key = [*AREA, "year_from", "year_to"]
-    combined = pairs[pairs["on_combined"]]
-    alike = look_up(combined, correlations.astype(pairs[key].dtypes), key)[["correlation"]].reindex(pairs.index)
-    shared = 2 * alike.fillna(0).to_numpy() * earlier * later
-    variance = np.maximum((earlier * part_earlier) ** 2 + (later * part_later) ** 2 - shared, 0)
+    unshared_from = np.where(one_source, pairs[["unshared_from"]], 1)
+    unshared_to = np.where(one_source, pairs[["unshared_to"]], 1)
+    correlation = _correlation(pairs, correlations)[:, None]
     # An area that is benchmarked to another shares an error over its years, and takes a trend that may not be its own.
     borrowed_trend = (pairs["method"] == "benchmarked") & (pairs["unshared_to"] < 1)
-    of_trend = np.where(borrowed_trend, YEARLY_DRIFT, from_ages)[:, None]
-    in_factors = np.where(of_trend > 0, of_trend * ratio(later, later[:, -1:]), 0)
-    return Z_95 * np.hypot(np.sqrt(variance) / pairs[["years"]].to_numpy(), in_factors)
+    tfr_trend_error = np.where(borrowed_trend, YEARLY_DRIFT, from_ages)[:, None]
+
+    def margin(names: list[str]) -> Array:
+        error_from, error_to = both_ends(pairs, [f"{name}_error" for name in names])
+        covariance = correlation * error_from * error_to
+        variance = np.maximum((error_from * unshared_from) ** 2 + (error_to * unshared_to) ** 2 - 2 * covariance, 0)
+        trend_error = np.where(tfr_trend_error > 0, tfr_trend_error * ratio(error_to, pairs[["tfr_error_to"]]), 0)
+        return Z_95 * np.hypot(np.sqrt(variance) / years, trend_error)
+
+    return ByFactor(factors=margin(FACTORS), tfr=margin(["tfr"]).ravel())
+
+
+def _correlation(pairs: pd.DataFrame, correlations: pd.DataFrame) -> Array:
+    key = [*AREA, "year_from", "year_to"]
+    found = look_up(pairs[pairs["on_combined"]], correlations.astype(pairs[key].dtypes), key)
+    return floats(found["correlation"].reindex(pairs.index).fillna(0))

@@ -1,14 +1,20 @@
-"""Change where only some determinants were measured: the TFR to set them against, and all that they leave."""
+"""Change where only some determinants were measured, such as marriage in two censuses.
+
+The *remainder* is the TFR's rate of change less the rates of the measured indices.
+"""
 
 import numpy as np
 import pandas as pd
 
+from fertilis.flows.steps.change.margins import ByFactor
 from fertilis.flows.steps.frames import AREA, look_up
 from fertilis.schemas.flagging import add_flags, flag, united, without
 from fertilis.transforms.arrays import Array
 
 
 def partly_measured(pairs: pd.DataFrame) -> pd.Series:
+    """Whether each pair has Cm or Cc at both ends, but not all the factors."""
+
     def at_both_ends(name: str) -> pd.Series:
         return (pairs[f"{name}_from"] > 0) & (pairs[f"{name}_to"] > 0)
 
@@ -24,8 +30,9 @@ def with_combined_tfr(pairs: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFr
     key, texts = [*AREA, "year"], dict.fromkeys([*AREA, "flags"], "str")
     series = fertility.loc[fertility["method"] == "combined", [*key, "tfr", "tfr_se", "flags"]].astype(texts)
     places = lacking[[*AREA, "flags"]].astype(texts)
-    earlier, later = (look_up(places.assign(year=lacking[f"year_{end}"]), series, key) for end in ("from", "to"))
-    # The series' rate, over the rounds' own dates.
+    earlier = look_up(places.assign(year=lacking["year_from"]), series, key)
+    later = look_up(places.assign(year=lacking["year_to"]), series, key)
+    # The series is for calendar years. Its yearly rate is kept, and applied to the time between the pair's own dates.
     stretch = (lacking["years"] / (lacking["year_to"] - lacking["year_from"])).astype(float)
     borrowed = pd.DataFrame(
         {
@@ -42,8 +49,11 @@ def with_combined_tfr(pairs: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFr
     return pairs.assign(flags=without(pairs["flags"], "no_tfr", where=pairs.index.isin(borrowed.index)))
 
 
-def with_remainder(pairs: pd.DataFrame, rates: Array, margins: Array) -> tuple[Array, Array]:
-    """Both have a column for each factor and then the TFR's. The remainder's is put before that."""
-    rest = np.where(partly_measured(pairs), rates[:, -1] - np.nansum(rates[:, :-1], axis=1), np.nan)
-    margin = np.sqrt(margins[:, -1] ** 2 + np.nansum(margins[:, :-1] ** 2, axis=1))
-    return np.insert(rates, -1, rest, axis=1), np.insert(margins, -1, margin, axis=1)
+def remainder_rate(pairs: pd.DataFrame, rates: ByFactor) -> Array:
+    """NaN for a pair that is not partly measured."""
+    return np.where(partly_measured(pairs), rates.tfr - np.nansum(rates.factors, axis=1), np.nan)
+
+
+def remainder_margin(margins: ByFactor) -> Array:
+    """The errors of the TFR and of the measured indices are taken to be independent."""
+    return np.sqrt(margins.tfr**2 + np.nansum(margins.factors**2, axis=1))
