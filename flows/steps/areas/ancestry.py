@@ -15,14 +15,17 @@ def parents_of(geography: pd.DataFrame) -> pd.Series:
 def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
     """A row for each area and `ancestor_id`, which is `steps_up` from it. The area itself is at 0."""
     parents = parents_of(geography)
-    levels = [geography[["geo_id"]].assign(ancestor_id=geography["geo_id"], steps_up=0)]
-    while len(below := levels[-1]):
-        levels.append(below.assign(ancestor_id=below["ancestor_id"].map(parents), steps_up=len(levels)).dropna())
-    return pd.concat(levels[:-1] or levels, ignore_index=True)
+    level = geography[["geo_id"]].assign(ancestor_id=geography["geo_id"], steps_up=0)
+    levels = [level]
+    while True:
+        level = level.assign(ancestor_id=level["ancestor_id"].map(parents), steps_up=len(levels)).dropna()
+        if level.empty:
+            return pd.concat(levels, ignore_index=True)
+        levels.append(level)
 
 
 def known_country_of(rows: pd.DataFrame, ancestors: pd.DataFrame) -> pd.Series:
-    """Among those that have built-in figures."""
+    """The id of each row's country, if that is one with built-in figures."""
     return look_up(rows, ancestors[ancestors["ancestor_id"].isin(COUNTRIES)], ["geo_id"])["ancestor_id"]
 
 

@@ -1,4 +1,11 @@
-"""One id for each country, however its files spell it. An id in the user's own tables is never changed."""
+"""One id for each country, however its files spell it. An id in the user's own tables is never changed.
+
+A *spelling* is the id that one source gives to a country, such as "GH", "GHA" or "Ghana". The stages are:
+
+1. Find each source's largest areas, and recognise those that are countries.
+2. Give each country the spelling of its most preferred source. If that id already means another area, use an ISO code.
+3. Change the ids in surveys, mortality tables and publishers' files to that one.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -11,8 +18,12 @@ from fertilis.schemas.countries.world import Nation, nation_coded, nation_in_dhs
 from fertilis.schemas.findings import listed
 from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, PUBLISHED_LAYOUTS
 
-_MOSTLY = 0.75  # half the codes of US states are also those of countries
-_CENSUS, _OWN_TABLE, _SURVEY, _MORTALITY, _PUBLISHER = range(5)  # whose spelling is preferred
+# A table is of countries if this share of its largest areas are. Half the codes of US states are also countries'.
+_MOSTLY = 0.75
+_CENSUS, _OWN_TABLE, _SURVEY, _MORTALITY, _PUBLISHER = range(5)  # the ranks of sources, the most preferred first
+_KEEP_THEIR_IDS = _CENSUS, _OWN_TABLE
+_USE_STANDARD_CODES = _SURVEY, _PUBLISHER
+_NUMERIC_CODE_DIGITS = 3
 
 
 class _Spelling(NamedTuple):
@@ -25,40 +36,47 @@ class _Spelling(NamedTuple):
 def country_ids(
     mentions: list[Mention], layouts: Mapping[str, set[str]], aliased: Callable[[Mention], str], log: Log
 ) -> dict[tuple[str, str], str]:
-    """The id that a source's country takes, wherever that is not the one that it gives."""
+    """The id that a source's country takes, by source and given id, wherever the two differ."""
     ranks = {source: _rank(own) for source, own in layouts.items()}
-    names = {each.geo_id: each.geo_name for each in mentions if each.geo_name and ranks[each.source] < _SURVEY}
+    names = {each.geo_id: each.geo_name for each in mentions if each.geo_name and ranks[each.source] in _KEEP_THEIR_IDS}
     largest = _largest_areas(mentions)
-    if len({(aliased(each), ranks[each.source] >= _SURVEY) for own in largest.values() for each in own}) < 2:
+    distinct_ids = {(aliased(each), ranks[each.source] in _KEEP_THEIR_IDS) for own in largest.values() for each in own}
+    if len(distinct_ids) < 2:
         return {}
-    spellings = sorted(
-        (
-            _Spelling(ranks[source], aliased(mention), nation, mention)
-            for source, own in largest.items()
-            for mention, nation in _nations(own, ranks[source], names)
-        ),
-        key=lambda each: (each.rank, each.mention.named, each.geo_id),
-    )
-    # What each id stands for. None is an area that is no country.
-    meanings: dict[str, Nation | None] = {
-        geo_id: None
-        for each in mentions
-        if ranks[each.source] not in (_SURVEY, _PUBLISHER)
-        for geo_id in (aliased(each), each.parent_id)
-        if geo_id
-    }
-    meanings |= {each.geo_id: each.nation for each in spellings if each.rank not in (_SURVEY, _PUBLISHER)}
+    spellings = []
+    for source, own in largest.items():
+        for mention, nation in _nations(own, ranks[source], names):
+            spellings.append(_Spelling(ranks[source], aliased(mention), nation, mention))
+    spellings.sort(key=lambda each: (each.rank, each.mention.named, each.geo_id))
+
+    # What each id in the user's files stands for. None is an area that is no country.
+    meanings: dict[str, Nation | None] = {}
+    for mention in mentions:
+        if ranks[mention.source] not in _USE_STANDARD_CODES:
+            meanings |= {geo_id: None for geo_id in (aliased(mention), mention.parent_id) if geo_id}
+    meanings |= {each.geo_id: each.nation for each in spellings if each.rank not in _USE_STANDARD_CODES}
+
     chosen: dict[Nation, str] = {}
-    for _, geo_id, nation, _ in spellings:
-        if nation not in chosen:
-            choices = geo_id, nation.iso2, nation.iso3, f"country-{nation.iso3}"
-            chosen[nation] = next(each for each in choices if meanings.setdefault(each, nation) == nation)
+    for spelling in spellings:
+        if spelling.nation not in chosen:
+            geo_id = _free_id(spelling, meanings)
+            chosen[spelling.nation] = geo_id
+            meanings[geo_id] = spelling.nation
     _warn(spellings, chosen, meanings, names, log)
-    return {
-        (each.mention.source, each.mention.geo_id): chosen[each.nation]
-        for each in spellings
-        if each.rank >= _SURVEY and each.geo_id == each.mention.geo_id != chosen[each.nation]
-    }
+
+    changed = {}
+    for spelling in spellings:
+        has_alias = spelling.geo_id != spelling.mention.geo_id
+        if spelling.rank not in _KEEP_THEIR_IDS and not has_alias and spelling.geo_id != chosen[spelling.nation]:
+            changed[spelling.mention.key] = chosen[spelling.nation]
+    return changed
+
+
+def _free_id(spelling: _Spelling, meanings: Mapping[str, Nation | None]) -> str:
+    """The first of its possible ids that does not already stand for another area."""
+    nation = spelling.nation
+    choices = spelling.geo_id, nation.iso2, nation.iso3, f"country-{nation.iso3}"
+    return next(geo_id for geo_id in choices if meanings.get(geo_id, nation) == nation)
 
 
 def _rank(layouts: set[str]) -> int:
@@ -78,27 +96,35 @@ def _largest_areas(mentions: list[Mention]) -> dict[str, list[Mention]]:
     for each in sorted(mentions, key=lambda each: each.parent_id is not None):
         country = country_of(each.parent_id or each.geo_id)
         top = country.geo_id if country else each.parent_id or each.geo_id
-        if top == each.geo_id and each.geo_level in (None, "country") and top not in parts:
+        if top in parts:
+            continue
+        if top != each.geo_id:
+            as_parent = each.of_parent()._replace(geo_id=top, geo_level=None, named=False)
+            found[each.source].setdefault(top, as_parent)
+        elif each.geo_level in (None, "country"):
             found[each.source].setdefault(top, each)
-        elif top != each.geo_id and top not in parts:
-            above = Mention(each.source, top, None, None, None, False, each.file, each.row)
-            found[each.source].setdefault(top, above)
     return {source: list(own.values()) for source, own in found.items()}
 
 
 def _nations(largest: list[Mention], rank: int, names: Mapping[str, str]) -> Iterable[tuple[Mention, Nation]]:
-    """`names` are those in the user's own tables, where a name outweighs a code."""
+    """Those of a source's largest areas that are countries. A name in the user's own tables outweighs a code."""
 
     def nation_of(mention: Mention) -> Nation | None:
-        if rank in (_SURVEY, _PUBLISHER):
-            return (nation_in_dhs if rank == _SURVEY else nation_coded)(mention.geo_id)
-        if (name := names.get(mention.geo_id, mention.geo_id)) != mention.geo_id:
+        geo_id = mention.geo_id
+        if rank == _SURVEY:
+            return nation_in_dhs(geo_id)
+        if rank == _PUBLISHER:
+            return nation_coded(geo_id)
+        name = names.get(geo_id, geo_id)
+        if name != geo_id:
             return nation_named(name) or (nation_coded(name) if mention.named else None)
-        too_short = mention.geo_id.isdecimal() and len(mention.geo_id) < 3 and len(largest) == 1
-        return None if too_short else nation_coded(mention.geo_id) or nation_named(mention.geo_id)
+        if len(largest) == 1 and geo_id.isdecimal() and len(geo_id) < _NUMERIC_CODE_DIGITS:
+            return None  # more likely an office's own number than a country's code
+        return nation_coded(geo_id) or nation_named(geo_id)
 
-    found = [(mention, nation) for mention in largest if (nation := nation_of(mention))]
-    return found if rank in (_SURVEY, _PUBLISHER) or len(found) >= _MOSTLY * len(largest) else []
+    nations = {mention: nation_of(mention) for mention in largest}
+    found = [(mention, nation) for mention, nation in nations.items() if nation]
+    return found if rank in _USE_STANDARD_CODES or len(found) >= _MOSTLY * len(largest) else []
 
 
 def _warn(
@@ -108,13 +134,12 @@ def _warn(
     names: Mapping[str, str],
     log: Log,
 ) -> None:
-    apart = {
-        each.geo_id: chosen[each.nation]
-        for each in spellings
-        if each.rank < _SURVEY
-        and each.geo_id != chosen[each.nation]
-        and not (each.mention.named and names.get(chosen[each.nation]) == each.mention.geo_name)  # matched by name
-    }
+    apart = {}
+    for each in spellings:
+        final_id = chosen[each.nation]
+        matched_by_name = each.mention.named and names.get(final_id) == each.mention.geo_name
+        if each.rank in _KEEP_THEIR_IDS and each.geo_id != final_id and not matched_by_name:
+            apart[each.geo_id] = final_id
     if apart:
         one, other = next(iter(apart.items()))
         log.warn(
@@ -122,8 +147,10 @@ def _warn(
             f"{listed((f'{one} and {other}' for one, other in apart.items()), 3)}.",
             f"To join them, add a table to extracts/ with the columns alias and geo_id, and the row {one},{other}.",
         )
-    for each in {each.geo_id: each for each in spellings if each.rank == _SURVEY}.values():
-        if (meant := meanings.get(each.geo_id)) and meant != each.nation and each.geo_id not in names:
+    of_surveys = {each.geo_id: each for each in spellings if each.rank == _SURVEY}
+    for each in of_surveys.values():
+        meant = meanings.get(each.geo_id)
+        if meant and meant != each.nation and each.geo_id not in names:
             log.warn(
                 f"{each.geo_id} is {meant.name} in your table, by its ISO code. The DHS survey with that code is of "
                 f"{each.nation.name}, and has the id {chosen[each.nation]}.",

@@ -11,6 +11,8 @@ _SIMILAR_ENOUGH = 75
 
 
 class Mention(NamedTuple):
+    """An area as one file gives it. If it is `named`, the file has no id for it, and `geo_id` is made from its name."""
+
     source: str
     geo_id: str
     geo_name: str | None
@@ -19,6 +21,14 @@ class Mention(NamedTuple):
     named: bool
     file: str
     row: int | None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.source, self.geo_id
+
+    def of_parent(self) -> "Mention":
+        """The same row, taken as a mention of the area's parent."""
+        return self._replace(geo_id=self.parent_id or "", geo_name=None, parent_id=None)
 
 
 @dataclass
@@ -37,14 +47,19 @@ class Gazetteer:
 
     def add(self, geo_id: str, name: str | None, level: str | None, parent: str | None, coded: bool) -> Area:
         """What is already known of the area stays."""
-        if country := country_of(geo_id):
-            level, coded = country.levels[geo_id.count("-")], True
-            parent, name = geo_id.rpartition("-")[0] or parent, country.name_of(geo_id) or name
+        if country := country_of(geo_id):  # a census id is its parent's id, a hyphen and a number
+            id_of_parent, _, _ = geo_id.rpartition("-")
+            parent = id_of_parent or parent
+            name = country.name_of(geo_id) or name
+            level = country.levels[geo_id.count("-")]
+            coded = True
         area = self.areas.setdefault(geo_id, Area())
-        area.name, area.level, area.parent = area.name or name, area.level or level, area.parent or parent
-        area.coded |= coded
+        area.name = area.name or name
+        area.level = area.level or level
+        area.parent = area.parent or parent
+        area.coded = area.coded or coded
         if parent and parent not in self.areas:
-            self.add(parent, None, None, None, coded)
+            self.add(parent, name=None, level=None, parent=None, coded=coded)
         return area
 
     def index(self) -> None:
@@ -56,6 +71,7 @@ class Gazetteer:
                     self._by_name[area.parent, match_key(area.name)].append(geo_id)
 
     def _places(self, parent: str | None) -> tuple[str | None, ...]:
+        """Where to look for a parent's areas. Those of a region formed after the census are under the older regions."""
         return LATER_REGIONS.get(parent or "", (parent,))
 
     def candidates(self, parent: str | None) -> list[str]:
@@ -69,12 +85,18 @@ class Gazetteer:
             return found[0] if len(found) == 1 else None
         if parent in COUNTRIES:
             return COUNTRIES[parent].id_of(name)
-        present = (each for each in COUNTRIES.values() if each.geo_id in self.areas and parent is None)
-        return next((each.geo_id for each in present if match_key(each.name) == key), None)
+        if parent is None:
+            for country in COUNTRIES.values():
+                if country.geo_id in self.areas and match_key(country.name) == key:
+                    return country.geo_id
+        return None
 
     def suggest(self, name: str, among: list[str]) -> str | None:
         from rapidfuzz import fuzz, process  # only a run with unmatched names needs it
 
         names = {geo_id: match_key(self.areas[geo_id].name or geo_id) for geo_id in among}
         best = process.extractOne(match_key(name), names, scorer=fuzz.ratio, score_cutoff=_SIMILAR_ENOUGH)
-        return str(best[2]) if best else None
+        if best is None:
+            return None
+        _name, _score, geo_id = best
+        return str(geo_id)

@@ -44,18 +44,17 @@ class AgeDistributions(NamedTuple):
 
     units: pd.DataFrame
     people: Array
-    single_until: Integers  # for males and for females, the age up to which single years are known
-    groups_until: Integers  # and up to which five-year groups are
+    single_until: Integers  # the age up to which single years are known, with the axes (unit, MALE or FEMALE)
+    groups_until: Integers  # the same for five-year groups
 
 
 def age_distributions(rows: pd.DataFrame) -> AgeDistributions:
     """From work.single_ages."""
-    units = rows.loc[rows["sex"] == _SEXES[0], [*AREA_YEAR, "ref_date", "flags"]].reset_index(drop=True)
+    units = rows.loc[rows["sex"] == _SEXES[MALE], [*AREA_YEAR, "ref_date", "flags"]].reset_index(drop=True)
     people = rows[work.BY_SINGLE_AGE].to_numpy().reshape(len(units), len(_SEXES), len(AGES))
-    single, groups = (
-        rows[name].to_numpy().reshape(-1, len(_SEXES))[:, :2] for name in ("single_until", "groups_until")
-    )
-    return AgeDistributions(units, np.ascontiguousarray(people), single, groups)
+    single_until = rows["single_until"].to_numpy().reshape(-1, len(_SEXES))[:, [MALE, FEMALE]]
+    groups_until = rows["groups_until"].to_numpy().reshape(-1, len(_SEXES))[:, [MALE, FEMALE]]
+    return AgeDistributions(units, np.ascontiguousarray(people), single_until, groups_until)
 
 
 @step(writes=work.SINGLE_AGES)
@@ -67,8 +66,10 @@ def single_ages(population: pd.DataFrame = needs(core.POPULATION, categorical=Tr
     counts = np.stack([wide.reindex(_index(units[AREA_YEAR].assign(sex=sex))) for sex in _SEXES], axis=1)
     starts, ends = (wide.columns.get_level_values(name).to_numpy() for name in AGE_GROUP)
     stated = starts >= 0
-    people = to_single_ages(counts[..., stated], starts[stated], ends[stated])
-    single, groups = (known_until(counts[..., stated], starts[stated], ends[stated], width) for width in (1, 5))
+    by_group, starts, ends = counts[..., stated], starts[stated], ends[stated]  # by_group is (unit, sex, age group)
+    people = to_single_ages(by_group, starts, ends)
+    single = known_until(by_group, starts, ends, width=1)
+    groups = known_until(by_group, starts, ends, width=5)
 
     everyone, with_age = np.nansum(counts, axis=(1, 2)), people.sum(axis=(1, 2))
     add_flag(units, "age_not_stated", with_age < (1 - _NOTABLY_UNSTATED) * everyone)

@@ -19,6 +19,7 @@ from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
 from fertilis.schemas.raw import ALL_AGES
 
 _MANY_PEOPLE = 100_000
+_MOST_NAMED_IN_FULL = 30
 
 
 @step(writes=(core.POPULATION, work.CENSUS_WOMEN))
@@ -64,20 +65,21 @@ def _check_one_round(rows: pd.DataFrame, log: Log) -> None:
 
 
 def _question_fractions(rows: pd.DataFrame, log: Log) -> None:
+    """Counts that are all small and mostly have decimals may be in thousands."""
     fractions = rows["population"] % 1 > 0
-    if fractions.any():
-        by_source = rows.assign(fraction=fractions).groupby("source")
-        odd = (by_source["fraction"].transform("mean") > 0.5) & (
-            by_source["population"].transform("max") < _MANY_PEOPLE
-        )
-        for _, row in rows[odd & fractions].drop_duplicates("source").iterrows():
-            message = f"The counts are small and have decimals, such as {row['population']:g}. They are read as people."
-            remedy = 'If they are thousands, set units = { population = "thousands" } in a [[source]].'
-            log.report([finding_at(row, message, remedy, severity="warning")])
+    if not fractions.any():
+        return
+    by_source = rows.assign(fraction=fractions).groupby("source")
+    mostly_fractions = by_source["fraction"].transform("mean") > 0.5
+    all_small = by_source["population"].transform("max") < _MANY_PEOPLE
+    for _, row in rows[mostly_fractions & all_small & fractions].drop_duplicates("source").iterrows():
+        message = f"The counts are small and have decimals, such as {row['population']:g}. They are read as people."
+        remedy = 'If they are thousands, set units = { population = "thousands" } in a [[source]].'
+        log.report([finding_at(row, message, remedy, severity="warning")])
 
 
 def _parents(geography: pd.DataFrame, crosswalk: pd.DataFrame) -> dict[str, str]:
-    """But for a crosswalk's targets: an old area and the new ones that replace it may share a parent."""
+    """Each area's parent. A crosswalk's targets are left out, since they overlap the areas that they are built from."""
     overlapping = {area for area in crosswalk["to_id"] if not country_of(area)}
     return {area: parent for area, parent in parents_of(geography).items() if area not in overlapping}
 
@@ -91,16 +93,15 @@ def _has_all_parts(series: pd.DataFrame, sources: pd.DataFrame) -> pd.Series:
 
 
 def _kept(table: CensusTable, log: Log) -> pd.Series:
-    """The finest rows; but of an area that is set aside only the stated totals, and of such a subgroup nothing."""
+    """The rows of the finest age groups. An area that is set aside keeps only its totals, and a subgroup nothing."""
     rows = table.rows
     finest = (rows["age"] != ALL_AGES) & ~table.is_subtotal()
     if not table.faulty.any():
         return finest
     set_aside = is_in(rows, table.series[table.set_aside], SERIES)
     for source, units in rows[set_aside].drop_duplicates(AREA_YEAR).groupby("source"):
-        names = listed(
-            (f"{unit.geo_id} ({unit.subgroup})" for unit in units.itertuples()), 30 if len(units) <= 30 else 5
-        )
+        labels = [f"{unit.geo_id} ({unit.subgroup})" for unit in units.itertuples()]
+        names = ", ".join(labels) if len(labels) <= _MOST_NAMED_IN_FULL else listed(labels)
         log.warn(
             f"In {source}, these do not add up and are set aside: {names}.",
             "They keep their stated totals, and get no estimates.",

@@ -24,9 +24,9 @@ def with_sums(
 
 
 def with_all_regions(series: pd.DataFrame, country: Country) -> set[str]:
-    regions = (
-        series[series["geo_id"].isin(country.regions)].reset_index(drop=True).groupby("source")["geo_id"].nunique()
-    )
+    """The sources that have every region of the country."""
+    of_regions = series[series["geo_id"].isin(country.regions)].reset_index(drop=True)
+    regions = of_regions.groupby("source")["geo_id"].nunique()
     return set(regions.index[regions == len(country.regions)])
 
 
@@ -44,7 +44,9 @@ def _with_totals(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataF
 
 def _with_countries(rows: pd.DataFrame, series: pd.DataFrame, log: Log) -> pd.DataFrame:
     for country in COUNTRIES.values():
-        if lacking := with_all_regions(series, country) - set(series["source"][series["geo_id"] == country.geo_id]):
+        sources_with_country = set(series.loc[series["geo_id"] == country.geo_id, "source"])
+        lacking = with_all_regions(series, country) - sources_with_country
+        if lacking:
             parts = rows[rows["geo_id"].isin(country.regions) & rows["source"].isin(lacking)]
             rows = _with_sum(rows, parts.assign(geo_id=country.geo_id), f"the sum of the {country.levels[1]}s", log)
     return rows
@@ -65,26 +67,34 @@ def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, origin: str, log: Log) ->
 
 
 def _with_wholes(rows: pd.DataFrame, series: pd.DataFrame, parents: pd.Series, log: Log) -> pd.DataFrame:
-    """From the smallest areas upwards. A whole of which a part has no ages, or other ages, gets only its totals."""
+    """Adds each parent that the census lacks, one level at a time from the smallest areas upwards."""
     areas = series[AREA_YEAR].drop_duplicates()
     while len(areas):
+        # A row for each area (`part_id`) whose parent (`geo_id`) is lacking.
         lacking = areas.assign(part_id=areas["geo_id"], geo_id=areas["geo_id"].map(parents)).dropna()
         lacking = lacking[~is_in(lacking, areas, AREA_YEAR)]
-        lacking = lacking[~lacking["geo_id"].isin(lacking["geo_id"].map(parents))]  # those wait for their other parts
+        waits_for_a_part = lacking["geo_id"].isin(lacking["geo_id"].map(parents))
+        lacking = lacking[~waits_for_a_part]
         if lacking.empty:
             break
-        of_parts = lacking.assign(geo_id=lacking["part_id"])
-        emptied = lacking[~is_in(of_parts, rows, AREA_YEAR)]
-        parts = rows[is_in(rows, of_parts, AREA_YEAR)]
+        part_keys = lacking.assign(geo_id=lacking["part_id"])
+        with_a_part_set_aside = lacking[~is_in(part_keys, rows, AREA_YEAR)]
+        parts = rows[is_in(rows, part_keys, AREA_YEAR)]
         parts = parts.assign(geo_id=parts["geo_id"].astype("str").map(parents))
-        parts = parts[~is_in(parts, emptied, AREA_YEAR)]
-        sharing = parts.groupby(KEY, dropna=False)["population"].transform("size")
-        unlike = (sharing != sharing.groupby([parts[name] for name in AREA_YEAR]).transform("max")) & (
-            parts["age"].notna() | has(parts["flags"], "ages_set_aside")
-        )
-        unlike = unlike.groupby([parts[name] for name in AREA_YEAR]).transform("any")
-        parts.loc[unlike, ["age", "age_end"]] = np.nan
-        add_flag(parts, "ages_set_aside", unlike)
+        parts = parts[~is_in(parts, with_a_part_set_aside, AREA_YEAR)]
+        totals_only = _ages_differ(parts)
+        parts.loc[totals_only, ["age", "age_end"]] = np.nan
+        add_flag(parts, "ages_set_aside", totals_only)
         rows = _with_sum(rows, parts, "the sum of its parts", log)
         areas = pd.concat([areas, lacking[AREA_YEAR].drop_duplicates()], ignore_index=True)
     return rows
+
+
+def _ages_differ(parts: pd.DataFrame) -> pd.Series:
+    """For each row, whether some part of its whole has no ages, or other age groups than the rest."""
+    whole = [parts[name] for name in AREA_YEAR]
+    parts_with_group = parts.groupby(KEY, dropna=False)["population"].transform("size")
+    not_in_all_parts = parts_with_group != parts_with_group.groupby(whole).transform("max")
+    # A row for people of unstated age need not be in every part.
+    must_be_in_all = parts["age"].notna() | has(parts["flags"], "ages_set_aside")
+    return (not_in_all_parts & must_be_in_all).groupby(whole).transform("any")

@@ -1,0 +1,295 @@
+"""Deciding which of the areas in different files are the same area.
+
+A *mention* is an area as one file gives it. It is *coded* if the file gives an id. It is *named* if the file gives
+only a name; the reader has then made a provisional id from the name and the parent. A *match* records the final id
+of a mention, and how that was found. Most coded mentions keep their ids, and need no match.
+
+The stages, in `Matcher.match_all`, are:
+
+1. Correct the coded ids: restore lost leading zeros, apply the user's aliases, and give each country one id.
+2. Enter the coded areas in the gazetteer.
+3. Apply the crosswalk, which says how areas were split and merged.
+4. Look for each named area among the coded areas of its parent. One that is not found keeps an id of its own.
+5. Warn of those that were not found, and suggest near matches.
+
+Names are compared by `match_key`, and must then be equal. A near match is only suggested, and never applied. Two areas
+with the same name and parent are taken to be the same land unless a crosswalk says otherwise.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fertilis.flows.engine.step import Log
+from fertilis.flows.steps.areas.countries import country_ids
+from fertilis.flows.steps.areas.gazetteer import Gazetteer, Mention
+from fertilis.schemas.countries import LATER_REGIONS, country_of
+from fertilis.schemas.findings import Finding, listed
+from fertilis.schemas.flagging import flag, united
+from fertilis.schemas.names import match_key
+from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
+
+SourceAndId = tuple[str, str]
+ParentAndName = tuple[str | None, str]  # the name as its match_key
+
+
+@dataclass
+class Match:
+    """A row of core.area_matches."""
+
+    source: str
+    given_id: str
+    given_name: str | None
+    parent_id: str | None
+    geo_id: str
+    matched_by: str
+    flags: str | None
+    suggestion: str | None = None
+
+
+class Matcher:
+    def __init__(self, aliases: list[Any], links: pd.DataFrame, log: Log) -> None:
+        """`aliases` are records of raw.aliases, and `links` the crosswalk's rows for each source."""
+        self.known = Gazetteer()
+        self.matches: dict[SourceAndId, Match] = {}
+        self._log = log
+        self._links = links
+        self._parts_of_target = Counter(zip(links["source"], links["to_id"], strict=True))
+        self._aliases = _by_parent_and_name(aliases, log)
+        self._countries: dict[SourceAndId, str] = {}
+        self._unmatched_ids: dict[ParentAndName, str] = {}
+
+    def match_all(self, mentions: list[Mention], layouts: dict[str, set[str]]) -> None:
+        """Fills `known` and `matches`. `layouts` are those of each source's files."""
+        coded = [mention for mention in mentions if not mention.named]
+        named_once = {mention.key: mention for mention in mentions if mention.named}
+        named = sorted(named_once.values(), key=_parents_first)
+
+        self._restore_zeros(coded)
+        self._apply_aliases(coded)
+        self._countries = country_ids(mentions, layouts, self._id_after_alias, self._log)
+        self._join_countries(mentions)
+
+        # A world-wide file comes last, so that the user's "Georgia" or "Atlantis" is not looked for among its names.
+        worldwide = []
+        for mention in coded:
+            if not mention.parent_id and layouts[mention.source] <= PUBLISHED_LAYOUTS:
+                worldwide.append(mention)
+            else:
+                self._add_coded(mention)
+
+        in_crosswalk = self._apply_crosswalk([*coded, *named])
+        self.known.index()
+        for mention in named:
+            if mention.key not in in_crosswalk:
+                self._match_named(mention)
+
+        unmatched = [match for match in self.matches.values() if match.matched_by == "unmatched"]
+        self._suggest_matches(unmatched)
+        # A region that was formed after the census is known to have no match in it.
+        unexpected = [match for match in unmatched if match.geo_id not in LATER_REGIONS]
+        self._flag_siblings(unexpected)
+        self._warn_of(unexpected)
+
+        for mention in dict.fromkeys(worldwide):
+            self._add_coded(mention)
+
+    def remaining_links(self) -> pd.DataFrame:
+        """The crosswalk's rows that a change of id has not already settled."""
+        given_ids = self._links["from_id"]
+        final_ids = [self._final_id(*key) for key in zip(self._links["source"], given_ids, strict=True)]
+        links = self._links.assign(from_id=final_ids)
+        settled = (links["from_id"] == links["to_id"]) & (given_ids != links["to_id"])
+        return links[~settled]
+
+    def _final_id(self, source: str, geo_id: str | None) -> Any:
+        match = self.matches.get((source, geo_id or ""))
+        return match.geo_id if match else geo_id
+
+    def _parent_of(self, mention: Mention) -> Any:
+        return self._final_id(mention.source, mention.parent_id)
+
+    def _record(self, mention: Mention, geo_id: str, matched_by: str, flags: str | None = None) -> None:
+        self.matches[mention.key] = Match(
+            source=mention.source,
+            given_id=mention.geo_id,
+            given_name=mention.geo_name,
+            parent_id=self._parent_of(mention),
+            geo_id=geo_id,
+            matched_by=matched_by,
+            flags=flags,
+        )
+
+    def _restore_zeros(self, coded: list[Mention]) -> None:
+        """The id 7 is 007 if only one id is that number, no file has both, and their names do not differ."""
+        mentions_of: dict[str, list[Mention]] = defaultdict(list)
+        for mention in coded:
+            mentions_of[mention.geo_id].append(mention)
+            if mention.parent_id:
+                mentions_of[mention.parent_id].append(mention.of_parent())
+        padded_forms: dict[str, list[str]] = defaultdict(list)
+        for geo_id in mentions_of:
+            if geo_id.isdecimal() and geo_id.startswith("0") and len(geo_id) > 1:
+                padded_forms[geo_id.lstrip("0") or "0"].append(geo_id)
+
+        for bare_id, padded_ids in padded_forms.items():
+            bare = mentions_of.get(bare_id, [])
+            padded = [mention for geo_id in padded_ids for mention in mentions_of[geo_id]]
+            names = {match_key(mention.geo_name) for mention in bare + padded if mention.geo_name}
+            files_with_both = {mention.file for mention in bare} & {mention.file for mention in padded}
+            if not bare or len(names) > len(padded_ids) or files_with_both:
+                continue
+            if len(padded_ids) == 1:
+                for mention in bare:
+                    self._record(mention, padded_ids[0], "zeros")
+            else:
+                message = f'The id "{bare_id}" may have lost leading zeros, and could be {listed(padded_ids)}.'
+                remedy = "Restore the zeros in the file."
+                self._log.report([Finding("error", message, remedy, bare[0].file, bare[0].row, "geo_id")])
+
+    def _alias_for(self, mention: Mention) -> Any:
+        """The alias's record, or None. One for the area's own parent comes before one for any parent."""
+        if not self._aliases:
+            return None
+        labels = (mention.geo_name, mention.geo_id) if mention.named else (mention.geo_id,)
+        for parent in (self._parent_of(mention), None):
+            for label in labels:
+                if label and (parent, match_key(label)) in self._aliases:
+                    return self._aliases[parent, match_key(label)]
+        return None
+
+    def _id_after_alias(self, mention: Mention) -> str:
+        alias = self._alias_for(mention)
+        return str(alias.geo_id if alias else mention.geo_id)
+
+    def _apply_aliases(self, coded: list[Mention]) -> None:
+        for mention in coded:
+            if alias := self._alias_for(mention):
+                self._record(mention, alias.geo_id, "alias")
+
+    def _join_countries(self, mentions: list[Mention]) -> None:
+        for mention in mentions:
+            for each in (mention, mention.of_parent()):
+                if each.key in self._countries and each.key not in self.matches:
+                    self._record(each, self._countries[each.key], "country")
+
+    def _add_coded(self, mention: Mention) -> None:
+        geo_id, parent = self._final_id(mention.source, mention.geo_id), self._parent_of(mention)
+        if parent == geo_id:  # some tables make the largest area its own parent
+            parent = None
+        area = self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded=True)
+        if parent and area.parent != parent and not country_of(geo_id):
+            message = f"{geo_id} has the parent {parent} here, and {area.parent} elsewhere."
+            remedy = "Give each area one parent, and areas in different places different ids."
+            self._log.report([Finding("error", message, remedy, mention.file, mention.row, "parent_id")])
+
+    def _apply_crosswalk(self, mentions: list[Mention]) -> set[SourceAndId]:
+        """A named area that is the whole of one target takes its id. Others keep their own, and are combined later.
+
+        Returns the keys of the mentions that the crosswalk has.
+        """
+        if self._links.empty:
+            return set()
+        by_key = {mention.key: mention for mention in mentions}
+        parts_by_target: dict[str, list[Mention]] = defaultdict(list)
+        in_crosswalk = set()
+        for link in self._links.itertuples():
+            mention = by_key.get((link.source, link.from_id))
+            if mention is None:
+                continue
+            parts_by_target[link.to_id].append(mention)
+            in_crosswalk.add(mention.key)
+            if not mention.named:
+                continue
+            is_only_part = self._parts_of_target[link.source, link.to_id] == 1
+            if is_only_part and link.share == 1 and pd.isna(link.year):
+                self._record(mention, link.to_id, "crosswalk")
+            else:
+                self._record(mention, mention.geo_id, "crosswalk", flag("boundary_changed"))
+                self.known.add(mention.geo_id, mention.geo_name, "part", mention.parent_id, coded=False)
+        for target, parts in parts_by_target.items():
+            if target not in self.known.areas:
+                name = " + ".join(dict.fromkeys(part.geo_name or part.geo_id for part in parts))
+                self.known.add(target, name, parts[0].geo_level, self._parent_of(parts[0]), coded=True)
+        return in_crosswalk
+
+    def _match_named(self, mention: Mention) -> None:
+        parent = self._parent_of(mention)
+        geo_id, matched_by = self._find(mention, parent)
+        if not geo_id:
+            self._keep_unmatched(mention, parent)
+            return
+        # If the crosswalk builds that area from several of this source's areas, this one is not all of it.
+        has_other_parts = self._parts_of_target[mention.source, geo_id] > 1
+        self._record(mention, geo_id, matched_by, flag("boundary_changed", has_other_parts))
+        self.known.add(geo_id, mention.geo_name, mention.geo_level, None if geo_id == parent else parent, coded=False)
+
+    def _find(self, mention: Mention, parent: str | None) -> tuple[str | None, str]:
+        """The id of a named area, or None; and how it was found."""
+        if alias := self._alias_for(mention):
+            unknown = alias.geo_id not in self.known.areas and not country_of(alias.geo_id)
+            if unknown and parent and self.known.candidates(parent):
+                message = f"The alias points to {alias.geo_id}, which no file has."
+                self._log.report([Finding("warning", message, "Check the id.", alias.file, alias.row, "geo_id")])
+            return alias.geo_id, "alias"
+        if country := self._countries.get(mention.key):
+            return country, "name" if country_of(country) else "country"
+        if mention.geo_id in self.known.areas and self.known.areas[mention.geo_id].coded:
+            return mention.geo_id, "name"
+        return self.known.find(mention.geo_name or mention.geo_id, parent), "name"
+
+    def _keep_unmatched(self, mention: Mention, parent: str | None) -> None:
+        """Its provisional id is moved under its parent's final id. Sources that have the same name share that id."""
+        own_id = (parent or "") + mention.geo_id.removeprefix(mention.parent_id or "")
+        own_id = self._unmatched_ids.setdefault((parent, match_key(own_id)), own_id)
+        match_was_expected = bool(self.known.candidates(parent)) and mention.geo_level != "country"
+        if match_was_expected:
+            self._record(mention, own_id, "unmatched", flag("unmatched_area"))
+        elif own_id != mention.geo_id:
+            self._record(mention, own_id, "name")
+        self.known.add(own_id, mention.geo_name, mention.geo_level, parent, coded=False)
+
+    def _suggest_matches(self, unmatched: list[Match]) -> None:
+        """The most similar name among the coded areas that the same source has not already been matched to."""
+        taken = {(match.source, match.geo_id) for match in self.matches.values()}
+        all_coded = [geo_id for geo_id, area in self.known.areas.items() if area.coded]
+        for match in unmatched:
+            candidates = self.known.candidates(match.parent_id) if match.parent_id else all_coded
+            free = [geo_id for geo_id in candidates if (match.source, geo_id) not in taken]
+            match.suggestion = self.known.suggest(match.given_name or match.given_id, free)
+
+    def _flag_siblings(self, unmatched: list[Match]) -> None:
+        """An unmatched area may be new, and then its land came from a neighbour that kept the old name."""
+        parents = {(match.source, match.parent_id) for match in unmatched if match.parent_id}
+        for match in self.matches.values():
+            if match.matched_by == "name" and (match.source, match.parent_id) in parents:
+                match.flags = united(match.flags, flag("boundary_unverified"))
+
+    def _warn_of(self, unmatched: list[Match]) -> None:
+        by_source: dict[str, list[Match]] = defaultdict(list)
+        for match in unmatched:
+            by_source[match.source].append(match)
+        for source, matches in by_source.items():
+            names = listed((match.given_name for match in matches), 3)
+            remedy = "They keep ids of their own, which core.area_matches lists."
+            if any(match.suggestion for match in matches):
+                remedy += " Check the near matches in suggested_aliases.csv, and move it to extracts/."
+            self._log.warn(f"In {source}, no coded area matches {names}.", remedy)
+
+
+def _by_parent_and_name(aliases: list[Any], log: Log) -> dict[ParentAndName, Any]:
+    found: dict[ParentAndName, Any] = {}
+    for alias in aliases:
+        first = found.setdefault((alias.parent_id, match_key(alias.alias)), alias)
+        if first.geo_id != alias.geo_id:
+            message = f'The alias "{alias.alias}" is given for two areas.'
+            remedy = "Keep one, or give each a parent_id."
+            log.report([Finding("error", message, remedy, alias.file, alias.row, "alias")])
+    return found
+
+
+def _parents_first(mention: Mention) -> tuple[int, str, str]:
+    """A provisional id extends its parent's, so a longer parent id means a smaller area."""
+    return len(mention.parent_id or ""), mention.geo_id, mention.source
