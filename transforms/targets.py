@@ -68,10 +68,10 @@ def solve_aim(
     abortion_rate: Array,
     sterility: ArrayLike,
 ) -> Aim:
-    """Whichever of the two targets is NaN, from the other."""
+    """Each row has a target TFR or a target prevalence. The other is NaN, and is solved for."""
     projecting = np.isnan(target_tfr)
     needed = required_prevalence(potential, target_tfr, effectiveness, abortion_rate, sterility)
-    beyond_reach = needed > 1 + 1e-12
+    beyond_reach = needed > 1 + 1e-12  # a target that needs exactly 100 % must survive rounding
     prevalence = np.select([projecting, beyond_reach], [target_prevalence, np.nan], np.clip(needed, 0, 1))
     projected = projected_tfr(potential, prevalence, effectiveness, abortion_rate, sterility)
     status = np.select(

@@ -1,4 +1,12 @@
-"""Plans by age: the Population Council's age-specific model, and the monograph's base-year fit and allocation."""
+"""Plans by age. There are three, each with its own table:
+
+- `age_specific` is the Population Council's model: the prevalence that each age group needs for its own target rate.
+- `base_fit` ranks the patterns of natural fertility by how well each gives back the base year's TFR and CBR.
+- `allocation` shares the plan's prevalence among the ages, so as to come nearest a CBR target.
+
+The last two are the Bangladesh monograph's, and transforms/allocation.py has their equations. A row is `counted` if
+its women are a population's. Otherwise they are a sample's, which gives rates but no numbers of people and no CBR.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,18 +24,21 @@ from fertilis.transforms.arrays import Array, floats, ratio
 from fertilis.transforms.bongaarts import LOWEST_CC_AT_AN_AGE, contraception_index
 from fertilis.transforms.targets import required_prevalence
 
-_CLOSE_ENOUGH = 0.05
+_CLOSE_ENOUGH = 0.05  # a TFR or a CBR this far above its target still meets it
+_ROUNDING = 1e-9
 
 
 def age_specific(scenario: Scenario, plan: pd.DataFrame, ages: dict[str, Array], settings: Bongaarts) -> Tables:
     """`ages` are those of each plan's base year."""
     schedules = {target.year: target.asfr for target in scenario.target if target.asfr}
-    given = pd.DataFrame.from_dict(schedules, "index", float, AGE_GROUPS).reindex(plan["setting_year"]).to_numpy()
-    rates = np.where(np.isnan(given), ages["asfr"] * (plan["tfr"] / plan["base_tfr"]).to_numpy()[:, None], given)
+    by_year = pd.DataFrame.from_dict(schedules, orient="index", dtype=float, columns=AGE_GROUPS)
+    given = by_year.reindex(plan["setting_year"]).to_numpy()
+    scaled = ages["asfr"] * (plan["tfr"] / plan["base_tfr"]).to_numpy()[:, None]
+    rates = np.where(np.isnan(given), scaled, given)
     cc = contraception_index(ages["cpr"], ages["effectiveness"], settings.sterility_by_age)
     potential = ages["asfr"] / np.maximum(cc, LOWEST_CC_AT_AN_AGE) * plan[["other_change"]].to_numpy()
     effectiveness = np.where(plan[["effectiveness_given"]], plan[["effectiveness"]], ages["effectiveness"])
-    needed = required_prevalence(potential, rates, effectiveness, 0, settings.sterility_by_age)
+    needed = required_prevalence(potential, rates, effectiveness, abortion_rate=0, sterility=settings.sterility_by_age)
     columns = {
         "base_cpr": ages["cpr"],
         "target_asfr": rates,
@@ -48,12 +59,12 @@ def _for_each_pattern(rows: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFr
 
 
 def _age_rows(rows: pd.DataFrame, year: AgeStructure, prevalence: Array) -> pd.DataFrame:
-    births, in_people = year.births(prevalence), np.where(rows[["counted"]], 1, np.nan)
+    births, counted = year.births(prevalence), rows[["counted"]]
     columns = {
-        "married_women": year.married_women * in_people,
+        "married_women": np.where(counted, year.married_women, np.nan),
         "asnfr": year.asnfr,
         "cpr": prevalence,
-        "births": births * in_people,
+        "births": np.where(counted, births, np.nan),
         "asfr": births / year.women,
         "floored": (births == 0) & (year.married_women > 0),
     }
@@ -74,18 +85,19 @@ def base_fit(scenario: Scenario, base: pd.DataFrame, age_rows: pd.DataFrame, set
     )
     tnfr = ratio(rows["tfr"] * rows["women"], non_users)
     year = AgeStructure(
-        ages["women"],
-        ages["women"] * ages["married"],
-        ages["effectiveness"],
-        np.where(np.isnan(ages["ca"]), rows[["ca"]], ages["ca"]),
-        natural_rates(patterns, tnfr),
-        np.where(rows["counted"], rows["population"], np.nan),
-        settings.sterility_by_age,
+        women=ages["women"],
+        married_women=ages["women"] * ages["married"],
+        effectiveness=ages["effectiveness"],
+        ca=np.where(np.isnan(ages["ca"]), rows[["ca"]], ages["ca"]),
+        asnfr=natural_rates(patterns, tnfr),
+        population=np.where(rows["counted"], rows["population"], np.nan),
+        sterility=settings.sterility_by_age,
     )
     births = year.births(ages["cpr"])
     fit = rows.assign(tfr=year.tfr(births), cbr=year.cbr(births), tnfr=tnfr)
     fit["non_users_equivalent"] = np.where(rows["counted"], non_users, np.nan)
-    fit["misfit"] = (fit[["tfr", "cbr"]] / rows[["tfr", "cbr"]] - 1).pow(2).mean(axis=1) ** 0.5
+    relative_errors = fit[["tfr", "cbr"]] / rows[["tfr", "cbr"]] - 1
+    fit["misfit"] = (relative_errors**2).mean(axis=1) ** 0.5
     fit["rank"] = fit.groupby(PLAN)["misfit"].rank(method="first")
     return {results.PLAN_BASE_FIT: fit, results.PLAN_AGES: _age_rows(fit, year, ages["cpr"])}
 
@@ -102,12 +114,18 @@ def allocation(
     usable = plan[known & (plan["cc"] > 0) & (plan["tfr"] > 0)]
     if usable.empty:
         return {}
-    rows, patterns = _for_each_pattern(
-        usable.assign(counted=usable["tnfr"].notna(), target_tfr=usable["tfr"]), scenario
+    usable = usable.assign(counted=usable["tnfr"].notna(), target_tfr=usable["tfr"])
+    rows, patterns = _for_each_pattern(usable, scenario)
+    year = _target_year(rows, women.take(rows["index"]), patterns, settings)
+    found = allocate(
+        year,
+        base_by_age=base_cpr[rows["index"]],
+        base=floats(rows["base_cpr"]),
+        target=floats(rows["cpr"]),
+        target_tfr=floats(rows["target_tfr"]),
+        target_cbr=floats(rows["target_cbr"]),
+        resolution=scenario.resolution,
     )
-    year = _target_year(rows, Women(*(each[rows["index"]] for each in women)), patterns, settings)
-    start, cpr, target_tfr, target_cbr = rows[["base_cpr", "cpr", "target_tfr", "target_cbr"]].to_numpy().T
-    found = allocate(year, base_cpr[rows["index"]], start, cpr, target_tfr, target_cbr, scenario.resolution)
     births = year.births(found.prevalence)
     rows = rows.assign(trend_regulator=found.r, reallocation=found.k, deflator=found.d)
     rows = rows.assign(tfr=year.tfr(births), cbr=year.cbr(births), cbr_min=found.cbr_min, cbr_max=found.cbr_max)
@@ -120,19 +138,19 @@ def _target_year(rows: pd.DataFrame, women: Women, patterns: Array, settings: Bo
     in_sample = non_users_equivalent(wives, rows["cpr"], rows["effectiveness"], rows["ca"], settings.sterility)
     tnfr = rows["tnfr"].fillna(rows["tfr"] * women.women.sum(axis=1) / in_sample)
     return AgeStructure(
-        women.women,
-        women.married,
-        rows[["effectiveness"]].to_numpy(),
-        np.where(np.isnan(women.ca), rows[["ca"]], women.ca),
-        natural_rates(patterns, tnfr.to_numpy()),
-        rows["population"].where(rows["counted"]).to_numpy(),
-        settings.sterility_by_age,
+        women=women.women,
+        married_women=women.married,
+        effectiveness=rows[["effectiveness"]].to_numpy(),
+        ca=np.where(np.isnan(women.ca), rows[["ca"]], women.ca),
+        asnfr=natural_rates(patterns, tnfr.to_numpy()),
+        population=rows["population"].where(rows["counted"]).to_numpy(),
+        sterility=settings.sterility_by_age,
     )
 
 
 def _with_verdicts(rows: pd.DataFrame) -> pd.DataFrame:
     unchecked = rows["target_cbr"].isna() | rows["cbr"].isna()
-    attainable = rows["target_cbr"].between(rows["cbr_min"] - 1e-9, rows["cbr_max"] + 1e-9)
+    attainable = rows["target_cbr"].between(rows["cbr_min"] - _ROUNDING, rows["cbr_max"] + _ROUNDING)
     met = (rows["tfr"] <= rows["target_tfr"] + _CLOSE_ENOUGH) & (rows["cbr"] <= rows["target_cbr"] + _CLOSE_ENOUGH)
     return rows.assign(
         cbr_attainable=attainable.astype("boolean").mask(unchecked),

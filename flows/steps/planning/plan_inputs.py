@@ -25,7 +25,7 @@ def with_indices(rounds: pd.DataFrame, original_model: pd.DataFrame) -> pd.DataF
 
 
 def with_any_tfr(rounds: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFrame:
-    """By the best other method, where the round has none."""
+    """A round without a TFR takes that of the same area and year, by the first of METHODS that has one."""
     others = fertility.dropna(subset="tfr").astype({"method": pd.CategoricalDtype(METHODS, ordered=True)})
     others = others.sort_values("method", kind="stable")
     other = look_up(rounds[rounds["tfr"].isna()], others, [*AREA, "year"]).reindex(rounds.index)
@@ -46,21 +46,33 @@ def base_years(
     scenario: Scenario, rounds: pd.DataFrame, first_target: int, settings: Bongaarts, log: Log
 ) -> pd.DataFrame:
     """For each chosen area, the base year, or else the latest round before the first target."""
-    for name in ("source", "geo_id", "geo_level", "subgroup"):
-        if (wanted := getattr(scenario, name)) and wanted != ["all"]:
-            if unknown := sorted(set(wanted) - set(rounds[name])):
-                remedy = f"With contraceptive prevalence there are {listed(rounds[name].unique(), 8) or 'none'}."
-                fault(log, scenario, f"has {name} = {unknown[0]}, which has no determinants.", remedy)
-            rounds = rounds[rounds[name].isin(wanted)]
-    rounds = rounds[rounds["year"] == scenario.base_year if scenario.base_year else rounds["year"] < first_target]
-    usable = rounds[(rounds["tfr"] > 0) & (settings.sterility * rounds["cpr"] * rounds["effectiveness"] < 1)]
-    chosen = usable.sort_values(["year", "source"], ascending=[False, True]).drop_duplicates(AREA).sort_index()
+    rounds = _of_chosen_areas(scenario, rounds, log)
+    if scenario.base_year:
+        rounds = rounds[rounds["year"] == scenario.base_year]
+    else:
+        rounds = rounds[rounds["year"] < first_target]
+    cc_is_positive = settings.sterility * rounds["cpr"] * rounds["effectiveness"] < 1
+    usable = rounds[(rounds["tfr"] > 0) & cc_is_positive]
+    latest_first = usable.sort_values(["year", "source"], ascending=[False, True])
+    chosen = latest_first.drop_duplicates(AREA).sort_index()
     if chosen.empty and not log.failed:
         remedy = "It needs a TFR and a prevalence for the same area and year, before the first target year."
         fault(log, scenario, "finds no base year.", remedy)
     elif lacking := sorted(set(rounds["geo_id"]) - set(chosen["geo_id"])):
         log.warn(f'The scenario "{scenario.name}" leaves out {listed(lacking)}, for want of a TFR or a prevalence.')
     return chosen.assign(scenario=scenario.name)
+
+
+def _of_chosen_areas(scenario: Scenario, rounds: pd.DataFrame, log: Log) -> pd.DataFrame:
+    for name in ("source", "geo_id", "geo_level", "subgroup"):
+        wanted = getattr(scenario, name)
+        if not wanted or wanted == ["all"]:
+            continue
+        if unknown := sorted(set(wanted) - set(rounds[name])):
+            remedy = f"With contraceptive prevalence there are {listed(rounds[name].unique(), 8) or 'none'}."
+            fault(log, scenario, f"has {name} = {unknown[0]}, which has no determinants.", remedy)
+        rounds = rounds[rounds[name].isin(wanted)]
+    return rounds
 
 
 def _figures(target: Target, settings: Bongaarts) -> dict[str, float | None]:
@@ -78,7 +90,8 @@ def _figures(target: Target, settings: Bongaarts) -> dict[str, float | None]:
 def aims(scenario: Scenario, base: pd.DataFrame, own: pd.DataFrame, settings: Bongaarts) -> pd.DataFrame:
     """A row for each area and target year, with the base year's figures as `base_*`.
 
-    An area's own row in the targets table replaces the scenario's target for that year. `setting_year` is then null.
+    `setting_year` is the year of the target in fertilis.toml that the row comes from. It is null where an area has its
+    `own` row in the targets table, which replaces the scenario's target for that year.
     """
     columns = ["year", *core.TARGETS.figures]
     targets = pd.DataFrame([_figures(each, settings) for each in scenario.target], columns=columns, dtype=float)
@@ -95,6 +108,7 @@ def check_aims(scenario: Scenario, rows: pd.DataFrame, log: Log) -> None:
     if (rows["year"] <= rows["base_year"]).any():
         fault(log, scenario, "has a target year that is not after its base year.", "Correct one of them.")
     for index in ("cm", "ci"):
-        if len(areas := rows["geo_id"][rows[index].notna() & rows[f"base_{index}"].isna()].unique()):
+        areas = rows.loc[rows[index].notna() & rows[f"base_{index}"].isna(), "geo_id"].unique()
+        if len(areas):
             message = f"sets {index}, but the base year has none for {listed(areas)}."
             fault(log, scenario, message, f"Add {index} to a determinants table.")

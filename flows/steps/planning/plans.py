@@ -1,4 +1,18 @@
-"""Scenarios: the aggregate target for each area and year, and the users of each method."""
+"""Scenarios: the prevalence that a target TFR needs, or the TFR that a target prevalence gives.
+
+A *round* is an area's determinants from one source and year, such as a survey's. An *aim* is one area's target for one
+year, with the figures of its base year beside it as `base_tfr` and so on. A *plan* is an aim that has been solved. For
+each scenario:
+
+1. Choose each area's base year among its rounds, and list the aims (plan_inputs.py).
+2. Find the women of each target year (women.py).
+3. Solve TFR(t) / TFR(0) = the product of the ratios of Cm, Cc, Ci and Ca (transforms/targets.py).
+4. Share the users among methods, and among ages (plan_ages.py).
+
+Total fecundity is held constant, and so is every determinant that a target does not set.
+"""
+
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -11,6 +25,7 @@ from fertilis.flows.steps.planning.women import with_women
 from fertilis.schemas import core, results, work
 from fertilis.schemas.findings import listed
 from fertilis.schemas.project import Bongaarts, Scenario
+from fertilis.schemas.table import Table
 from fertilis.transforms import targets
 from fertilis.transforms.allocation import non_users_equivalent
 from fertilis.transforms.arrays import floats, ratio
@@ -41,27 +56,29 @@ def plans(
         log.warn(f"The targets of {listed(undeclared)} are not used.", remedy)
     if not scenarios:
         return None
-    rounds = plan_inputs.with_any_tfr(plan_inputs.with_indices(rounds, original_model), fertility)
+    rounds = plan_inputs.with_indices(rounds, original_model)
+    rounds = plan_inputs.with_any_tfr(rounds, fertility)
     rounds = plan_inputs.with_all_women(rounds, age_rows).assign(
         geo_level=look_up(rounds, geography, ["geo_id"])["geo_level"]
     )
-    made = []
+    frames: dict[Table, list[pd.DataFrame]] = defaultdict(list)
     for scenario in scenarios:
-        base, aims = _base_and_aims(
-            scenario, rounds, own_targets[own_targets["scenario"] == scenario.name], settings, log
-        )
-        if len(aims) and not log.failed:
-            base_ages = by_age(aims.assign(year=aims["base_year"]), age_rows)
-            aims, women = with_women(aims, base_ages, married)
-            plan = _aggregate(aims, settings.sterility)
-            made += [
-                {results.PLAN: _with_trend(plan, fertility), results.PLAN_METHODS: _methods(scenario, plan, mix)},
-                plan_ages.age_specific(scenario, plan, base_ages, settings),
-                plan_ages.base_fit(scenario, base, age_rows, settings),
-                plan_ages.allocation(scenario, plan, base_ages["cpr"], women, settings, log),
-            ]
-    parts = {table: [each[table] for each in made if table in each] for table in _TABLES}
-    return {table: pd.concat(frames) for table, frames in parts.items() if frames}
+        own = own_targets[own_targets["scenario"] == scenario.name]
+        base, aims = _base_and_aims(scenario, rounds, own, settings, log)
+        if aims.empty or log.failed:
+            continue
+        base_ages = by_age(aims.assign(year=aims["base_year"]), age_rows)
+        aims, women = with_women(aims, base_ages, married)
+        plan = _aggregate(aims, settings.sterility)
+        for tables in (
+            {results.PLAN: _with_trend(plan, fertility), results.PLAN_METHODS: _methods(scenario, plan, mix)},
+            plan_ages.age_specific(scenario, plan, base_ages, settings),
+            plan_ages.base_fit(scenario, base, age_rows, settings),
+            plan_ages.allocation(scenario, plan, base_ages["cpr"], women, settings, log),
+        ):
+            for table, rows in tables.items():
+                frames[table].append(rows)
+    return {table: pd.concat(frames[table]) for table in _TABLES if table in frames}
 
 
 def _base_and_aims(
@@ -70,7 +87,7 @@ def _base_and_aims(
     years = [*(target.year for target in scenario.target), *own["year"]]
     if not years:
         plan_inputs.fault(log, scenario, "has no target.", "Add a [[scenario.target]] with a year, and a tfr or cpr.")
-        return rounds[:0], own
+        return rounds.head(0), own
     base = plan_inputs.base_years(scenario, rounds, min(years), settings, log)
     aims = plan_inputs.aims(scenario, base, own, settings)
     plan_inputs.check_aims(scenario, aims, log)
@@ -78,20 +95,28 @@ def _base_and_aims(
 
 
 def _aggregate(aims: pd.DataFrame, sterility: float) -> pd.DataFrame:
-    effectiveness = aims["effectiveness"].fillna(aims["base_effectiveness"])
+    """Solves each aim for all ages together. `other_change` is the ratio of Cm·Ci·Ca to the base year's."""
+    effectiveness = floats(aims["effectiveness"].fillna(aims["base_effectiveness"]))
     # Ca follows from an abortion rate unless it is given outright, or the base year has only a published index.
+    # So each row has either an abortion rate and a fixed Ca of 1, or a fixed Ca and a rate of 0.
     abortion_rate = aims["abortion_rate"].fillna(aims["base_abortion_rate"]).where(aims["ca"].isna())
     fixed_ca = aims["ca"].fillna(aims["base_ca"].where(abortion_rate.isna(), 1))
-    abortions = abortion_rate.fillna(0)
-    other_change = (aims["cm"] / aims["base_cm"]).fillna(1) * (aims["ci"] / aims["base_ci"]).fillna(1)
-    potential = targets.potential_fertility(
-        aims["base_tfr"], aims["base_cpr"], aims["base_effectiveness"], 0, sterility
+    abortion_rate = floats(abortion_rate.fillna(0))
+    cm_and_ci_change = (aims["cm"] / aims["base_cm"]).fillna(1) * (aims["ci"] / aims["base_ci"]).fillna(1)
+    without_contraception = targets.potential_fertility(
+        aims["base_tfr"], aims["base_cpr"], aims["base_effectiveness"], abortion_rate=0, sterility=sterility
     )
-    potential = potential / aims["base_ca"] * other_change * fixed_ca
-    given = aims["base_tfr"], potential, aims["target_tfr"], aims["target_cpr"], effectiveness, abortions
-    base_tfr, potential, target_tfr, target_cpr, effectiveness, abortions = map(floats, given)
-    aim = targets.solve_aim(base_tfr, potential, target_tfr, target_cpr, effectiveness, abortions, sterility)
-    ca = fixed_ca * abortion_index(aim.tfr, aim.prevalence, abortions)
+    potential = without_contraception / aims["base_ca"] * cm_and_ci_change * fixed_ca
+    aim = targets.solve_aim(
+        base_tfr=floats(aims["base_tfr"]),
+        potential=floats(potential),
+        target_tfr=floats(aims["target_tfr"]),
+        target_prevalence=floats(aims["target_cpr"]),
+        effectiveness=effectiveness,
+        abortion_rate=abortion_rate,
+        sterility=sterility,
+    )
+    ca = fixed_ca * abortion_index(aim.tfr, aim.prevalence, abortion_rate)
     solved = aims.assign(
         status=aim.status,
         tfr=aim.tfr,
@@ -100,7 +125,7 @@ def _aggregate(aims: pd.DataFrame, sterility: float) -> pd.DataFrame:
         effectiveness=effectiveness,
         effectiveness_given=aims["effectiveness"].notna(),
         ca=ca,
-        other_change=other_change * ca / aims["base_ca"],
+        other_change=cm_and_ci_change * ca / aims["base_ca"],
     )
     return _with_consequences(solved, sterility)
 
@@ -129,20 +154,27 @@ def _with_trend(plan: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFrame:
 
 
 def _methods(scenario: Scenario, plan: pd.DataFrame, mix: pd.DataFrame) -> pd.DataFrame:
-    """By the target's method mix, or else the base year's, from its own source if that has one."""
-    shares = [
-        (target.year, method, share / sum(target.method_mix.values()))
-        for target in scenario.target
-        for method, share in target.method_mix.items()
-    ]
-    planned = pd.DataFrame(shares, columns=["setting_year", "contraceptive", "share"])
-    planned = planned.astype({"setting_year": float, "contraceptive": "str", "share": float})
+    """The prevalence and the users of each method: by the target's method mix, or else by the base year's."""
     plan = plan.dropna(subset="cpr")[[*PLAN, "setting_year", "base_year", "cpr", "users", "flags"]]
-    current = mix[mix["among"] == "married"].rename(columns={"year": "base_year", "source": "mix_source"})
-    kept = plan[~plan["setting_year"].isin(planned["setting_year"])].merge(
-        current[[*AREA, "base_year", "mix_source", "contraceptive", "share"]]
-    )
-    kept["own"] = kept["mix_source"] == kept["source"]
-    kept = kept[kept["own"] | ~kept.groupby(PLAN)["own"].transform("any")].drop_duplicates([*PLAN, "contraceptive"])
-    rows = pd.concat([plan.merge(planned, on="setting_year"), kept])
+    target_mix = _target_mix(scenario)
+    without_target_mix = plan[~plan["setting_year"].isin(target_mix["setting_year"])]
+    rows = pd.concat([plan.merge(target_mix, on="setting_year"), _with_base_mix(without_target_mix, mix)])
     return rows.assign(prevalence=rows["cpr"] * rows["share"], users=rows["users"] * rows["share"])
+
+
+def _target_mix(scenario: Scenario) -> pd.DataFrame:
+    shares = []
+    for target in scenario.target:
+        total = sum(target.method_mix.values())
+        shares += [(target.year, method, share / total) for method, share in target.method_mix.items()]
+    rows = pd.DataFrame(shares, columns=["setting_year", "contraceptive", "share"])
+    return rows.astype({"setting_year": float, "contraceptive": "str", "share": float})
+
+
+def _with_base_mix(plan: pd.DataFrame, mix: pd.DataFrame) -> pd.DataFrame:
+    """A row for each plan and method, with its `share` in the base year. The plan's own source is preferred."""
+    of_wives = mix[mix["among"] == "married"].rename(columns={"year": "base_year", "source": "mix_source"})
+    rows = plan.merge(of_wives[[*AREA, "base_year", "mix_source", "contraceptive", "share"]])
+    rows["own_source"] = rows["mix_source"] == rows["source"]
+    has_own_source = rows.groupby(PLAN)["own_source"].transform("any")
+    return rows[rows["own_source"] | ~has_own_source].drop_duplicates([*PLAN, "contraceptive"])

@@ -11,15 +11,22 @@ from fertilis.transforms.arrays import Array, ratio
 
 
 class Women(NamedTuple):
-    """By age. They are in a sample's units where the plan has no count of them."""
+    """The axes are (plan, age group). Where a plan has no count of women, they are a sample's weighted numbers."""
 
     women: Array
-    married: Array
+    married: Array  # a number of women, and not a proportion
     ca: Array
+
+    def take(self, plans: pd.Series) -> "Women":
+        return Women(self.women[plans], self.married[plans], self.ca[plans])
 
 
 def with_women(aims: pd.DataFrame, base_ages: dict[str, Array], married: pd.DataFrame) -> tuple[pd.DataFrame, Women]:
-    """Completes `women`, `married_women` and `population`, and says where the base year's `ages_borrowed`."""
+    """Completes `women`, `married_women` and `population`, and finds the women by age.
+
+    `ages_borrowed` is true where the married table lacks the target year. The base year's ages are then used, scaled to
+    the target's totals.
+    """
     counts = married[married["respondents"].isna()].dropna(subset=["women", "married"])
     own = by_age(aims, counts[[*AREA, "year", "age", "women", "married", "ca"]], [*AREA, "year"])
     borrowed = np.isnan(own["women"].sum(axis=1))
@@ -35,6 +42,7 @@ def with_women(aims: pd.DataFrame, base_ages: dict[str, Array], married: pd.Data
 
 
 def _with_totals(aims: pd.DataFrame, women_summed: Array, wives_summed: Array) -> pd.DataFrame:
+    """A total is the target's own; else the sum over the target year's ages; else the base year's, if it is a count."""
     borrowed, counted = aims["ages_borrowed"], aims["base_counted"].astype(bool)
     known_women = aims["base_women"].where(counted).where(borrowed, women_summed)
     known_wives = aims["base_married_women"].where(counted).where(borrowed, wives_summed)
