@@ -44,6 +44,13 @@ def log(values: ArrayLike) -> Array:
     return np.log(np.where(array > 0, array, np.nan))
 
 
+def starts_of_runs(values: Integers) -> Mask:
+    """True at the first entry, and at each that differs from the one before it."""
+    starts = np.ones(len(values), dtype=bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
+
+
 def built_in_table(name: str) -> list[dict[str, str]]:
     lines = (Path(__file__).parent / "data" / name).read_text(encoding="utf-8").splitlines()
     return list(csv.DictReader(line for line in lines if not line.startswith("#")))

@@ -1,4 +1,8 @@
-"""Everything that is estimated from women's records for one breakdown of the sample, with its sampling errors."""
+"""Everything that is estimated from women's records for one breakdown of the sample, with its sampling errors.
+
+A breakdown, such as by region, divides the women into *domains*. Fertility rates and Bongaarts' indices get jackknife
+errors, so the sums behind them are kept by cluster. The proportion married and prevalence get linearised errors.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -14,9 +18,9 @@ from fertilis.transforms.sampling_errors import cells_of, domain_totals, jackkni
 from fertilis.transforms.survey_rates import PROPORTIONS, fertility_rates, mean_duration, median_duration, proportions
 from fertilis.transforms.survey_tallies import Contribution, Sums, tally
 
-_REPLICATED = {"births", "all_births", "exposure", "asked_if_insusceptible", "insusceptible"} | {
-    name for proportion, pair in PROPORTIONS.items() for name in pair if proportion != "cpr_modern"
-}
+_SUMS_OF_PROPORTIONS = {name for pair in PROPORTIONS.values() for name in pair}
+_SUMS_OF_RATES = {"births", "all_births", "exposure", "asked_if_insusceptible", "insusceptible"}
+_BY_CLUSTER = (_SUMS_OF_RATES | _SUMS_OF_PROPORTIONS) - {"modern_users"}  # modern use is in no index
 _MEDIANS = {"ppi_median": "insusceptible", "amenorrhoea_median": "amenorrhoeic", "abstinence_median": "abstaining"}
 _AMONG = ("married", "all", "unmarried_active")
 
@@ -38,18 +42,21 @@ def estimate(
     settings: Bongaarts,
     gfr_until: int = 45,
 ) -> Estimates:
-    """`domain` numbers each woman's group from 0, or is -1 to leave her out. `factor` is her all-women factor."""
+    """`domain` numbers each woman's group from 0, or is LEFT_OUT. `factor` is her all-women factor."""
     cells = cells_of(domain, women.cluster)
-    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, _REPLICATED)
-    sums = domain_totals(by_cell, cells) | tally(parts, domain, int(domain.max()) + 1, factor, set(parts) - _REPLICATED)
+    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, _BY_CLUSTER)
+    domains = int(domain.max()) + 1
+    sums = domain_totals(by_cell, cells) | tally(parts, domain, domains, factor, set(parts) - _BY_CLUSTER)
     statistics = partial(_statistics, exact_ages=women.births.exact_ages, settings=settings, gfr_until=gfr_until)
     values, errors = statistics(sums), jackknife(statistics, by_cell, cells)
 
     # Without a birth the sample is too small to tell, and an error of 0 would claim the opposite.
-    born = np.where(values["tfr"] > 0, 1, np.nan)
+    has_births = values["tfr"] > 0
     overall = proportions(sums, by_age=False) | {
-        **{name: born * values[name] for name in ("tfr", "gfr")},
-        **{f"{name}_se": born * errors[name] for name in ("tfr", "gfr")},
+        "tfr": np.where(has_births, values["tfr"], np.nan),
+        "gfr": np.where(has_births, values["gfr"], np.nan),
+        "tfr_se": np.where(has_births, errors["tfr"], np.nan),
+        "gfr_se": np.where(has_births, errors["gfr"], np.nan),
         "woman_years": sums["woman_years"].sum(axis=-1),
         "fewest_woman_years": np.where(sums["woman_years"] > 0, sums["woman_years"], np.inf).min(axis=-1),
         "respondents": sums["respondents"].sum(axis=-1),
@@ -61,21 +68,30 @@ def estimate(
     for name, state in _MEDIANS.items():
         overall[name] = median_duration(sums[state], sums[f"asked_if_{state}"], women.births.exact_ages)
 
-    by_age = proportions(sums, by_age=True) | {"asfr": values["asfr"] * born[:, None], "asfr_se": errors["asfr"]}
+    by_age = proportions(sums, by_age=True)
+    by_age |= {"asfr": np.where(has_births[:, None], values["asfr"], np.nan), "asfr_se": errors["asfr"]}
     by_age |= {name: sums[name] for name in ("exposure", "woman_years", "women", "respondents")}
-    method_use = {
-        among: np.minimum(ratio(sums[f"methods_{among}"], sums[f"asked_{among}"].sum(axis=-1, keepdims=True)), 1)
-        for among in _AMONG
-    }
-    index_errors: dict[str, dict[str, Array]] = {}
+    method_use = {among: _method_use(sums, among) for among in _AMONG}
+    return Estimates(overall, by_age, method_use, _relative_errors_of_indices(values, errors))
+
+
+def _method_use(sums: Sums, among: str) -> Array:
+    """The share of those women who use each method, with the axes (domain, method)."""
+    asked = sums[f"asked_{among}"].sum(axis=-1, keepdims=True)
+    return np.minimum(ratio(sums[f"methods_{among}"], asked), 1)
+
+
+def _relative_errors_of_indices(values: dict[str, Array], errors: dict[str, Array]) -> dict[str, dict[str, Array]]:
+    by_model: dict[str, dict[str, Array]] = {}
     for name in values:
-        model, _, index = name.partition(".")
-        if index:
-            index_errors.setdefault(model, {})[index] = ratio(errors[name], values[name])
-    return Estimates(overall, by_age, method_use, index_errors)
+        if "." in name:
+            model, index = name.split(".")
+            by_model.setdefault(model, {})[index] = ratio(errors[name], values[name])
+    return by_model
 
 
 def _statistics(sums: Sums, exact_ages: bool, settings: Bongaarts, gfr_until: int) -> dict[str, Array]:
+    """All that gets a jackknife error: asfr, tfr, gfr, and each model's indices under names such as "revised.cm"."""
     rates = fertility_rates(sums, gfr_until)
     unknown = np.full(len(rates["tfr"]), np.nan)
     by_age = {name: np.nan_to_num(values) for name, values in proportions(sums, by_age=True).items()}
@@ -83,11 +99,13 @@ def _statistics(sums: Sums, exact_ages: bool, settings: Bongaarts, gfr_until: in
     overall = proportions(sums, by_age=False)
     overall |= {"tfr": rates["tfr"], "tmfr": unknown, "abortion_rate": np.zeros_like(unknown)}
     overall["effectiveness"] = np.nan_to_num(overall["effectiveness"])
-    state = sums["insusceptible"], sums["asked_if_insusceptible"]
-    by_mean = settings.insusceptibility == "mean"
-    overall["ppi_months"] = mean_duration(*state) if by_mean else median_duration(*state, exact_ages)
+    still, deliveries = sums["insusceptible"], sums["asked_if_insusceptible"]
+    if settings.insusceptibility == "mean":
+        overall["ppi_months"] = mean_duration(still, deliveries)
+    else:
+        overall["ppi_months"] = median_duration(still, deliveries, exact_ages)
 
-    corrected = measured_models.corrects_adolescents(settings, np.ones(len(unknown), dtype=bool))
+    corrected = measured_models.corrects_adolescents(settings, from_microdata=np.ones(len(unknown), dtype=bool))
     models = {
         "original": measured_models.original(overall, by_age, corrected, settings),
         "age_specific": measured_models.age_specific(overall, by_age, corrected, settings).overall,

@@ -1,11 +1,19 @@
-"""Fertility and child mortality 0-4, 5-9 and 10-14 years before a survey, from its birth histories."""
+"""Fertility and child mortality 0-4, 5-9 and 10-14 years before a survey, from its birth histories.
+
+Mortality follows DHS's synthetic cohort life table. The first five years of life are cut into eight *segments*. In
+each period and segment, q = deaths / children at risk, and the chance of dying over several segments is 1 - Π(1 - q).
+A child who passes through a segment across the boundary of two periods counts half in each.
+
+Only women under 50 who are alive are asked, so the earlier periods lack the oldest mothers and their children.
+Fertility is completed for that, and mortality is not.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from fertilis.schemas.women import Women
-from fertilis.transforms.arrays import Array, Integers, ratio
+from fertilis.transforms.arrays import Array, Integers, Mask, ratio
 from fertilis.transforms.sampling_errors import cells_of, domain_totals, jackknife
 from fertilis.transforms.survey_tallies import AGES, Contribution, Sums, births_and_exposure, tally
 
@@ -15,15 +23,17 @@ _SEGMENTS = np.array([0, 1, 3, 6, 12, 24, 36, 48, 60])  # of age, in months
 _FROM, _UNTIL = _SEGMENTS[:-1], _SEGMENTS[1:]
 # Children born between two of these, in months before the interview, pass through each segment in the same periods.
 _COHORT_ENDS = np.unique(_SEGMENTS + MONTHS * np.arange(PERIODS + 1)[:, None])[1:]
+_NOBODY = 1e-9  # what rounding may leave of a number at risk that should be zero
 
 
 def fertility_contributions(women: Women) -> dict[str, Contribution]:
-    return {
-        f"{name}_{period}": part
-        for period in range(PERIODS)
-        for name, part in births_and_exposure(women, MONTHS, MONTHS * period).items()
-        if name != "all_births"
-    }
+    """Under names such as "births_0", where the number is the period."""
+    parts = {}
+    for period in range(PERIODS):
+        in_period = births_and_exposure(women, window_months=MONTHS, months_before=MONTHS * period)
+        for name in ("exposure", "woman_years", "births"):
+            parts[f"{name}_{period}"] = in_period[name]
+    return parts
 
 
 def completed_rates(births: Array, exposure: Array) -> Array:
@@ -49,12 +59,15 @@ def period_fertility(
 
     def statistics(sums: Sums) -> dict[str, Array]:
         rates = completed_rates(by_period(sums, "births"), by_period(sums, "exposure"))
-        return {"tfr": 5 * (rates[..., :-1].sum(axis=-1) + np.nan_to_num(rates[..., -1]))}
+        # A small sample may have no exposure at 45-49, which counts as no births. At any other age it leaves no TFR.
+        under_45, oldest = rates[..., : AGES - 1], rates[..., AGES - 1]
+        return {"tfr": 5 * (under_45.sum(axis=-1) + np.nan_to_num(oldest))}
 
-    cells, counts = cells_of(domain, women.cluster), {name for name in parts if name.startswith("woman_years")}
-    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, set(parts) - counts)
-    years = by_period(tally(parts, domain, int(domain.max()) + 1, factor, counts), "woman_years")
-    seen = np.arange(AGES) < AGES - np.arange(PERIODS)[:, None]
+    cells = cells_of(domain, women.cluster)
+    unweighted = {name for name in parts if name.startswith("woman_years")}
+    by_cell = tally(parts, cells.of_woman, len(cells.domain), factor, set(parts) - unweighted)
+    years = by_period(tally(parts, domain, int(domain.max()) + 1, factor, unweighted), "woman_years")
+    seen = np.arange(AGES) < AGES - np.arange(PERIODS)[:, None]  # (period, age)
     return {
         "tfr": statistics(domain_totals(by_cell, cells))["tfr"],
         "tfr_se": jackknife(statistics, by_cell, cells)["tfr"],
@@ -63,50 +76,62 @@ def period_fertility(
     }
 
 
-def _halves(ago: Integers, deaths: bool = False) -> Array:
-    """A child counts half in the period in which it enters a segment, and half in that in which it leaves.
+def _share_in_periods(months_ago: Integers, of_deaths: bool = False) -> Array:
+    """How much a child born so long before the interview counts, with the axes (child, period, segment).
 
-    That is DHS's three cohorts. One who has not left by the interview cannot die in it later, so a death counts whole.
-    The axes are (child, period, segment).
+    It counts half in the period in which it enters a segment, and half in that in which it leaves: DHS's three
+    cohorts. One who has not left by the interview cannot die in it later, so its death counts whole.
     """
-    enters, leaves = ((ago[:, None] - ages - 1) // MONTHS for ages in (_FROM, _UNTIL))
-    leaves = np.where(deaths & (leaves < 0), enters, leaves)
+    period_of_entry = (months_ago[:, None] - _FROM - 1) // MONTHS  # negative if after the interview
+    period_of_exit = (months_ago[:, None] - _UNTIL - 1) // MONTHS
+    if of_deaths:
+        period_of_exit = np.where(period_of_exit < 0, period_of_entry, period_of_exit)
     periods = np.arange(PERIODS)[:, None]
-    return 0.5 * (enters[:, None] == periods) + 0.5 * (leaves[:, None] == periods)
+    return np.where(period_of_entry[:, None] == periods, 0.5, 0) + np.where(period_of_exit[:, None] == periods, 0.5, 0)
 
 
 def mortality_contributions(women: Women) -> dict[str, Contribution]:
     """Most children live, so all are tallied by cohort alone, and the dead are then taken off the later segments."""
     births = women.births
-    ago = women.interviewed[births.mother] - births.born
-    counted = ~np.isnan(births.died_at) & (ago >= 1) & (ago <= _COHORT_ENDS[-1])
-    mother, ago, died_at = births.mother[counted], ago[counted], births.died_at[counted]
-    dead = died_at < _SEGMENTS[-1]
-    months = died_at[dead, None, None]
+    months_ago = women.interviewed[births.mother] - births.born
+    counted = ~np.isnan(births.died_at) & (months_ago >= 1) & (months_ago <= _COHORT_ENDS.max())
+    mother, months_ago, died_at = births.mother[counted], months_ago[counted], births.died_at[counted]
 
-    def of_the_dead(shares: Array) -> Contribution:
-        child, slot = np.nonzero(shares := shares.reshape(-1, PERIODS * len(_FROM)))
+    dead = died_at < _SEGMENTS.max()
+    age_at_death = died_at[dead, None, None]
+    died_before_segment = age_at_death < _FROM
+    died_in_segment = (age_at_death >= _FROM) & (age_at_death < _UNTIL)
+
+    def of_the_dead(shares: Array, in_segments: Mask) -> Contribution:
+        """With a column for each period and segment."""
+        columns = PERIODS * len(_FROM)
+        shares = np.where(in_segments, shares, 0).reshape(-1, columns)
+        child, column = np.nonzero(shares)
         mothers = mother[dead][child]
-        return Contribution(mothers, slot, shares[child, slot] * women.weight[mothers], shares.shape[1])
+        return Contribution(mothers, column, shares[child, column] * women.weight[mothers], columns)
 
+    cohort = np.searchsorted(_COHORT_ENDS, months_ago)
+    period_of_birth = (months_ago - 1) // MONTHS
     return {
-        "cohorts": Contribution(mother, np.searchsorted(_COHORT_ENDS, ago), women.weight[mother], len(_COHORT_ENDS)),
-        "dead_before": of_the_dead(_halves(ago[dead]) * (months < _FROM)),
-        "deaths": of_the_dead(_halves(ago[dead], deaths=True) * ((months >= _FROM) & (months < _UNTIL))),
-        "births": Contribution(mother, (ago - 1) // MONTHS, np.ones(len(mother)), PERIODS + 1),
+        "cohorts": Contribution(mother, cohort, women.weight[mother], len(_COHORT_ENDS)),
+        "dead_before": of_the_dead(_share_in_periods(months_ago[dead]), died_before_segment),
+        "deaths": of_the_dead(_share_in_periods(months_ago[dead], of_deaths=True), died_in_segment),
+        "births": Contribution(mother, period_of_birth, np.ones(len(mother)), PERIODS + 1),
     }
 
 
 def _with_ten_years(values: Array) -> Array:
+    """Adds a period of 0-9 years, as the sum of the first two. The axes are (domain, period, ...)."""
     return np.concatenate([values, values[:, :1] + values[:, 1:2]], axis=1)
 
 
 def mortality_rates(sums: Sums) -> dict[str, Array]:
     """Each of MORTALITY_RATES, with the axes (domain, period). A fourth period is the first two together."""
     deaths, at_risk = (_with_ten_years(sums[name].reshape(-1, PERIODS, len(_FROM))) for name in ("deaths", "at_risk"))
-    surviving = 1 - np.minimum(ratio(deaths, np.where(at_risk > 1e-9, at_risk, 0)), 1)
+    surviving = 1 - np.minimum(ratio(deaths, np.where(at_risk > _NOBODY, at_risk, 0)), 1)
 
     def dying(first: int, last: int) -> Array:
+        """Between these exact ages, in months."""
         return 1 - surviving[..., (first <= _FROM) & (last >= _UNTIL)].prod(axis=-1)
 
     rates = {"neonatal": dying(0, 1), "imr": dying(0, 12), "q1_4": dying(12, 60), "q5": dying(0, 60)}
@@ -117,9 +142,9 @@ def period_mortality(women: Women, parts: Mapping[str, Contribution], domain: In
     """The rates, their errors, and the unweighted births."""
     cells = cells_of(domain, women.cluster)
     sums = tally(parts, cells.of_woman, len(cells.domain), None, ("cohorts", "dead_before", "deaths"))
-    sums["at_risk"] = sums.pop("cohorts") @ _halves(_COHORT_ENDS).reshape(len(_COHORT_ENDS), -1) - sums.pop(
-        "dead_before"
-    )
+    share_of_cohort = _share_in_periods(_COHORT_ENDS).reshape(len(_COHORT_ENDS), -1)
+    at_risk_if_none_died = sums.pop("cohorts") @ share_of_cohort
+    sums["at_risk"] = at_risk_if_none_died - sums.pop("dead_before")
     errors = {f"{name}_se": values for name, values in jackknife(mortality_rates, sums, cells).items()}
     births = tally(parts, domain, int(domain.max()) + 1, None, ["births"])["births"][:, :PERIODS]
     return mortality_rates(domain_totals(sums, cells)) | errors | {"sample_births": _with_ten_years(births)}

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fertilis.flows.steps.frames import spread
-from fertilis.flows.steps.surveys.sample_rows import Part, add_rows, exposure_flags, few_women, subsample_flags
+from fertilis.flows.steps.surveys.sample_rows import Domains, add_rows, exposure_flags, few_women, subsample_flags
 from fertilis.readers.surveys.survey import Survey
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import flag, united
@@ -15,24 +15,24 @@ from fertilis.transforms.survey_tallies import Asked, contributions, who_was_ask
 _LEFT_OUT = {"all": "use among all women", "exposure": "the revised model"}
 
 
-def add_current(survey: Survey, parts: list[Part], window: int, settings: Bongaarts) -> None:
+def add_current(survey: Survey, breakdowns: list[Domains], window: int, settings: Bongaarts) -> None:
     asked = who_was_asked(survey.women)
     if uneven := [what for name, what in _LEFT_OUT.items() if asked[name].uneven]:
         message = "Wives or recent mothers were asked more or less often than other women, which would bias "
         survey.records.warn(f"{message}{' and '.join(uneven)}. That is left out.")
     sums = contributions(survey.women, window, settings.method_effectiveness)
-    for part in parts:
-        found = estimate(survey.women, sums, part.domain, part.factor, settings, survey.gfr_until)
-        _add_fertility(survey, part, found, asked, window)
-        _add_determinants(survey, part, found, asked)
+    for domains in breakdowns:
+        found = estimate(survey.women, sums, domains.of_woman, domains.factor, settings, survey.gfr_until)
+        _add_fertility(survey, domains, found, asked, window)
+        _add_determinants(survey, domains, found, asked)
 
 
-def _with_flags(part: Part, *questions: Asked) -> pd.DataFrame:
-    return part.units.assign(flags=united(part.units["flags"], subsample_flags(part, *questions)))
+def _with_flags(domains: Domains, *questions: Asked) -> pd.DataFrame:
+    return domains.units.assign(flags=united(domains.units["flags"], subsample_flags(domains, *questions)))
 
 
-def _add_fertility(survey: Survey, part: Part, found: Estimates, asked: dict[str, Asked], window: int) -> None:
-    extract, units = survey.records.extract, _with_flags(part, asked["births"])
+def _add_fertility(survey: Survey, domains: Domains, found: Estimates, asked: dict[str, Asked], window: int) -> None:
+    extract, units = survey.records.extract, _with_flags(domains, asked["births"])
     overall, ages = units.assign(**found.overall), spread(units, "age", AGE_GROUPS, found.by_age)
     truncated = flag("window_truncates_ages", window > 60)
     add_rows(
@@ -49,19 +49,19 @@ def _add_fertility(survey: Survey, part: Part, found: Estimates, asked: dict[str
     add_rows(extract, "asfr", rates, small, truncated, keep=rates["asfr"].notna())
 
 
-def _add_determinants(survey: Survey, part: Part, found: Estimates, asked: dict[str, Asked]) -> None:
+def _add_determinants(survey: Survey, domains: Domains, found: Estimates, asked: dict[str, Asked]) -> None:
     extract = survey.records.extract
     questions = ("births", "marriage", "married", "insusceptible", "amenorrhoeic", "abstaining")
-    overall = _with_flags(part, *(asked[name] for name in questions)).assign(**found.overall)
+    overall = _with_flags(domains, *(asked[name] for name in questions)).assign(**found.overall)
     small = exposure_flags(overall["woman_years"], overall["fewest_woman_years"]), few_women(overall["respondents"])
     add_rows(extract, "determinants", overall, *small, flag("strata_assumed", survey.strata_assumed))
-    units = _with_flags(part, asked["marriage"], asked["married"], asked["exposure"])
+    units = _with_flags(domains, asked["marriage"], asked["married"], asked["exposure"])
     ages = spread(units, "age", AGE_GROUPS, found.by_age)
     add_rows(extract, "married", ages, few_women(ages["respondents"]), keep=ages["married"].notna())
     for among, prevalence in found.method_use.items():
-        women = _with_flags(part, asked[among]).assign(among=among, respondents=overall["respondents"])
+        women = _with_flags(domains, asked[among]).assign(among=among, respondents=overall["respondents"])
         use = spread(women, "contraceptive", CONTRACEPTIVES, {"prevalence": prevalence})
         add_rows(extract, "method_mix", use, few_women(use["respondents"]), keep=use["prevalence"] > 0)
     for model, errors in found.index_errors.items():
         relative = {f"{name}_cv": cv for name, cv in errors.items()}
-        add_rows(extract, "index_errors", part.units.assign(model=model, **relative))
+        add_rows(extract, "index_errors", domains.units.assign(model=model, **relative))

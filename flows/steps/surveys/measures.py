@@ -1,4 +1,16 @@
-"""Assembling, for each area and round, everything that the measured models can use."""
+"""Assembling, for each area and round, everything that Bongaarts' measured models can use.
+
+A *round* is one source's figures for an area, subgroup and year, such as a survey's or a fact sheet's. They may be
+spread over several tables. A *tidy* table is one that the user wrote in this package's own layout. The stages are:
+
+1. List the rounds.
+2. Fill each round's gaps: from the determinants, then the TFRs, the schedules, the method mix and the figures by age.
+   It takes a figure from its own source, or else from a tidy table for the same area and year.
+3. Assume what is still missing and can be assumed, such as effectiveness, and flag that.
+
+results.determinants has the rounds as they are after stage 2. The models get them after stage 3. A round is `counted`
+if its women are a population's, and not a sample's.
+"""
 
 from collections.abc import Sequence
 
@@ -16,6 +28,14 @@ from fertilis.transforms.arrays import Array, ratio
 
 _TIDY_LAYOUTS = ["determinants", "method_mix", "married", "tfr", "asfr"]
 _PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "abortion_rate"]
+# Among whom each proportion is taken. A denominator comes before the proportions that need it.
+_DENOMINATORS = {
+    "married": "women",
+    "exposed": "women",
+    "cpr": "married",
+    "cpr_exposed": "exposed",
+    "overlap": "exposed",
+}
 
 
 @step(
@@ -54,35 +74,37 @@ def measures(
 
 
 def _years_to_compare(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Those of the areas that will need the combined series' change, for want of a TFR of their own."""
+    """The years of each area that has a round without a TFR. Its change must come from the combined series."""
     lacking = rounds["tfr"].isna().groupby([rounds[name] for name in AREA]).transform("any")
     return rounds.loc[lacking, [*AREA, "year"]].drop_duplicates()
 
 
 class _Rounds:
-    """Each finds its inputs in its own source, or else in a tidy table for the same area and year."""
+    """The rounds, while their gaps are being filled."""
 
     def __init__(self, rows: pd.DataFrame, tidy_sources: pd.Series) -> None:
-        self.rows, self._tidy = rows, tidy_sources
+        self.rows = rows
+        self._tidy_sources = tidy_sources
 
-    def borrow(self, donors: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
-        """Each round's row of `donors`, whose `source` is null if there is none. Passes on their flags."""
+    def take_rows(self, table: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
+        """For each round that is `wanted`, its row of `table`, whose flags are added to the round's. Else nulls."""
         rows = self.rows
-        own = is_in(rows, donors, AREA_YEAR)
-        tidy = look_up(rows, donors[donors["source"].isin(self._tidy)], [*AREA, "year"])["source"]
-        lent = look_up(rows.assign(source=rows["source"].where(own, tidy).where(wanted)), donors, AREA_YEAR)
-        # The tidy tables under their default names are one body of data.
-        related = rows["source"].isin(_TIDY_LAYOUTS) & lent["source"].isin(_TIDY_LAYOUTS)
-        add_flags(rows, lent["flags"])
-        add_flag(rows, "combined_sources", lent["source"].notna() & ~own & ~related)
-        return lent
+        in_own_source = is_in(rows, table, AREA_YEAR)
+        tidy_source = look_up(rows, table[table["source"].isin(self._tidy_sources)], [*AREA, "year"])["source"]
+        source = rows["source"].where(in_own_source, tidy_source).where(wanted)
+        taken = look_up(rows.assign(source=source), table, AREA_YEAR)
+        # The tidy tables under their default names count as one source.
+        both_default = rows["source"].isin(_TIDY_LAYOUTS) & taken["source"].isin(_TIDY_LAYOUTS)
+        add_flags(rows, taken["flags"])
+        add_flag(rows, "combined_sources", taken["source"].notna() & ~in_own_source & ~both_default)
+        return taken
 
-    def fill(self, donors: pd.DataFrame, names: Sequence[str]) -> None:
+    def fill(self, table: pd.DataFrame, names: Sequence[str]) -> None:
         for name in names:
             lacking = self.rows[name].isna()
-            if lacking.any() and donors[name].notna().any():
-                lent = self.borrow(donors[[*AREA_YEAR, "flags", name]].dropna(subset=name), lacking)
-                self.rows[name] = self.rows[name].fillna(lent[name])
+            if lacking.any() and table[name].notna().any():
+                taken = self.take_rows(table[[*AREA_YEAR, "flags", name]].dropna(subset=name), lacking)
+                self.rows[name] = self.rows[name].fillna(taken[name])
 
 
 def _all_rounds(determinants: pd.DataFrame, others: list[pd.DataFrame], tidy: pd.Series) -> pd.DataFrame:
@@ -90,8 +112,8 @@ def _all_rounds(determinants: pd.DataFrame, others: list[pd.DataFrame], tidy: pd
     rows = determinants
     for other in others:
         rounds = other.drop_duplicates(AREA_YEAR)[[*AREA_YEAR, "ref_date"]].assign(method="reported")
-        lent = rounds["source"].isin(tidy) & is_in(rounds, rows, [*AREA, "year"])
-        rows = pd.concat([rows, rounds[~is_in(rounds, rows, AREA_YEAR) & ~lent]], ignore_index=True)
+        fills_another_round = rounds["source"].isin(tidy) & is_in(rounds, rows, [*AREA, "year"])
+        rows = pd.concat([rows, rounds[~is_in(rounds, rows, AREA_YEAR) & ~fills_another_round]], ignore_index=True)
     return rows
 
 
@@ -107,6 +129,7 @@ def _with_effectiveness(mix: pd.DataFrame, settings: Bongaarts, log: Log) -> pd.
 
 
 def _fill_from_mix(rounds: _Rounds, mix: pd.DataFrame) -> None:
+    """Prevalence is the sum over methods, and effectiveness their mean, weighted by their shares."""
     methods = mix.assign(cpr=mix["prevalence"], effectiveness=mix["share"] * mix["effectiveness"]).groupby(AREA_YEAR)
     summary = methods[["cpr", "effectiveness"]].sum(min_count=1).clip(upper=1)
     summary = summary.join(methods["flags"].first(skipna=False)).reset_index()
@@ -120,10 +143,12 @@ def _fill_from_ages(rounds: _Rounds, married: pd.DataFrame, schedules: Schedules
     """Returns each round's figures by age."""
     rows = rounds.rows
     # Small samples are judged on all ages together, which the determinants row already does.
-    lent = rounds.borrow(married.assign(flags=without(married["flags"], "small_sample")), rows["source"].notna())
-    ages = by_age(lent, married[[*AREA_YEAR, "age", *core.MARRIED.figures]])
+    married = married.assign(flags=without(married["flags"], "small_sample"))
+    of_married = rounds.take_rows(married, wanted=pd.Series(True, rows.index))
+    ages = by_age(of_married, married[[*AREA_YEAR, "age", *core.MARRIED.figures]])
+    of_schedules = rounds.take_rows(schedules.units, wanted=of_married["source"].notna())
     rates = spread(schedules.units[AREA_YEAR], "age", AGE_GROUPS, {"asfr": schedules.by_group})
-    ages |= by_age(rounds.borrow(schedules.units, lent["source"].notna()), rates)
+    ages |= by_age(of_schedules, rates)
     wives = ages["women"] * ages["married"]
     implied = {
         "married": ratio(wives.sum(axis=1), ages["women"].sum(axis=1)),
@@ -147,13 +172,18 @@ def _with_assumptions(rows: pd.DataFrame, ages: dict[str, Array], settings: Bong
 
 
 def _without_gaps(ages: dict[str, Array], rows: pd.DataFrame) -> dict[str, Array]:
-    """In a sample, an age group without women or wives has no users; where nobody uses, effectiveness is moot."""
-    filled, sampled = dict(ages), ~rows[["counted"]].to_numpy()
-    among = {"married": "women", "exposed": "women", "cpr": "married", "cpr_exposed": "exposed", "overlap": "exposed"}
-    filled["women"] = np.where(sampled, np.nan_to_num(ages["women"]), ages["women"])
-    for name, base in among.items():
+    """Fills the gaps that need not stop a model. The arrays have the axes (round, age group).
+
+    In a sample, a proportion of nobody is taken as 0, such as prevalence in an age group without wives. An age group
+    without an effectiveness takes the round's.
+    """
+    filled = dict(ages)
+    is_sample = ~rows[["counted"]].to_numpy()
+    filled["women"] = np.where(is_sample, np.nan_to_num(ages["women"]), ages["women"])
+    for name, denominator in _DENOMINATORS.items():
         asked = ~np.isnan(ages[name]).all(axis=1, keepdims=True)
-        filled[name] = np.where(sampled & asked & (filled[base] == 0), np.nan_to_num(ages[name]), ages[name])
+        of_nobody = is_sample & asked & (filled[denominator] == 0)
+        filled[name] = np.where(of_nobody, np.nan_to_num(ages[name]), ages[name])
     for name in ("effectiveness", "effectiveness_exposed"):
         filled[name] = np.where(np.isnan(ages[name]), rows[["effectiveness"]], ages[name])
     return filled

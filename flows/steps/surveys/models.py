@@ -14,6 +14,7 @@ from fertilis.transforms.arrays import Array, Mask, ratio
 from fertilis.transforms.bongaarts import AgeModel, Indices, marital_rates, standard_marriage_index, transition_phase
 from fertilis.transforms.uncertainty import interval
 
+_LARGEST_RELATIVE_ERROR = 10  # keeps the exponential in an interval finite
 _HIGHEST_MARITAL_RATE = 0.65  # Coale and Trussell's natural fertility peaks at 0.48
 _REASONS = {"cm": "no_marriage_data", "cc": "no_contraception_data", "ci": "no_insusceptibility_data", "tfr": "no_tfr"}
 
@@ -29,8 +30,10 @@ def original_model(
     ages = _with_census_pattern(rounds, by_age(rounds, age_rows), patterns)
     corrected = _corrects_adolescents(rounds, settings)
     computed = measured_models.original(_overall(rounds, settings), ages, corrected, settings)
-    given = rounds[list(Indices._fields)]
-    indices = _with_standard_cm(rounds, Indices(*np.where(given.isna().T, computed, given.T)), ages["married"])
+    published_or_computed = {
+        name: np.where(rounds[name].isna(), values, rounds[name]) for name, values in computed._asdict().items()
+    }
+    indices = _with_standard_cm(rounds, Indices(**published_or_computed), ages["married"])
     cm_from_ages = ~np.isnan(ages["asfr"] + ages["married"]).any(axis=1) & rounds["cm"].isna()
     add_flag(rounds, "adolescent_rate_corrected", corrected & cm_from_ages)
     too_high = marital_rates(ages["asfr"], ages["married"], corrected) > _HIGHEST_MARITAL_RATE
@@ -52,6 +55,7 @@ def _with_census_pattern(rounds: pd.DataFrame, ages: dict[str, Array], patterns:
 
 
 def _with_standard_cm(rounds: pd.DataFrame, indices: Indices, married: Array) -> Indices:
+    """Where nothing else gives Cm, a table's proportions married are weighted by a standard pattern of fertility."""
     of_women = ~rounds["subgroup"].str.startswith("sex=") & (rounds["method"] != "birth_history")
     taken = np.isnan(indices.cm) & (married.sum(axis=1) > 0) & of_women.to_numpy(dtype=bool)
     add_flag(rounds, "standard_marital_fertility", taken)
@@ -124,8 +128,11 @@ def _rows(rounds: pd.DataFrame, indices: Indices, errors: pd.DataFrame, settings
     )
     own_errors = look_up(rows, errors, [*AREA_YEAR, "model"])
     for name in ("cm", "cc", "ci", "tf", "tfr_predicted"):
-        rows[f"{name}_se"] = rows[name] * own_errors[f"{name}_cv"]
-        rows[f"{name}_low"], rows[f"{name}_high"] = interval(rows[name], own_errors[f"{name}_cv"].clip(upper=10))
+        relative_error = own_errors[f"{name}_cv"]
+        rows[f"{name}_se"] = rows[name] * relative_error
+        rows[f"{name}_low"], rows[f"{name}_high"] = interval(
+            rows[name], relative_error.clip(upper=_LARGEST_RELATIVE_ERROR)
+        )
     add_flag(rows, "outside_model_range", (np.array(indices) > 1 + 1e-9).any(axis=0))
     for name, reason in _REASONS.items():
         add_flag(rows, reason, rows[name].isna())

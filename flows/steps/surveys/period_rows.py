@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.frames import spread
-from fertilis.flows.steps.surveys.sample_rows import Part, add_rows, exposure_flags, subsample_flags
+from fertilis.flows.steps.surveys.sample_rows import Domains, add_rows, exposure_flags, subsample_flags
 from fertilis.readers.surveys.survey import Survey
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.women import Women
@@ -28,19 +28,20 @@ _FEWEST_WOMAN_YEARS = 10  # at any age. With fewer, one birth moves the TFR by o
 _CHILDHOOD_YEARS = 5  # children who die in a period were born up to this long before it
 
 
-def add_periods(survey: Survey, parts: list[Part]) -> None:
+def add_periods(survey: Survey, breakdowns: list[Domains]) -> None:
     has_deaths = not np.isnan(survey.women.births.died_at).all()
-    if survey.reach < 12 * (15 + _CHILDHOOD_YEARS * has_deaths):
+    years_needed = 15 + _CHILDHOOD_YEARS if has_deaths else 15
+    if survey.reach < 12 * years_needed:
         message = f"The birth history is whole for only {survey.reach:.0f} months, so earlier periods are left out."
         survey.records.warn(message, "If you removed births, use the file as downloaded.")
-    _add_trend(survey, parts)
+    _add_trend(survey, breakdowns)
     if has_deaths:
-        _add_mortality(survey, parts)
+        _add_mortality(survey, breakdowns)
 
 
-def _rows(women: Women, part: Part, periods: pd.DataFrame, figures: dict[str, Array]) -> pd.DataFrame:
+def _rows(women: Women, domains: Domains, periods: pd.DataFrame, figures: dict[str, Array]) -> pd.DataFrame:
     asked = Asked(np.ones_like(women.has_history), women.has_history)
-    units = part.units.assign(flags=united(part.units["flags"], subsample_flags(part, asked)))
+    units = domains.units.assign(flags=united(domains.units["flags"], subsample_flags(domains, asked)))
     rows = spread(units, "period", periods.index.tolist(), figures).drop(columns="method").join(periods, on="period")
     return rows.assign(
         year=rows["year"] - rows["years_before"],
@@ -50,26 +51,26 @@ def _rows(women: Women, part: Part, periods: pd.DataFrame, figures: dict[str, Ar
     )
 
 
-def _add_trend(survey: Survey, parts: list[Part]) -> None:
+def _add_trend(survey: Survey, breakdowns: list[Domains]) -> None:
     sums = survey_periods.fertility_contributions(survey.women)
-    for part in parts:
-        figures = survey_periods.period_fertility(survey.women, sums, part.domain, part.factor)
-        rows = _rows(survey.women, part, _TREND, figures)
+    for domains in breakdowns:
+        figures = survey_periods.period_fertility(survey.women, sums, domains.of_woman, domains.factor)
+        rows = _rows(survey.women, domains, _TREND, figures)
         small = exposure_flags(rows["woman_years"], rows["fewest_woman_years"])
         empty = flag("empty_age_group", rows["fewest_woman_years"] == 0)
-        too_thin = (rows["years_before"] > 0) & (rows["fewest_woman_years"] < _FEWEST_WOMAN_YEARS)
-        known = (rows["tfr"] > 0) & (rows["months_needed"] <= survey.reach) & ~too_thin
+        too_few = (rows["years_before"] > 0) & (rows["fewest_woman_years"] < _FEWEST_WOMAN_YEARS)
+        known = (rows["tfr"] > 0) & (rows["months_needed"] <= survey.reach) & ~too_few
         add_rows(survey.records.extract, "survey_trend", rows, small, empty, keep=known)
 
 
-def _add_mortality(survey: Survey, parts: list[Part]) -> None:
+def _add_mortality(survey: Survey, breakdowns: list[Domains]) -> None:
     sums = survey_periods.mortality_contributions(survey.women)
-    for part in parts:
-        figures = survey_periods.period_mortality(survey.women, sums, part.domain)
+    for domains in breakdowns:
+        figures = survey_periods.period_mortality(survey.women, sums, domains.of_woman)
         for name in MORTALITY_RATES:  # nobody died, or nearly all did: the sample is too small to say more
             unknown = ~((figures[name] > 0) & (figures[name] <= _HIGHEST_RISK))
             figures[name][unknown] = figures[f"{name}_se"][unknown] = np.nan
-        rows = _rows(survey.women, part, _MORTALITY, figures)
+        rows = _rows(survey.women, domains, _MORTALITY, figures)
         flags = (
             flag("small_sample", rows["sample_births"] < _FEW_BIRTHS),
             flag("very_small_sample", rows["sample_births"] < _VERY_FEW_BIRTHS),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fertilis.flows.steps.surveys.current_rows import add_current
 from fertilis.flows.steps.surveys.period_rows import add_periods
-from fertilis.flows.steps.surveys.sample_rows import Part
+from fertilis.flows.steps.surveys.sample_rows import Domains
 from fertilis.readers.extract import Extract
 from fertilis.readers.surveys.breakdowns import Breakdown, breakdowns
 from fertilis.readers.surveys.survey import Survey
@@ -16,6 +16,7 @@ from fertilis.schemas.findings import refusal
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.project import Bongaarts
 from fertilis.transforms.arrays import Array, ratio
+from fertilis.transforms.survey_tallies import LEFT_OUT, sum_by_group
 
 _DEFAULT_WINDOW = 36
 _POSSIBLE_YEARS = range(1970, 2050)
@@ -30,10 +31,10 @@ def tabulate_survey(survey: Survey, extract: Extract, settings: Bongaarts) -> No
     window, fieldwork = _window(survey, extract), _fieldwork(survey, extract)
     name = f"{survey.family}_{survey.country.lower()}_{fieldwork.year}"
     source = extract.source(name, f"{survey.family}_women")
-    parts = [_part(survey, each, source, fieldwork, window) for each in breakdowns(survey, source) if each.geo_ids]
-    parts = [part for part in parts if len(part.units)]
-    add_current(survey, parts, window, settings)
-    add_periods(survey, parts)
+    found = [_domains(survey, each, source, fieldwork, window) for each in breakdowns(survey, source) if each.geo_ids]
+    with_women = [domains for domains in found if len(domains.units)]
+    add_current(survey, with_women, window, settings)
+    add_periods(survey, with_women)
 
 
 def _window(survey: Survey, extract: Extract) -> int:
@@ -48,12 +49,14 @@ def _window(survey: Survey, extract: Extract) -> int:
 
 
 def _fieldwork(survey: Survey, extract: Extract) -> _Fieldwork:
-    options, dates = extract.options, 1900 + (survey.women.interviewed - 1) / 12
+    options = extract.options
+    dates = 1900 + (survey.women.interviewed - 1) / 12  # a century-month code is 1 in January 1900
     if options.date is not None:
         extract.heed("date", "day_first")
         when = parse_when(options.date, options.day_first)
         return _Fieldwork(when.year, dates - dates.mean() + when.midpoint)
-    year = 1900 + int(survey.women.interviewed.max() - 2) // 12
+    last_month_of_window = int(survey.women.interviewed.max()) - 1
+    year = 1900 + (last_month_of_window - 1) // 12
     if survey.own_calendar or year not in _POSSIBLE_YEARS:
         which = f"Surveys of {survey.own_calendar}" if survey.own_calendar else f"A survey dated {year}"
         raise refusal(
@@ -64,18 +67,20 @@ def _fieldwork(survey: Survey, extract: Extract) -> _Fieldwork:
     return _Fieldwork(year, dates)
 
 
-def _part(survey: Survey, breakdown: Breakdown, source: str, fieldwork: _Fieldwork, window: int) -> Part:
+def _domains(survey: Survey, breakdown: Breakdown, source: str, fieldwork: _Fieldwork, window: int) -> Domains:
     """The domains whose women have weights. The others get a row that says why they have no TFR."""
-    domains = len(breakdown.geo_ids)
-    interviewed = ratio(np.bincount(breakdown.domain + 1, fieldwork.dates), np.bincount(breakdown.domain + 1))[1:]
+    count = len(breakdown.geo_ids)
+    interviewed = ratio(sum_by_group(breakdown.domain, count, fieldwork.dates), sum_by_group(breakdown.domain, count))
     units = pd.DataFrame({"geo_id": breakdown.geo_ids, "subgroup": breakdown.subgroups, "interviewed": interviewed})
-    units = units.assign(source=source, method="birth_history", year=fieldwork.year, ref_date=interviewed - window / 24)
+    middle_of_window = interviewed - window / 12 / 2
+    units = units.assign(source=source, method="birth_history", year=fieldwork.year, ref_date=middle_of_window)
     add_flag(units, "ever_married_sample", bool(survey.factors))
     add_flag(units, "no_all_women_factor", breakdown.factor_borrowed)
     add_flag(units, "regions_missing", breakdown.regions_missing)
-    domain = np.where(survey.women.weight > 0, breakdown.domain, -1)
-    weighted = np.bincount(domain + 1, minlength=domains + 1)[1:] > 0
+    domain = np.where(survey.women.weight > 0, breakdown.domain, LEFT_OUT)
+    weighted = sum_by_group(domain, count) > 0
     add_flag(units, "no_weight", ~weighted)
     survey.records.extract.add("tfr", dict(units.items()), keep=~weighted)
-    renumbered = np.append(np.cumsum(weighted) - 1, -1)[domain]
-    return Part(units[weighted].reset_index(drop=True), renumbered, breakdown.factor)
+    new_number = np.cumsum(weighted) - 1  # of each domain, once those without weights are gone
+    renumbered = np.where(domain == LEFT_OUT, LEFT_OUT, new_number[domain])
+    return Domains(units[weighted].reset_index(drop=True), renumbered, breakdown.factor)
