@@ -80,15 +80,18 @@ def benchmark_levels(
     """
     level = reported.copy()
     benchmark_row = np.where(np.isnan(reported), NO_ROW, np.arange(len(whole))[:, None])
-    parts = np.flatnonzero(np.isin(whole, np.flatnonzero(whole == NO_ROW)))
-    while parts.size:  # one level of the tree at a time
+    done = whole == NO_ROW  # the areas at the top have only their own reported figures
+    while True:  # one level of the tree at a time
+        waiting = np.flatnonzero(~done)
+        parts = waiting[done[whole[waiting]]]
+        if parts.size == 0:
+            return level, benchmark_row
         wholes = whole[parts]
         inherited = level[wholes] * _ratio_to_whole(census, women, parts, wholes, spread)
         has_own = ~np.isnan(reported[parts])
         level[parts] = np.where(has_own, reported[parts], inherited)
         benchmark_row[parts] = np.where(has_own, benchmark_row[parts], benchmark_row[wholes])
-        parts = np.flatnonzero(np.isin(whole, parts))
-    return level, benchmark_row
+        done[parts] = True
 
 
 def _ratio_to_whole(census: Array, women: Array, parts: Integers, wholes: Integers, spread: Array) -> Array:

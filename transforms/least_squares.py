@@ -30,11 +30,18 @@ def least_squares(design: Array, response: Array) -> Fit:
 def f_significance(r2: Array, rows: int, regressors: int) -> Array:
     """The chance of so high an R² if no regressor mattered: the incomplete beta function I(1 - R²; a, b).
 
-    a and b are half the degrees of freedom, so it is built up in whole steps from a and b of 1/2 or 1.
+    a and b are half the degrees of freedom, so it is built up in whole steps from a and b of 1/2 or 1. With
+    t = x^a·(1 - x)^b / B(a, b), raising a by 1 takes away t / a, and raising b by 1 adds t / b.
     """
     x, a_wanted, b_wanted = np.clip(1 - r2, 0, 1), (rows - regressors - 1) / 2, regressors / 2
-    a, b = a_wanted % 1 or 1, b_wanted % 1 or 1
-    chance = x**a if b == 1 else 1 - np.sqrt(1 - x) if a == 1 else 2 / np.pi * np.arcsin(np.sqrt(x))
+    a = 1.0 if a_wanted % 1 == 0 else 0.5
+    b = 1.0 if b_wanted % 1 == 0 else 0.5
+    if b == 1:
+        chance = x**a
+    elif a == 1:
+        chance = 1 - np.sqrt(1 - x)
+    else:
+        chance = 2 / np.pi * np.arcsin(np.sqrt(x))
 
     def step(a: float, b: float) -> Array:
         return x**a * (1 - x) ** b * exp(lgamma(a + b) - lgamma(a) - lgamma(b))

@@ -39,14 +39,18 @@ class Refit(NamedTuple):
 
 
 def _folds(areas: Integers) -> Integers:
-    return np.unique(areas, return_inverse=True)[1] % FOLDS
+    """Each row's fold for cross-validation. All the rows of an area are in one."""
+    _, area_numbers = np.unique(areas, return_inverse=True)
+    return area_numbers % FOLDS
 
 
 def enough(areas: Integers) -> bool:
-    """Also when any one fold is left out, since a single area may hold most of the rows."""
+    """Whether there are enough rows to fit, given the area of each."""
     if len(areas) < FEWEST_ROWS or len(np.unique(areas)) < FEWEST_AREAS:
         return False
-    return bool(len(areas) - np.bincount(_folds(areas)).max() >= FEWEST_ROWS * 2 / 3)
+    # A single area may hold most of the rows, and enough must remain when its fold is left out.
+    without_largest_fold = len(areas) - np.bincount(_folds(areas)).max()
+    return bool(without_largest_fold >= FEWEST_ROWS * 2 / 3)
 
 
 def coefficients_of(equations: Mapping[str, Equation]) -> dict[str, dict[str, float]]:
@@ -61,7 +65,7 @@ def refit_childbearing(observed: Mapping[str, Array], areas: Integers) -> Refit:
         known = {name: values[rows] for name, values in observed.items()}
         return {name: _equation(tuple(published[name]), known, known[name]) for name in CHILDBEARING_CHAIN}
 
-    return _judged(fit, {}, observed, areas)
+    return _cross_validated(fit, {}, observed, areas)
 
 
 def refit_bongaarts(name: str, observed: Mapping[str, Array], areas: Integers, chain: Equations) -> Refit:
@@ -75,7 +79,7 @@ def refit_bongaarts(name: str, observed: Mapping[str, Array], areas: Integers, c
         bic = [count * np.log(each.fit.residual_sum + 1e-12) + len(each.terms) * np.log(count) for each in candidates]
         return {name: candidates[int(np.argmin(bic))]}
 
-    return _judged(fit, chain, observed, areas)
+    return _cross_validated(fit, chain, observed, areas)
 
 
 def _equation(terms: tuple[str, ...], known: Mapping[str, Array], response: Array) -> Equation:
@@ -84,7 +88,7 @@ def _equation(terms: tuple[str, ...], known: Mapping[str, Array], response: Arra
     )
 
 
-def _judged(
+def _cross_validated(
     fit: Callable[[Mask], dict[str, Equation]], chain: Equations, observed: Mapping[str, Array], areas: Integers
 ) -> Refit:
     tfr = observed["tfr"]

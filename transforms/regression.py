@@ -24,12 +24,16 @@ def published_coefficients() -> dict[str, dict[str, float]]:
 
 
 def term_values(term: str, known: Mapping[str, Array]) -> Array:
+    """A term is "constant", or the logarithm of a known figure: "tfr" is ln TFR, and "tfr^2" is its square."""
     if term == "constant":
         return np.ones_like(known["tfr"])
     name, _, power = term.partition("^")
     if name not in known or power not in ("", "2", "3"):
         raise ValueError(f"the term {term!r} is unknown, or is not yet computed at that point in the chain")
-    return np.prod([log(known[name])] * int(power or 1), axis=0)
+    logarithm = log(known[name])
+    if power == "3":
+        return logarithm * logarithm * logarithm  # much quicker in numpy than a cube
+    return logarithm**2 if power == "2" else logarithm
 
 
 def indices_from_tfr(tfr: ArrayLike, coefficients: Equations | None = None) -> dict[str, Array]:

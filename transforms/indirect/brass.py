@@ -42,14 +42,18 @@ def brass_child_mortality(
 ) -> ChildMortality:
     """`parity` is children of this sex ever born per woman. The UN's families use the `mean_age` of childbearing.
 
+    For each group of mothers, with D its proportion dead, P1 to P3 the first three parities and M the mean age,
+
+        q(x) = D·(a + b·P1/P2 + c·P2/P3 + d·M),   and it refers to e + f·P1/P2 + g·P2/P3 years ago.
+
     There is no estimate where no child died or over 60 % did, or where odd parities would put it in the future.
     """
     born, dead = checked(parity, "parity", 30, 7), checked(proportion_dead, "proportion_dead", 1, 7)
     a, b, c, d, e, f, g = (_rows("brass_multipliers.csv", family, "term")[term] for term in "abcdefg")
     standard = _rows("brass_standards.csv", family, "sex")[sex]
-    first, second = (ratio(born[..., [at]], born[..., [at + 1]]) for at in (0, 1))
-    qx = dead * (a + b * first + c * second + d * checked(mean_age, "mean_age", 50)[..., None])
-    years_ago = e + f * first + g * second
+    p1_over_p2, p2_over_p3 = ratio(born[..., [0]], born[..., [1]]), ratio(born[..., [1]], born[..., [2]])
+    qx = dead * (a + b * p1_over_p2 + c * p2_over_p3 + d * checked(mean_age, "mean_age", 50)[..., None])
+    years_ago = e + f * p1_over_p2 + g * p2_over_p3
     qx = np.where((qx > 0) & (np.maximum(qx, dead) <= MOST_DEAD) & (years_ago > 0), qx, np.nan)
     alpha = logit(1 - qx) - standard
     imr, q5 = (1 - survivors_at(alpha + standard[CHILD_AGES.index(age)]) for age in (1, 5))

@@ -15,6 +15,7 @@ _RISE_IF_UNSEEN = 0.15
 
 
 def by_chance(births: Array, women: Array) -> Array:
+    """The relative error of the sum of the rates, if births are Poisson counts. Age groups are the last axis."""
     return ratio(np.sqrt(ratio(births, women**2).sum(axis=-1)), ratio(births, women).sum(axis=-1))
 
 

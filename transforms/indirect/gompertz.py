@@ -1,4 +1,17 @@
-"""The relational Gompertz model, fitted to ratios of cumulated fertility and of parities by Zaba's method."""
+"""The relational Gompertz model, fitted to ratios of cumulated fertility and of parities by Zaba's method.
+
+The *gompit* of a proportion p is -ln(-ln p). With F(x) the fertility cumulated to age x, the model is
+
+    gompit(F(x) / TFR) = α + β·Ys(x),   where Ys is the same gompit in a standard schedule.
+
+The TFR is unknown, so the fit uses the ratio of each age group's F to the next group's, in which it cancels. With z
+the gompit of that ratio, and e, g and c computed from the standard alone, it is nearly true that
+
+    z - e = α + (c / 2)·(β - 1)² + β·g.
+
+Mean parities give points on the same line. A line through all the points gives α and β, and the TFR is then the mean
+ratio of the observed figures to the model's shares. Fertility is assumed to have been constant.
+"""
 
 from typing import NamedTuple
 
@@ -37,8 +50,15 @@ class Gompertz(NamedTuple):
         return 5 * self.asfr.sum(axis=-1)
 
 
+class _Series(NamedTuple):
+    """Cumulated fertility or mean parities."""
+
+    observed: Array  # (..., 15-19..45-49)
+    standard: Array  # as shares of the TFR, at 10-14..45-49
+
+
 class _Points(NamedTuple):
-    """For the groups 15-19..40-44: a straight line relates `y` to `x`, and `curvature` corrects its intercept."""
+    """For the groups 15-19..40-44. `x` is g, `y` is z - e, and `curvature` is c."""
 
     x: Array
     y: Array
@@ -55,15 +75,20 @@ def relational_gompertz(
     """
     if oldest_age not in (None, *OLDEST_AGES) or not 0 <= shift <= 2.5:
         raise ValueError(f"oldest_age must be one of {OLDEST_AGES}, and shift between 0 and 2.5")
-    series = [(5 * np.cumsum(checked(asfr, "asfr", 1, 7), axis=-1), _inverse(_standard(_GROUP_ENDS - shift)))]
+    cumulated = 5 * np.cumsum(checked(asfr, "asfr", 1, 7), axis=-1)
+    series = [_Series(cumulated, _inverse(_standard(_GROUP_ENDS - shift)))]
     if parity is not None:
-        series.append((checked(parity, "parity", 30, 7), _PARITIES))
+        series.append(_Series(checked(parity, "parity", 30, 7), _PARITIES))
     fits = [_fitted(series, oldest) for oldest in ([oldest_age] if oldest_age else OLDEST_AGES)]
     rmse = np.nan_to_num([fit.rmse for fit in fits], nan=np.inf)
-    chosen = np.argmin(np.maximum(rmse, GOOD_FIT), axis=0)  # the first, among equals
-    alpha, beta, error, oldest, rates = zip(*fits, strict=True)
-    figures = (np.choose(chosen, each) for each in (alpha, beta, error))
-    return Gompertz._make([*figures, np.choose(chosen, oldest), np.choose(chosen[..., None], rates)])
+    chosen = np.argmin(np.maximum(rmse, GOOD_FIT), axis=0)  # all good fits count as equal, and the first is taken
+    return Gompertz(
+        alpha=np.choose(chosen, [fit.alpha for fit in fits]),
+        beta=np.choose(chosen, [fit.beta for fit in fits]),
+        rmse=np.choose(chosen, [fit.rmse for fit in fits]),
+        oldest_age=np.choose(chosen, [fit.oldest_age for fit in fits]),
+        asfr=np.choose(chosen[..., None], [fit.asfr for fit in fits]),
+    )
 
 
 def _standard(ages: ArrayLike) -> Array:
@@ -78,28 +103,30 @@ def _inverse(gompits: Array) -> Array:
     return np.exp(-np.exp(-gompits.clip(min=-50)))
 
 
-def _points(observed: Array, standard: Array) -> _Points:
-    """A point compares a group with the next. Where the next has no more, there is none."""
-    own, later = _gompit(standard[1:-1]), _gompit(standard[2:])
+def _points(series: _Series) -> _Points:
+    """A point compares a group with the next. Where the next has no more children, its `y` is NaN."""
+    share, next_share = series.standard[1:-1], series.standard[2:]
+    own, later = _gompit(share), _gompit(next_share)
     gap = np.exp(own) - np.exp(later)
-    x = (np.exp(own) * later - own * np.exp(later)) / gap
-    curvature = ((own - later) ** 2 * np.exp(own + later) / gap**2)[:3].mean()
-    offset = _gompit(standard[1:-1] / standard[2:]) - x
-    return _Points(x, _gompit(ratio(observed[..., :-1], observed[..., 1:])) - offset, curvature)
+    g = (np.exp(own) * later - own * np.exp(later)) / gap
+    e = _gompit(share / next_share) - g
+    c_by_age = (own - later) ** 2 * np.exp(own + later) / gap**2
+    z = _gompit(ratio(series.observed[..., :-1], series.observed[..., 1:]))
+    return _Points(x=g, y=z - e, curvature=c_by_age[:3].mean())  # c is averaged over ages 15-29
 
 
 def _mean(values: Array, used: Mask) -> Array:
     return ratio(np.where(used, values, 0).sum(axis=-1), used.sum(axis=-1))
 
 
-def _fitted(series: list[tuple[Array, Array]], oldest_age: int) -> Gompertz:
-    """`series` are observed and standard figures by age. The last gives the level."""
+def _fitted(series: list[_Series], oldest_age: int) -> Gompertz:
+    """By least squares through the points of every series. The last series gives the level."""
     groups = (oldest_age - 14) // 5
-    points = [_points(*each) for each in series]
+    points = [_points(each) for each in series]
     x = np.concatenate([each.x[:groups] for each in points])
     y = np.concatenate(np.broadcast_arrays(*(each.y[..., :groups] for each in points)), axis=-1)
     used = ~np.isnan(y)
-    used &= used.sum(axis=-1, keepdims=True) > 2
+    used &= used.sum(axis=-1, keepdims=True) > 2  # any two points would fit perfectly
     dx = x - _mean(x, used)[..., None]
     beta = ratio(_mean(dx * y, used), _mean(dx**2, used))
     beta = np.where(beta > 0, beta, np.nan)
@@ -110,7 +137,8 @@ def _fitted(series: list[tuple[Array, Array]], oldest_age: int) -> Gompertz:
     def model(gompits: Array) -> Array:
         return _inverse(alpha[..., None] + beta[..., None] * gompits)
 
-    observed, standard = series[-1]
-    level = ratio(observed[..., :groups], model(_gompit(standard[1 : groups + 1]))).mean(axis=-1)
+    for_level = series[-1]
+    model_shares = model(_gompit(for_level.standard[1 : groups + 1]))
+    level = ratio(for_level.observed[..., :groups], model_shares).mean(axis=-1)
     rates = level[..., None] * np.diff(model(_standard(_GROUP_ENDS)), prepend=0) / 5
     return Gompertz(alpha, beta, rmse, np.full(alpha.shape, oldest_age), rates)

@@ -33,23 +33,23 @@ def el_badry(women: ArrayLike, childless: ArrayLike, unstated: ArrayLike, childr
     line rises with an R² of 0.9. An intercept below zero is taken as zero.
     """
     everyone = checked(women, "women", length=7)
-    none, blank = checked(childless, "childless", length=7), checked(unstated, "unstated", length=7)
-    if (none + blank > everyone * (1 + 1e-9)).any():
+    stated_childless, not_stated = checked(childless, "childless", length=7), checked(unstated, "unstated", length=7)
+    if (stated_childless + not_stated > everyone * (1 + 1e-9)).any():
         raise ValueError("women must include the childless and the unstated")
-    x, y = ratio(none, everyone), ratio(blank, everyone)
+    x, y = ratio(stated_childless, everyone), ratio(not_stated, everyone)
     dx, dy = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
     slope = ratio((dx * dy).sum(axis=-1), (dx**2).sum(axis=-1))
     r2 = ratio(slope**2 * (dx**2).sum(axis=-1), (dy**2).sum(axis=-1))
     intercept = np.maximum(y.mean(axis=-1) - slope * x.mean(axis=-1), 0)
     truly_unstated = intercept[..., None] * everyone
-    needed = (blank > NOTABLY_UNSTATED * (everyone - blank)).any(axis=-1)
+    needed = (not_stated > NOTABLY_UNSTATED * (everyone - not_stated)).any(axis=-1)
     return ElBadry(
-        np.maximum(none + blank - truly_unstated, 0),
-        truly_unstated,
-        ratio(checked(children_born, "children_born", length=7), everyone - truly_unstated),
-        intercept,
-        r2,
-        needed & (slope > 0) & (r2 >= _STRAIGHT_ENOUGH),
+        childless=np.maximum(stated_childless + not_stated - truly_unstated, 0),
+        unstated=truly_unstated,
+        parity=ratio(checked(children_born, "children_born", length=7), everyone - truly_unstated),
+        intercept=intercept,
+        r2=r2,
+        applies=needed & (slope > 0) & (r2 >= _STRAIGHT_ENOUGH),
     )
 
 

@@ -1,5 +1,9 @@
 """The P/F ratio: the level of fertility from young women's parities, and its pattern from last year's births.
 
+P is the mean parity of an age group. F is the parity that it would have if last year's rates f had always held: five
+times the sum of the rates of the younger groups, plus an interpolated part of its own. If fertility has been constant,
+P / F shows how far the births were under-reported, and the rates are multiplied by it.
+
 The coefficients are Coale and Trussell's (United Nations 1983, Manual X, chapter II) and Brass's (1975), as the R
 package DemoToolsData gives them.
 """
@@ -28,6 +32,7 @@ _COALE_TRUSSELL = {
         (0.0034, 0.0162, 0.0133, 0.0025, 0.0006, -0.0001, -0.0002),
     ),
 }
+_NEIGHBOUR = [1, 2, 3, 4, 5, 6, 5]  # the next age group; for the last, the one before
 _HALF_YEAR_BACK = (
     (0.031, 0.068, 0.094, 0.120, 0.162, 0.270),
     (2.287, 0.999, 1.219, 1.139, 1.739, 3.454),
@@ -86,7 +91,7 @@ def pf_ratio(
         within = _brass_multipliers(born, rates) * rates
     else:
         own, of_neighbour, of_total = floats(_COALE_TRUSSELL[age_at_birth])
-        within = own * rates + of_neighbour * rates[..., [1, 2, 3, 4, 5, 6, 5]] + of_total * _tfr(rates)
+        within = own * rates + of_neighbour * rates[..., _NEIGHBOUR] + of_total * _tfr(rates)
     cumulated = 5 * (np.cumsum(rates, axis=-1) - rates) + within
     ratios = ratio(born, np.where(cumulated > 0, cumulated, np.nan))
     factor = ratios[..., np.isin(AGE_GROUPS, ages)].mean(axis=-1)
@@ -113,5 +118,6 @@ def _tfr(rates: Array) -> Array:
 def _brass_multipliers(born: Array, rates: Array) -> Array:
     """Beyond the table, its first or last column is taken."""
     young = [np.interp(ratio(born[..., 0], born[..., 1]), _BRASS_PARITY_RATIOS, row) for row in _BRASS[:3]]
+    # The mean ages fall along the table, and np.interp needs them to rise, so their sign is changed.
     old = [np.interp(-mean_age(rates), -_BRASS_MEAN_AGES, row) for row in _BRASS[3:]]
     return np.stack([*young, *old], axis=-1)

@@ -24,6 +24,7 @@ from fertilis.flows.steps.areas.ancestry import ancestry
 from fertilis.flows.steps.census.census_inputs import with_inputs
 from fertilis.flows.steps.census.input_warnings import share_one_structure, warn_of_inputs
 from fertilis.flows.steps.census.measured_mortality import usable_mortality
+from fertilis.flows.steps.census.projection import ABSTRACT_AGES
 from fertilis.flows.steps.core.age_distributions import FEMALE, age_distributions
 from fertilis.flows.steps.frames import AREA_YEAR, look_up, spread
 from fertilis.schemas import core, results, work
@@ -42,7 +43,6 @@ from fertilis.transforms.uncertainty import misreporting
 
 _YOUNGEST_OPEN_GROUP = 50
 _OLDEST_WOMEN = 65  # women under this age were under 50 at some time in the 15 years
-_ABSTRACT_AGES = 7  # an abstract counts the children aged 0-6
 
 
 class Counts(NamedTuple):
@@ -172,7 +172,7 @@ def _from_child_counts(rows: pd.DataFrame, women_per_female: list[float]) -> Cou
     )
     add_flag(units, "age_structure_assumed")
     children = np.zeros((len(rows), YEARS))
-    children[:, :_ABSTRACT_AGES] = rows[["children"]].to_numpy() / _ABSTRACT_AGES
+    children[:, :ABSTRACT_AGES] = rows[["children"]].to_numpy() / ABSTRACT_AGES
     return Counts(units, children, women, groups)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Log, needs, reads, step
 from fertilis.flows.steps.areas.ancestry import ancestry, parents_of
-from fertilis.flows.steps.census.projection import Projection, add_interval, flag_interval, projection_in
+from fertilis.flows.steps.census.projection import ABSTRACT_AGES, Projection, add_interval, flag_interval, projection_in
 from fertilis.flows.steps.frames import AREA, is_in, look_up, spread, widen
 from fertilis.schemas import core, work
 from fertilis.schemas.countries import country_of
@@ -28,7 +28,6 @@ from fertilis.transforms.survival import YEARS
 
 # Assumed for a reported TFR without an error of its own: sampling, and rounding to one decimal.
 _BENCHMARK_ERROR = 0.03
-_ABSTRACT_YEARS = 7  # an abstract counts the children aged 0-6
 
 
 @step(writes=work.BENCHMARKED)
@@ -130,7 +129,7 @@ def _levels(projection: Projection, tree: pd.DataFrame, series: pd.DataFrame) ->
     years_before = units[["ref_date"]].to_numpy() - dates.to_numpy()  # (unit, year)
     smoothed = smoothed_tfr(estimate, years_before)
     abstract = units["abstract_only"].to_numpy()  # only the sum of ages 0-6 is known, so there is nothing to weight
-    smoothed.tfr[abstract] = estimate.pooled(0, _ABSTRACT_YEARS - 1).tfr[abstract, None]
+    smoothed.tfr[abstract] = estimate.pooled(0, ABSTRACT_AGES - 1).tfr[abstract, None]
     units = units.assign(survival=estimate.survival.mean(axis=1))
 
     whole = tree["whole"].fillna(NO_ROW).to_numpy(dtype=int)
@@ -166,7 +165,7 @@ def _with_intervals(rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
     variance = uncertainty.LogVariance(shared=np.where(uses_census, census_variance, 0), unshared=reported_error**2)
     add_interval(rows, variance)
 
-    years_covered = np.where(rows["abstract_only"], _ABSTRACT_YEARS, YEARS)
+    years_covered = np.where(rows["abstract_only"], ABSTRACT_AGES, YEARS)
     within_a_year_of_them = rows["years_before"].between(-1, years_covered + 1)
     add_flag(rows, "benchmark_extrapolated", ~within_a_year_of_them)
     add_flag(rows, "benchmark_coverage_assumed", rows["benchmark_in_census"].eq(False))

@@ -12,6 +12,7 @@ from fertilis.transforms.survival import YEARS, ReverseSurvival
 
 _BY_AGE = ["children", "survival", "births_per_unit_tfr", "women_then", "population_then"]
 _FEW_CHILDREN = 200
+ABSTRACT_AGES = 7  # an abstract counts the children aged 0-6
 
 
 class Projection(NamedTuple):

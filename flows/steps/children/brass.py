@@ -16,6 +16,7 @@ from fertilis.transforms.indirect.brass import CHILD_AGES, USUAL_MEAN_AGE, brass
 from fertilis.transforms.indirect.pf import mean_age
 
 _FEW_DEATHS = 25
+_MOST_YEARS_AGO = 50  # odd parities can give any date
 
 
 @step(writes=work.BRASS)
@@ -35,15 +36,18 @@ def brass(
         own = {name: values[alike.index] for name, values in counts.items()}
         dead = own["proportion_dead"].clip(0, 1)
         found = brass_child_mortality(own["mean_parity"], dead, family, alike["mean_age"].fillna(USUAL_MEAN_AGE), sex)
-        # The chance error of q(x), as a relative error of its odds, which is the same at every age.
-        chance = np.sqrt(ratio(1 - dead, dead * own["children_born"])) / (1 - found.qx)
-        errors = {f"{name}_se": chance * q * (1 - q) for name, q in (("imr", found.imr), ("q5", found.q5))}
+        # The binomial error of q(x), as a relative error of its odds. In the logit model that is the same at all ages.
+        error_of_odds = np.sqrt(ratio(1 - dead, dead * own["children_born"])) / (1 - found.qx)
+        errors = {
+            "imr_se": error_of_odds * found.imr * (1 - found.imr),
+            "q5_se": error_of_odds * found.q5 * (1 - found.q5),
+        }
         columns = found._asdict() | errors | {"child_age": np.array(CHILD_AGES), "dead": own["children_dead"]}
         frames.append(spread(alike, "age", AGE_GROUPS, columns))
     if not frames:
         return None
     rows = pd.concat(frames, ignore_index=True).dropna(subset=["dead", "years_ago"])
-    rows["ref_date"] -= rows["years_ago"].clip(0, 50)
+    rows["ref_date"] -= rows["years_ago"].clip(0, _MOST_YEARS_AGO)
     add_flag(rows, "youngest_mothers", rows["age"] == AGE_GROUPS[0])
     add_flag(rows, "few_deaths", rows["dead"] < _FEW_DEATHS)
     add_flag(rows, "outside_model_range", rows["qx"].isna() & (rows["dead"] > 0))

@@ -19,58 +19,111 @@ _MANY_CHILDREN = 100
 _LOWEST_TFR, _LOWEST_PARITY = 0.2, 0.1
 _HIGHEST_FIRST_RATIO = 0.45  # Brass's table of P1/P2 ends at 0.387
 _FALL_BY_CHANCE = 2  # standard errors
+_AGED_15_19, _AGED_20_24, _OVER_30 = 0, 1, slice(3, None)  # columns of the counts
+
+
+class _Reporter:
+    """Reports a fault once for each file, at the first of the units where it holds."""
+
+    def __init__(self, units: pd.DataFrame, log: Log) -> None:
+        self._units, self._log = units, log
+
+    def error(self, where: Any, column: str, message: str, remedy: str) -> None:
+        self._report("error", where, column, message, remedy)
+
+    def warning(self, where: Any, column: str, message: str, remedy: str) -> None:
+        self._report("warning", where, column, message, remedy)
+
+    def _report(self, severity: Severity, where: Any, column: str, message: str, remedy: str) -> None:
+        for _, in_file in self._units[where].groupby("file"):
+            row = in_file.iloc[0]
+            place = row["geo_id"] if row["subgroup"] == "total" else f"{row['geo_id']} ({row['subgroup']})"
+            text = f"For {place} in {row['year']}, {message}"
+            if len(in_file) > 1:
+                text += f" So it is for {len(in_file) - 1:,} more."
+            self._log.report([finding_at(row, text, remedy, column, severity)])
 
 
 def check_mothers(
     units: pd.DataFrame, counts: dict[str, Array], surviving: Array, other_women: Mask, log: Log
 ) -> Flags:
-    """Reports each fault once for a file, and gives the flags of those that leave an estimate possible."""
+    """Reports the faults, and gives the flags of those that leave an estimate possible.
 
-    def report(severity: Severity, where: Any, column: str, message: str, remedy: str) -> None:
-        for _, own in units[where].groupby("file"):
-            row, others = own.iloc[0], f" So it is for {len(own) - 1:,} more." * (len(own) > 1)
-            place = row["geo_id"] + f" ({row['subgroup']})" * (row["subgroup"] != "total")
-            log.report([finding_at(row, f"For {place} in {row['year']}, {message}{others}", remedy, column, severity)])
-
-    women, born, dead, parity = (counts[name] for name in ("women", "children_born", "children_dead", "mean_parity"))
-    many, tfr = np.nansum(women, axis=1) >= _MANY_WOMEN, 5 * ratio(counts["births"], women).sum(axis=1)
-    totals = "Give the numbers of women and of their children, in one unit, and not means or rates."
-    too_few = many & (np.fmax.reduce(parity[:, 3:], axis=1) < _LOWEST_PARITY)
-    report("error", too_few, "children_born", "women over 30 have next to no children.", totals)
-    too_many = (parity > HIGHEST_PARITY + 1e-9).any(axis=1)
-    message = "the children born are too many for the women whose parity is stated."
-    report("error", too_many, "children_born", message, "Correct them, or the parities.")
-    odd = many & ((tfr < _LOWEST_TFR) | (tfr > HIGHEST_TFR)) & ~_of_one_sex(units)
-    report(
-        "error", odd, "births", f"the births give a TFR that is not between {_LOWEST_TFR} and {HIGHEST_TFR}.", totals
-    )
-    beyond = ((dead < -0.5) | (dead > born + 0.5)).any(axis=1)
-    report("error", beyond, "children_born", "more children survive or died than were born.", "Correct the counts.")
-    children = np.nansum(born, axis=1)
-    swapped = (children >= _MANY_CHILDREN) & (np.nansum(dead, axis=1) > MOST_DEAD * children)
-    remedy = "Check that the dead and the surviving have not changed places, and that both are counts."
-    report("error", swapped & ~beyond, "children_surviving", "most children have died.", remedy)
-    childless = np.nan_to_num(counts["childless"][:, 0], nan=1)
+    `counts` and `surviving` have the axes (unit, age group). `other_women` is true for a unit whose children table and
+    parities count different women.
+    """
+    report = _Reporter(units, log)
+    many_women = np.nansum(counts["women"], axis=1) >= _MANY_WOMEN
+    _refuse_impossible_fertility(counts, many_women, _of_one_sex(units), report)
+    _refuse_impossible_deaths(counts, report)
     remedy = "Add the childless women, as parity 0."
-    report("error", many & (childless == 0), "parity", "no woman aged 15-19 is childless.", remedy)
+    none_childless = counts["childless"][:, _AGED_15_19] == 0
+    report.error(many_women & none_childless, "parity", "no woman aged 15-19 is childless.", remedy)
 
     message = "the children table and the parities count different women, so neither's children are used for the other."
-    report("warning", other_women, "women", message, "Unless one is a sample, check that both are of all women.")
-    alone = np.isnan(born).all(axis=1) & ~(np.isnan(surviving) & np.isnan(dead)).all(axis=1)
-    remedy = "Add children_born, in this source."
-    report("warning", alone, "children_surviving", "the children born are not given, so there is no mortality.", remedy)
-    gaps = np.any([np.isnan(each).any(axis=1) & ~np.isnan(each).all(axis=1) for each in (born, counts["births"])], 0)
-    lacking = gaps | np.isnan(women).any(axis=1)
+    report.warning(other_women, "women", message, "Unless one is a sample, check that both are of all women.")
+    _warn_of_gaps(counts, surviving, report)
+    return _question_parities(counts, many_women, report)
+
+
+def _refuse_impossible_fertility(
+    counts: dict[str, Array], many_women: Mask, of_one_sex: Mask, report: _Reporter
+) -> None:
+    parity = counts["mean_parity"]
+    give_totals = "Give the numbers of women and of their children, in one unit, and not means or rates."
+    too_few = many_women & (np.fmax.reduce(parity[:, _OVER_30], axis=1) < _LOWEST_PARITY)
+    report.error(too_few, "children_born", "women over 30 have next to no children.", give_totals)
+
+    too_many = (parity > HIGHEST_PARITY + 1e-9).any(axis=1)
+    message = "the children born are too many for the women whose parity is stated."
+    report.error(too_many, "children_born", message, "Correct them, or the parities.")
+
+    tfr = 5 * ratio(counts["births"], counts["women"]).sum(axis=1)
+    impossible = many_women & ((tfr < _LOWEST_TFR) | (tfr > HIGHEST_TFR)) & ~of_one_sex
+    message = f"the births give a TFR that is not between {_LOWEST_TFR} and {HIGHEST_TFR}."
+    report.error(impossible, "births", message, give_totals)
+
+
+def _refuse_impossible_deaths(counts: dict[str, Array], report: _Reporter) -> None:
+    born, dead = counts["children_born"], counts["children_dead"]
+    impossible = ((dead < -0.5) | (dead > born + 0.5)).any(axis=1)  # weighted counts may be half a child off
+    report.error(impossible, "children_born", "more children survive or died than were born.", "Correct the counts.")
+
+    all_born = np.nansum(born, axis=1)
+    most_died = (all_born >= _MANY_CHILDREN) & (np.nansum(dead, axis=1) > MOST_DEAD * all_born)
+    remedy = "Check that the dead and the surviving have not changed places, and that both are counts."
+    report.error(most_died & ~impossible, "children_surviving", "most children have died.", remedy)
+
+
+def _warn_of_gaps(counts: dict[str, Array], surviving: Array, report: _Reporter) -> None:
+    def at_any_age(values: Array) -> Any:
+        return ~np.isnan(values).all(axis=1)
+
+    def at_only_some_ages(values: Array) -> Any:
+        return at_any_age(values) & np.isnan(values).any(axis=1)
+
+    born = counts["children_born"]
+    without_born = ~at_any_age(born) & (at_any_age(surviving) | at_any_age(counts["children_dead"]))
+    message = "the children born are not given, so there is no mortality."
+    report.warning(without_born, "children_surviving", message, "Add children_born, in this source.")
+
+    gaps = at_only_some_ages(born) | at_only_some_ages(counts["births"]) | np.isnan(counts["women"]).any(axis=1)
     message = "some ages from 15 to 49 have no figures, so what needs them is not estimated."
-    report("warning", lacking, "age", message, "Add them, with 0 if there is nobody.")
-    married_only = many & (ratio(parity[:, 0], parity[:, 1]) > _HIGHEST_FIRST_RATIO)
+    report.warning(gaps, "age", message, "Add them, with 0 if there is nobody.")
+
+
+def _question_parities(counts: dict[str, Array], many_women: Mask, report: _Reporter) -> Flags:
+    parity = counts["mean_parity"]
+    high_early = many_women & (ratio(parity[:, _AGED_15_19], parity[:, _AGED_20_24]) > _HIGHEST_FIRST_RATIO)
     message = "women of 15-19 have nearly half as many children as those of 20-24, or more."
-    report("warning", married_only, "women", message, "Check that women counts the single and the childless too.")
-    chance = np.sqrt(ratio(born, women**2))
-    falls = (-np.diff(parity) > _FALL_BY_CHANCE * np.hypot(chance[:, 1:], chance[:, :-1])).any(axis=1)
+    report.warning(high_early, "women", message, "Check that women counts the single and the childless too.")
+
+    poisson_error = np.sqrt(ratio(counts["children_born"], counts["women"] ** 2))
+    error_of_fall = np.hypot(poisson_error[:, 1:], poisson_error[:, :-1])
+    falls = (-np.diff(parity) > _FALL_BY_CHANCE * error_of_fall).any(axis=1)
     message = "older women have fewer children than younger ones."
-    report("warning", falls, "children_born", message, "Unless fertility has risen, children were left out.")
-    return united(flag("parities_fall", falls), flag("early_parities_high", married_only))
+    report.warning(falls, "children_born", message, "Unless fertility has risen, children were left out.")
+    return united(flag("parities_fall", falls), flag("early_parities_high", high_early))
 
 
 def _of_one_sex(units: pd.DataFrame) -> Mask:

@@ -1,4 +1,10 @@
-"""The counts of women and their children in five-year groups, with mean parities."""
+"""The counts of women and their children in five-year groups, with mean parities.
+
+A census may give either of two tables, or both. The children table has totals of women and children by age; its arrays
+are called `given`. The parities table has women by age and number of children; its sums are called `tallied`. Counts
+are taken from the first where it has them, and mean parities from the second, which shows who did not answer.
+All arrays have the axes (unit, age group).
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +21,7 @@ from fertilis.transforms.indirect import parities as methods
 
 _GROUP = [*AREA_YEAR, "age"]
 _COUNTS = ["women", "children_born", "children_dead", "children_surviving", "births"]
-_SAME_WOMEN = 0.02
+_SAME_WOMEN = 0.02  # the two tables count the same women if they differ by less than this share
 
 
 @step(writes=(work.MOTHERS, results.PARITIES))
@@ -69,7 +75,8 @@ def _of_other_women(women: Array, tallied: dict[str, Array]) -> Mask:
 
 def _in_groups(rows: pd.DataFrame, counts: list[str]) -> pd.DataFrame:
     """Single ages are summed. A group that lacks one of its ages has no figures."""
-    rows = rows[rows["age"].between(AGE_GROUPS[0], AGE_GROUPS[-1] + 4)]
+    rows = rows[rows["age"].between(15, 49)]
+    # The years of age that each row covers. An age with a row for each parity is counted once.
     years = (rows["age_end"] - rows["age"]).where(~rows.duplicated(_GROUP), 0)
     groups = rows.assign(age=rows["age"] // 5 * 5, years=years).groupby(_GROUP)
     sums = groups[[*counts, "years"]].sum(skipna=False).astype(float)
@@ -79,17 +86,21 @@ def _in_groups(rows: pd.DataFrame, counts: list[str]) -> pd.DataFrame:
 def _tallies(rows: pd.DataFrame) -> pd.DataFrame:
     """Of each age group's women. Those of an impossible parity join the unstated."""
     highest = rows["age"].map(methods.HIGHEST_PARITY_AT_AGE).astype(float)
-    women, given, is_open = rows["women"], rows["parity"].astype(float), rows["or_more"].eq(True)
-    one_below = look_up(rows.assign(parity=given - 1), rows.assign(parity=given), [*_GROUP, "parity"])["women"]
-    in_open = methods.mean_of_open_group(given, women, one_below.fillna(0), highest)
-    possible = given <= highest
+    women, parity, is_open = rows["women"], rows["parity"].astype(float), rows["or_more"].eq(True)
+    one_below = look_up(rows.assign(parity=parity - 1), rows.assign(parity=parity), [*_GROUP, "parity"])["women"]
+    mean_in_open_group = methods.mean_of_open_group(parity, women, one_below.fillna(0), highest)
+    possible = parity <= highest  # false too where it is not stated
+
+    def women_where(condition: pd.Series) -> pd.Series:
+        return women.where(condition | women.isna(), 0)  # an unknown number stays unknown in every sum
+
     counts = {
         "women": women,
-        "childless": women * (given == 0),
-        "unstated": women * ~possible,
-        "recoded": women * (given > highest),
-        "in_open_group": women * (is_open & possible),
-        "children": women * given.mask(is_open, in_open).where(possible, 0),
+        "childless": women_where(parity == 0),
+        "unstated": women_where(~possible),
+        "recoded": women_where(parity > highest),
+        "in_open_group": women_where(is_open & possible),
+        "children": women * parity.mask(is_open, mean_in_open_group).where(possible, 0),
     }
     return _in_groups(rows.assign(**counts), list(counts))
 

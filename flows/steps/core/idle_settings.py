@@ -13,6 +13,7 @@ _HARMLESS = {"sheet", "encoding", "delimiter", "decimal", "day_first", "dash_is_
 
 @step(writes=())
 def idle_settings(log: Log, rows: pd.DataFrame = needs(raw.SETTINGS)) -> None:
+    """A name with a space in it is one entry of a setting, such as one of its columns."""
     for _, entry in rows.groupby("entry", sort=False):
         idle: list[str] = []
         for setting, own in entry.groupby("setting", sort=False):

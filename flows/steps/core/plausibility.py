@@ -13,7 +13,10 @@ from fertilis.schemas.findings import capped
 from fertilis.transforms.indirect.parities import HIGHEST_PARITY, HIGHEST_PARITY_AT_AGE
 
 _USUAL_TFRS, _HIGHEST_USUAL_CPR = (0.5, 9.5), 0.95
-_HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000
+_HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000  # of a child's dying, from that year on
+_HIGHEST_INDEX = 1.1  # a published Ci may be a little over 1
+_LOWEST_SCHEDULE_TFR = 0.2
+_HIGHEST_SUM_OF_METHODS = 1.02  # they may have been rounded
 _ROUNDING = 0.001  # of weighted counts
 
 
@@ -24,8 +27,10 @@ def _refuse(log: Log, bad: pd.DataFrame, message: Callable[[pd.Series], str], re
 def _question(log: Log, odd: pd.DataFrame, name: str) -> None:
     """Once for each file."""
     for _, own in odd.groupby("file"):
-        row, others = own.iloc[0], f" So are {len(own) - 1:,} more." * (len(own) > 1)
-        message = f"{name} is {row[name]:g} for {row['geo_id']} in {row['year']:.0f}, which is very unusual.{others}"
+        row = own.iloc[0]
+        message = f"{name} is {row[name]:g} for {row['geo_id']} in {row['year']:.0f}, which is very unusual."
+        if len(own) > 1:
+            message += f" So are {len(own) - 1:,} more."
         log.report([finding_at(row, message, "Check it, and its unit.", name, "warning")])
 
 
@@ -49,19 +54,21 @@ def _check_determinants(rows: pd.DataFrame, log: Log) -> None:
     _question(log, rows[(rows["method"] == "reported") & (rows["cpr"] > _HIGHEST_USUAL_CPR)], "cpr")
     _refuse(log, rows[rows["tfr"] > rows["tmfr"]], lambda _: "tmfr is below tfr.", "Correct one of them.", "tmfr")
     for index in ("cm", "cc", "ci", "ca"):
-        bad = rows[(rows[index] > 1.1) | (rows[index] == 0)]
+        bad = rows[(rows[index] > _HIGHEST_INDEX) | (rows[index] == 0)]
         _refuse(log, bad, lambda _: "An index must be above 0 and at most about 1.", "Give it as a proportion.", index)
 
 
 def _check_asfr(rows: pd.DataFrame, log: Log) -> None:
     width = rows["age_end"] - rows["age"]
-    odd = ~((width == 1) | ((width == 5) & (rows["age"] % 5 == 0))) | (rows["age"] < 10) | (rows["age"] > 59)
+    single_or_five_years = (width == 1) | ((width == 5) & (rows["age"] % 5 == 0))
+    odd = ~single_or_five_years | (rows["age"] < 10) | (rows["age"] > 59)
     remedy = "Give single ages or five-year groups, between 10 and 59."
     _refuse(log, rows[odd], lambda row: f"The age group from {row['age']:g} cannot be used.", remedy, "age")
     given = rows[rows["method"] == "reported"].assign(births=rows["asfr"] * width)
     schedule = given.groupby(AREA_YEAR)["births"]
     tfr = schedule.transform("sum")
-    bad = given.assign(tfr=tfr)[(tfr > HIGHEST_TFR) | ((tfr < 0.2) & (schedule.transform("size") >= 7))]
+    may_be_whole = schedule.transform("size") >= len(AGE_GROUPS)
+    bad = given.assign(tfr=tfr)[(tfr > HIGHEST_TFR) | (may_be_whole & (tfr < _LOWEST_SCHEDULE_TFR))]
     remedy = "Give all rates in one unit, and state it with units in a [[source]]."
     _refuse(
         log,
@@ -80,7 +87,7 @@ def _check_married(rows: pd.DataFrame, log: Log) -> None:
 def _check_method_mix(rows: pd.DataFrame, log: Log) -> None:
     for column in ("prevalence", "share"):
         total = rows.groupby([*AREA_YEAR, "among"])[column].transform("sum")
-        bad = rows.assign(total=total)[total > 1.02].drop_duplicates(AREA_YEAR)
+        bad = rows.assign(total=total)[total > _HIGHEST_SUM_OF_METHODS].drop_duplicates(AREA_YEAR)
         remedy = "Remove subtotal rows, or state the unit with units in a [[source]]."
         _refuse(log, bad, lambda row: f"The methods sum to {row['total']:.0%}.", remedy, column)
 
@@ -126,7 +133,7 @@ def _check_parities(rows: pd.DataFrame, log: Log) -> None:
     _check_womens_ages(rows, log)
     parity = rows["parity"].astype(float)
     first_open = parity.where(rows["or_more"].eq(True)).groupby([rows[name] for name in (*AREA_YEAR, "age")])
-    twice = rows[(parity > first_open.transform("min")) & (parity <= HIGHEST_PARITY[-1])]
+    twice = rows[(parity > first_open.transform("min")) & (parity <= HIGHEST_PARITY.max())]
     _refuse(
         log,
         twice.assign(column=None),

@@ -42,7 +42,8 @@ def schedules_in(rows: pd.DataFrame) -> Schedules:
     ages = widen(units, _by_single_age(rows), AREA_YEAR, "age", range(FIRST_AGE, LAST_AGE))
     missing = np.isnan(ages["asfr"][:, CHILDBEARING])
     add_flag(units, "incomplete_schedule", missing.any(axis=1))
-    usable = ~missing[:, :-5].any(axis=1) & (np.nansum(ages["asfr"], axis=1) > 0)
+    missing_under_45 = missing[:, : 45 - 15].any(axis=1)
+    usable = ~missing_under_45 & (np.nansum(ages["asfr"], axis=1) > 0)
     return Schedules(units[usable].reset_index(drop=True), np.nan_to_num(ages["asfr"][usable]), ages["women"][usable])
 
 

@@ -30,12 +30,16 @@ def regression(
     fits: pd.DataFrame = reads(results.REFIT_ERRORS),
 ) -> Tables:
     name = settings.coefficients
-    equations = (
-        None if name == "published" else _equations(name, refitted if name == REFITTED else own_coefficients, log)
-    )
+    if name == "published":
+        equations = None
+    else:
+        equations = _equations(name, refitted if name == REFITTED else own_coefficients, log)
     rows = _indices(fertility[fertility["tfr"] > 0], equations)
-    tfr_range = (fits["tfr_min"].max(), fits["tfr_max"].min()) if name == REFITTED else (_LOWEST_SENSIBLE_TFR, np.inf)
-    sensible = (rows[list(BONGAARTS_INDICES)] <= 1).all(axis=1) & rows["tfr"].between(*tfr_range)
+    if name == REFITTED:  # the range that all the equations were fitted to
+        in_range = rows["tfr"].between(fits["tfr_min"].max(), fits["tfr_max"].min())
+    else:
+        in_range = rows["tfr"] >= _LOWEST_SENSIBLE_TFR
+    sensible = (rows[list(BONGAARTS_INDICES)] <= 1).all(axis=1) & in_range
     add_flag(rows, "outside_model_range", ~sensible)
     add_flag(rows, "published_coefficients", equations is not None and set(equations) != set(published_coefficients()))
     add_flag(rows, "simulated", name == REFITTED and has(fits["flags"], "simulated").any())
@@ -58,7 +62,7 @@ def _equations(name: str, coefficients: pd.DataFrame, log: Log) -> Equations | N
     try:
         if unknown := set(equations) - set(published):
             raise ValueError(f"{listed(unknown)} is not among the responses {listed(published, 11)}")
-        indices_from_tfr(2, equations)
+        indices_from_tfr(2, equations)  # a trial at any TFR finds a term that is unknown
     except ValueError as error:
         log.error(f"The coefficients cannot be used: {error}.", "Correct the row.", rows["file"].iloc[0])
         return None
