@@ -1,8 +1,10 @@
 """The combined series against India's Sample Registration System, in the 20 larger states.
 
-Three constants are fitted to those states, so each state is scored with the constants that the other 19 give.
+Three constants were calibrated on those states, so each state is scored with the constants that the other 19 choose.
+They are the attenuation of a state's deviation in the census, and two multiples of the errors of relative child counts.
 """
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import NormalDist
@@ -13,7 +15,7 @@ import pandas as pd
 from accuracy import SRS, STATES, built, show
 from common import query
 
-from fertilis.flows.steps.combined.gathering import gathered
+from fertilis.flows.steps.combined.problem import set_up
 from fertilis.flows.steps.combined.solving import solve
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.project import Combined
@@ -22,10 +24,10 @@ from fertilis.transforms.uncertainty import Z_95
 from fertilis.warehouse.files.arrow import read_frame
 
 SRS_SAMPLING = 0.015  # assumed: its reports' errors are not to hand
-SHIPPED_HIDDEN = COUNTRIES["IN"].census.hidden_differences
-# The hidden share, and multiples of a part's errors: of the level, and of those that vary with age.
+SHIPPED_ATTENUATION = COUNTRIES["IN"].census.hidden_differences
+# The attenuation, and multiples of age_errors.RELATIVE: of its error in level, and of its errors in shape.
 GRID = list(product([0, 0.1, 0.2, 0.3, 0.4], [0.5, 1, 2], [0.5, 0.7, 1, 1.4]))
-SHIPPED = SHIPPED_HIDDEN, 1, 1
+SHIPPED = SHIPPED_ATTENUATION, 1, 1
 TRUTH = np.log(SRS.pivot(index="geo_id", columns="year", values="tfr").loc[STATES])
 TRUTH_VARIANCE = SRS_SAMPLING**2 + (0.1 / np.exp(TRUTH)) ** 2 / 12  # it is rounded to one decimal
 
@@ -35,7 +37,7 @@ def problem_of(folder):
         return read_frame(name, list(folder.glob(f".fertilis/cache/*/{name}")), categorical=False)
 
     tables = map(table, ("work.back_projection", "work.given", "core.asfr", "core.geography"))
-    return gathered(*(rows[rows["geo_id"].str.len() <= 5] for rows in tables), Combined())[0]
+    return set_up(*(rows[rows["geo_id"].str.len() <= 5] for rows in tables), Combined())
 
 
 def unit_of(problem):
@@ -43,8 +45,22 @@ def unit_of(problem):
     return units[units["subgroup"] == "total"].reset_index().set_index("geo_id")["index"]
 
 
-def with_hidden(figures, hidden):
-    return figures.assign(hidden=figures["hidden"] * hidden / SHIPPED_HIDDEN)
+def with_attenuation(problem, attenuation):
+    trial = problem.observations["level_attenuation"] * attenuation / SHIPPED_ATTENUATION
+    return replace(problem, observations=problem.observations.assign(level_attenuation=trial))
+
+
+def trial_age_errors(level_multiple, shape_multiple):
+    def scaled(sizes):
+        return age_errors.ErrorSizes(
+            level=level_multiple * sizes.level,
+            youngest=shape_multiple * sizes.youngest,
+            tilt=shape_multiple * sizes.tilt,
+            wave=shape_multiple * sizes.wave,
+        )
+
+    shipped = age_errors.RELATIVE
+    return age_errors.AgeErrors(baseline=scaled(shipped.baseline), per_roughness=scaled(shipped.per_roughness))
 
 
 def crps(gap, error):
@@ -56,19 +72,18 @@ def crps(gap, error):
 
 def scores(problem, constants, years):
     """A row for each state: its errors against SRS over these years, and whether the intervals hold SRS."""
-    hidden, level, shape = constants
-    part = age_errors.AgeErrors(
-        *(age_errors.Sizes(*np.multiply([level, *[shape] * 3], each)) for each in age_errors.PART)
-    )
+    attenuation, level_multiple, shape_multiple = constants
+    trial_errors = trial_age_errors(level_multiple, shape_multiple)
     units = unit_of(problem)[STATES].to_numpy()
     pairs = pd.DataFrame(product(units, years, years), columns=["unit", "year_from", "year_to"])
-    found = solve(problem._replace(figures=with_hidden(problem.figures, hidden)), pairs, max(years), part)
+    found = solve(with_attenuation(problem, attenuation), pairs, max(years), trial_errors)
     rows = {}
     for state, unit, correlation in zip(
         STATES, units, found.correlation.reshape(len(units), len(years), -1), strict=True
     ):
         known = TRUTH.loc[state, years].dropna()
-        series, error = (each[unit, known.index - problem.years[0]] for each in found[:2])
+        positions = known.index - problem.years[0]
+        series, error = found.log_tfr[unit, positions], found.log_tfr_sd[unit, positions]
         covariance = correlation[-len(known) :, -len(known) :] * np.outer(error, error)
         covariance += np.diag(TRUTH_VARIANCE.loc[state, known.index])
         gap, slope_of = series - known.to_numpy(), np.linalg.pinv(np.vander(known.index - years[0], 2))[0]

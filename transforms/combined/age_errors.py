@@ -1,78 +1,148 @@
-"""How a census errs in its count of children, as covariances of logarithms between ranges of ages.
+"""The systematic errors in a census's counts of children, and the measure of roughness that scales them.
 
-The constants are this package's. benchmarks/combined.py fits the sizes of PART; the others are judgements.
+The error in the logarithm of the count at age a = 0..14 is the sum of four independent kinds:
+
+    level     The same at all ages: from omission, migration, or a wrong count of women.
+    youngest  In proportion to exp(-a / YOUNGEST_DECAY_AGES), less its mean over the ages: infants are missed most.
+    tilt      In proportion to a / 7 - 1, so it is opposite at ages 0 and 14.
+    wave      Shared by neighbouring ages, with the correlation exp(-(a - b)^2 / (2 WAVE_LENGTH_AGES^2)).
+
+The last three together are the error in *shape*. The error of a range of ages is the mean of its single ages' errors.
+
+None of these can be seen in one census. What can be seen is *roughness*: the standard deviation of the noise from one
+age to the next. A census that is rough is taken to have large systematic errors too. So each kind has the variance
+
+    baseline^2 + (per_roughness * roughness)^2
+
+Real cohorts also differ in size from year to year. That part of the roughness is called *unevenness*, and is no error.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from fertilis.transforms.arrays import Array, shares
+from fertilis.transforms.combined import constants
 from fertilis.transforms.survival import CHILD_AGES, YEARS
 
-# The first and last age of each range that a census may give.
+# The first and last age of each range that a census may give: single ages, five-year groups, and ages 0-6.
 RANGES = np.array([*((age, age) for age in range(YEARS)), (0, 4), (5, 9), (10, 14), (0, 6)])
-IN_RANGE: Array = ((RANGES[:, :1] <= CHILD_AGES) & (RANGES[:, 1:] >= CHILD_AGES)).astype(float)
-BETWEEN_CENSUSES = 0.6  # the correlation of two censuses' errors at one age: habits of reporting last
+FIRST_AGE, LAST_AGE = RANGES.T
+# (ranges, ages): 1 where the age is in the range.
+IN_RANGE: Array = np.where((FIRST_AGE[:, None] <= CHILD_AGES) & (LAST_AGE[:, None] >= CHILD_AGES), 1.0, 0.0)
 
-_MEAN_OF = shares(IN_RANGE)
-_FADING = np.exp(-CHILD_AGES / 2.5)
-_YOUNGEST = _MEAN_OF @ (_FADING - _FADING.mean())
-_TILT = _MEAN_OF @ (CHILD_AGES / 7 - 1)
-_WAVES = _MEAN_OF @ np.exp(-((CHILD_AGES[:, None] - CHILD_AGES) ** 2) / 18) @ _MEAN_OF.T
-# How many of the 13 second differences are left out, and the share of a normal variance that the others then show.
-# The second share is halved, so that it decides only where nearly all ages are smooth.
-_TRIMMINGS = (2, 0.6), (4, 0.19)
-_LEAST_HEAPING = 0.04
+# z[a - 1] - 2 z[a] + z[a + 1] has 1 + 4 + 1 times the variance of independent noise z.
+SECOND_DIFFERENCE_VARIANCE = 6
 
 
-class Sizes(NamedTuple):
-    """Standard deviations of the ways in which a count goes wrong."""
+@dataclass(frozen=True)
+class ErrorSizes:
+    """The standard deviation of each kind of error."""
 
-    level: float  # at all ages alike: omission, migration, or the count of women
-    youngest: float  # at age 0 against the oldest, fading with age
-    tilt: float  # at age 14, and the opposite at age 0
-    waves: float  # over some neighbouring ages
+    level: float
+    youngest: float
+    tilt: float
+    wave: float
 
     @property
     def shape(self) -> Array:
-        """The covariance of all but the level, with the axes (range, range)."""
-        youngest, tilt = self.youngest * _YOUNGEST, self.tilt * _TILT
-        return np.outer(youngest, youngest) + np.outer(tilt, tilt) + self.waves**2 * _WAVES
+        """The covariance (ranges, ranges) of the error in shape, which is all but the level."""
+        range_mean = shares(IN_RANGE)
+
+        decay = np.exp(-CHILD_AGES / constants.YOUNGEST_DECAY_AGES)
+        youngest = self.youngest * (range_mean @ (decay - decay.mean()))
+
+        tilt = self.tilt * (range_mean @ (CHILD_AGES / CHILD_AGES.mean() - 1))
+
+        age_gap = CHILD_AGES[:, None] - CHILD_AGES
+        wave_by_age = np.exp(-(age_gap**2) / (2 * constants.WAVE_LENGTH_AGES**2))
+        wave_by_range = range_mean @ wave_by_age @ range_mean.T
+
+        return np.outer(youngest, youngest) + np.outer(tilt, tilt) + self.wave**2 * wave_by_range
 
 
-class AgeErrors(NamedTuple):
-    least: Sizes  # in a census whose ages look perfect
-    per_roughness: Sizes
+@dataclass(frozen=True)
+class AgeErrors:
+    baseline: ErrorSizes  # in a census whose ages look perfect
+    per_roughness: ErrorSizes
 
 
-WHOLE = AgeErrors(Sizes(0.025, 0.025, 0.012, 0.005), Sizes(0.6, 1.6, 0.8, 0.4))
-# Of a part against its whole, from which the errors that they share cancel.
-PART = AgeErrors(Sizes(0.011, 0.004, 0.002, 0.001), Sizes(0.66, 1.11, 0.64, 0.56))
-# The single ages of India's districts stray from their state's half as far as the states' do from India's. So below
-# the regions, errors that vary with age are halved. That of the level is not: more people move between districts.
-SMALLER_PART = 0.5
+ABSOLUTE = AgeErrors(
+    baseline=ErrorSizes(
+        level=constants.ABSOLUTE_LEVEL_SD,
+        youngest=constants.ABSOLUTE_YOUNGEST_SD,
+        tilt=constants.ABSOLUTE_TILT_SD,
+        wave=constants.ABSOLUTE_WAVE_SD,
+    ),
+    per_roughness=ErrorSizes(
+        level=constants.ABSOLUTE_LEVEL_PER_ROUGHNESS,
+        youngest=constants.ABSOLUTE_YOUNGEST_PER_ROUGHNESS,
+        tilt=constants.ABSOLUTE_TILT_PER_ROUGHNESS,
+        wave=constants.ABSOLUTE_WAVE_PER_ROUGHNESS,
+    ),
+)
+# In a relative count, the errors that a unit shares with its parent have cancelled.
+RELATIVE = AgeErrors(
+    baseline=ErrorSizes(
+        level=constants.RELATIVE_LEVEL_SD,
+        youngest=constants.RELATIVE_YOUNGEST_SD,
+        tilt=constants.RELATIVE_TILT_SD,
+        wave=constants.RELATIVE_WAVE_SD,
+    ),
+    per_roughness=ErrorSizes(
+        level=constants.RELATIVE_LEVEL_PER_ROUGHNESS,
+        youngest=constants.RELATIVE_YOUNGEST_PER_ROUGHNESS,
+        tilt=constants.RELATIVE_TILT_PER_ROUGHNESS,
+        wave=constants.RELATIVE_WAVE_PER_ROUGHNESS,
+    ),
+)
+
+# The names by which the intervals of the AARG import these.
+WHOLE = ABSOLUTE
+BETWEEN_CENSUSES = constants.BETWEEN_CENSUS_CORRELATION
 
 
-def roughness(by_age: Array, counting_variance: Array) -> Array:
-    """The error of single ages that is left in the second differences of their logarithms, beyond small counts.
+def roughness(logs_by_age: Array, poisson_variance: Array) -> Array:
+    """The standard deviation of the noise in 15 single ages, beyond what small counts explain.
 
-    The largest are left out, so that one true bend in fertility is not taken for misreporting.
+    It is estimated from second differences, which a straight trend does not affect. The largest are dropped, so that
+    one true change in fertility is not taken for misreporting.
+
+    Shapes: logs_by_age (..., 15); poisson_variance and the result (...).
     """
-    squares = np.sort(np.diff(by_age, 2) ** 2)
-    variance = np.min([squares[..., :-trimmed].mean(axis=-1) / (6 * left) for trimmed, left in _TRIMMINGS], axis=0)
-    return np.sqrt(np.maximum(variance - counting_variance, 0))
+    squares = np.sort(np.diff(logs_by_age, n=2) ** 2)
+
+    def trimmed_variance(dropped: int, variance_share: float) -> Array:
+        kept = squares.shape[-1] - dropped
+        return squares[..., :kept].mean(axis=-1) / (SECOND_DIFFERENCE_VARIANCE * variance_share)
+
+    variance = np.minimum(
+        trimmed_variance(constants.LIGHT_TRIM_COUNT, constants.LIGHT_TRIM_VARIANCE_SHARE),
+        trimmed_variance(constants.HEAVY_TRIM_COUNT, constants.HEAVY_TRIM_VARIANCE_SHARE),
+    )
+    return np.sqrt(np.maximum(variance - poisson_variance, 0))
 
 
 def true_unevenness(people: Array) -> Array:
-    """How rough real cohorts are, judged at ages 15-44. It is 0 where round ages are favoured."""
-    adults = people[..., 15:46] + 0.5
+    """The roughness of real cohorts, judged from adults. It is 0 where their ages are heaped, and so cannot show it.
+
+    Shapes: people (..., single ages from 0); the result (...).
+    """
+    first_age, last_age = constants.FIRST_ADULT_AGE, constants.FIRST_ADULT_AGE + 2 * YEARS
+    adults = people[..., first_age : last_age + 1] + constants.CONTINUITY_CORRECTION
     logs = np.log(adults)
-    heaping = -np.diff(logs, 2)[..., 4::5].mean(axis=-1) / 2
-    halves = [roughness(logs[..., start : start + YEARS], 1 / adults.mean(axis=-1)) for start in (0, YEARS)]
-    return np.where(np.abs(heaping) < _LEAST_HEAPING, np.mean(halves, axis=0), 0)
+
+    excess_over_neighbours = -np.diff(logs, n=2) / 2
+    is_round_age = np.arange(first_age + 1, last_age) % 5 == 0
+    heaping = excess_over_neighbours[..., is_round_age].mean(axis=-1)
+
+    poisson_variance = 1 / adults.mean(axis=-1)
+    younger = roughness(logs[..., :YEARS], poisson_variance)
+    older = roughness(logs[..., YEARS : 2 * YEARS], poisson_variance)
+    return np.where(np.abs(heaping) < constants.ADULT_HEAPING_LIMIT, (younger + older) / 2, 0)
 
 
-def beyond_unevenness(rough: Array, unevenness: Array) -> Array:
-    """The roughness of children that is misreporting. Adult cohorts are smoother than births were."""
-    return np.sqrt(np.maximum(rough**2 - (2 * unevenness) ** 2, 0))
+def beyond_unevenness(measured_roughness: Array, unevenness: Array) -> Array:
+    """The part of the children's roughness that is misreporting, given the `unevenness` of the adults."""
+    real_roughness = constants.BIRTHS_PER_ADULT_UNEVENNESS * unevenness
+    return np.sqrt(np.maximum(measured_roughness**2 - real_roughness**2, 0))

@@ -1,50 +1,73 @@
-"""Making parts average to their whole, with their women as weights."""
+"""The constraint that the TFRs of a partition's members, weighted by their women, average to their parent's:
 
-from typing import NamedTuple
+    exp(x_parent) = sum(share * exp(x))        in every year
+
+It is not linear in x, so it is met in two stages. posterior.py conditions on its tangent (`linearised`), which
+moves each unit in proportion to its uncertainty. Raking (`raked`) then scales away the small gap that is left.
+
+Shapes: every series is (units, years).
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers
-from fertilis.transforms.combined.tree import Averages, depths, sums_by
-
-_MOST_ROUNDS, _CLOSE_ENOUGH = 50, 1e-7
-
-
-class Families(NamedTuple):
-    """Sets of parts that make up a whole. `family` is -1 for a unit in none; `share` is of women, by year."""
-
-    family: Integers
-    share: Array
+from fertilis.transforms.combined import constants
+from fertilis.transforms.combined.tree import Partitions, Tree, generations, group_totals
 
 
-def _family_sums(family: Integers, values: Array) -> Array:
-    distinct, sums = sums_by(family, values)
-    return sums[np.searchsorted(distinct, family)]
+@dataclass(frozen=True)
+class LinearAverages:
+    """The constraint x_parent = sum(weight * x - offset), where the sum is over the members of a partition."""
+
+    partition: Integers  # (units,) NO_PARTITION for a unit that is in none
+    weight: Array
+    offset: Array
+
+    def take(self, units: Integers) -> "LinearAverages":
+        return LinearAverages(self.partition[units], self.weight[units], self.offset[units])
 
 
-def linearised(log_tfr: Array, families: Families) -> Averages:
-    """The average of rates as a sum of their logarithms, which is exact near `log_tfr`."""
-    women = np.where(families.family[:, None] >= 0, families.share, 1)
-    births = women * np.exp(log_tfr)
-    births /= _family_sums(families.family, births)
-    return Averages(families.family, births, births * np.log(births / women))
+def linearised(log_tfr: Array, partitions: Partitions) -> LinearAverages:
+    """The constraint's tangent at `log_tfr`.
+
+    A member's weight is in effect its share of the births, share * TFR / sum(share * TFR). Its offset is
+    weight * ln(weight / share).
+    """
+    members = partitions.is_member
+    share = partitions.share[members]
+    births = share * np.exp(log_tfr[members])
+    share_of_births = births / group_totals(partitions.number[members], births)
+
+    weight, offset = np.zeros_like(log_tfr), np.zeros_like(log_tfr)
+    weight[members] = share_of_births
+    offset[members] = share_of_births * np.log(share_of_births / share)
+    return LinearAverages(partitions.number, weight, offset)
 
 
-def raked(log_tfr: Array, whole: Integers, families: Families, pattern: Integers, across: Families) -> Array:
-    """Scales away what the linear average leaves, and makes each subgroup average to that of the area above."""
-    tfr, depth = np.exp(log_tfr), depths(whole)
+def raked(log_tfr: Array, tree: Tree) -> Array:
+    """Scales the TFRs so that the constraint holds exactly, from the top of the tree down.
 
-    def scale(members: Integers, wholes: Integers, within: Families) -> None:
-        if len(members):
-            averages = _family_sums(within.family[members], within.share[members] * tfr[members])
-            tfr[members] *= tfr[wholes[members]] / averages
-
-    for level in range(1, depth.max() + 1):
-        parts, alike = (np.flatnonzero((depth == level) & (each.family >= 0)) for each in (families, across))
-        for _ in range(_MOST_ROUNDS):
-            before = tfr[alike]
-            scale(alike, pattern, across)
-            scale(parts, whole, families)
-            if np.allclose(tfr[alike], before, rtol=_CLOSE_ENOUGH, atol=0):
+    Subgroups have two margins to meet. A district's rural and urban parts average to the district, and the rural parts
+    of a region's districts average to the region's rural part. The two are scaled in turn until they agree (iterative
+    proportional fitting).
+    """
+    tfr = np.exp(log_tfr)
+    for units in generations(tree.parent):
+        members = units[tree.partitions.is_member[units]]
+        subgroup_members = units[tree.subgroup_partitions.is_member[units]]
+        for _ in range(constants.MAX_RAKING_ITERATIONS):
+            before = tfr[subgroup_members]
+            _scale_to_parents(tfr, subgroup_members, tree.subgroup_parent, tree.subgroup_partitions)
+            _scale_to_parents(tfr, members, tree.parent, tree.partitions)
+            if np.allclose(tfr[subgroup_members], before, rtol=constants.RAKING_TOLERANCE, atol=0):
                 break
     return np.log(tfr)
+
+
+def _scale_to_parents(tfr: Array, members: Integers, parent: Integers, partitions: Partitions) -> None:
+    """Multiplies the `members` in place by their parent's TFR over their partition's average."""
+    if len(members):
+        average = group_totals(partitions.number[members], partitions.share[members] * tfr[members])
+        tfr[members] *= tfr[parent[members]] / average

@@ -1,73 +1,94 @@
-"""Each census's children beside those that a TFR of 1 would leave, with the larger areas that it does not list."""
+"""The table of census counts, which has a row for each census and unit.
+
+Beside the source, area, year, ref_date, women and flags, its columns are:
+
+    children_0..14   The children counted at each age.
+    births_0..14     The births that a TFR of 1 would have given in their year of birth.
+    expected_0..14   The survivors of those births. So children / expected is the TFR by reverse survival.
+    detail           How finely the census gives ages.
+    is_listed        The census has the unit. Otherwise the row is the sum of the unit's parts, or is built in.
+    mortality_from   The area whose mortality was used.
+    mortality_error  The relative error of that mortality.
+    pattern_error    The error in ln TFR from the assumed age pattern of fertility.
+    unevenness       The roughness of real cohorts: see transforms.combined.age_errors.
+"""
 
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.census.projection import projection_in
-from fertilis.flows.steps.combined.hierarchy import with_wholes
 from fertilis.flows.steps.frames import AREA, concat, is_in
-from fertilis.schemas.countries import COUNTRIES, Country, country_of
+from fertilis.schemas.countries import country_of
 from fertilis.schemas.flagging import pooled_flags
-from fertilis.transforms import uncertainty
-from fertilis.transforms.survival import YEARS, reverse_survival
+from fertilis.transforms.survival import YEARS, ReverseSurvival
 
-CHILDREN, EXPECTED, BIRTHS = ([f"{name}_{age}" for age in range(YEARS)] for name in ("children", "expected", "births"))
-SINGLE_AGES, FIVE_YEAR_AGES, ABSTRACT = 0, 1, 2  # the `detail` of a census, best first
+CHILDREN = [f"children_{age}" for age in range(YEARS)]
+EXPECTED = [f"expected_{age}" for age in range(YEARS)]
+BIRTHS = [f"births_{age}" for age in range(YEARS)]
+
+# The values of `detail`, from the best to the worst.
+SINGLE_AGES = 0
+FIVE_YEAR_AGES = 1
+AGES_0_TO_6 = 2  # one total, as in India's Primary Census Abstract
+
+SUM_OF_PARTS = "its parts"  # the `mortality_from` of a row that is a sum
+CENSUS_AND_AREA = ["source", *AREA]
 
 
 def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
-    """A row for each census and unit. Those that are not `listed` are sums of their parts, or built in."""
-    units, estimate, _ = projection_in(back_projection)
-    by_age = estimate.children, estimate.survival * estimate.births_per_unit_tfr, estimate.births_per_unit_tfr
+    """The units that the censuses list, and the larger areas that can be summed from them. `parents` is by geo_id."""
+    projection = projection_in(back_projection)
+    censuses = projection.units
+    has_grouped_ages = censuses["misreporting"].isna()  # it can be measured only from single ages
     inputs = ["mortality_error", "mortality_from", "pattern_error", "unevenness", "flags"]
-    counts = units[["source", *AREA, "year", "ref_date", "women", *inputs]].assign(
-        detail=np.select([units["abstract_only"], units["misreporting"].isna()], [ABSTRACT, FIVE_YEAR_AGES]),
-        listed=True,
+    counts = censuses[[*CENSUS_AND_AREA, "year", "ref_date", "women", *inputs]].assign(
+        detail=np.select([censuses["abstract_only"], has_grouped_ages], [AGES_0_TO_6, FIVE_YEAR_AGES], SINGLE_AGES),
+        is_listed=True,
     )
-    counts = counts.join(pd.DataFrame(np.hstack(by_age), columns=[*CHILDREN, *EXPECTED, *BIRTHS]))
-    counts = counts[(counts[EXPECTED] > 0).all(axis=1) & (counts[CHILDREN].sum(axis=1) > 0)].reset_index(drop=True)
-    while len(sums := _summed_wholes(counts, parents)):
+    counts = counts.join(columns_by_age(projection.estimate))
+    if counts.empty:
+        return counts
+
+    has_mothers_and_children = (counts[EXPECTED] > 0).all(axis=1) & (counts[CHILDREN].sum(axis=1) > 0)
+    counts = counts[has_mothers_and_children].reset_index(drop=True)
+    while len(sums := _summed_parents(counts, parents)):
         counts = concat([counts, sums])
-    return concat([counts, *(rows for each in COUNTRIES.values() if len(rows := _built_in(each, counts)))])
+    return counts
 
 
-def _summed_wholes(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
-    """The lowest areas that a census lacks, where nothing shows that some of their parts are missing too."""
-    parts = with_wholes(counts[counts["subgroup"] == "total"], parents).dropna(subset="whole_id")
-    parts = parts.assign(part_id=parts["geo_id"], geo_id=parts["whole_id"])
-    parts = parts[~is_in(parts, counts, ["source", *AREA])]
+def columns_by_age(estimate: ReverseSurvival) -> pd.DataFrame:
+    """CHILDREN, EXPECTED and BIRTHS, with a row for each area of the estimate."""
+    expected = estimate.survival * estimate.births_per_unit_tfr
+    by_age = np.hstack([estimate.children, expected, estimate.births_per_unit_tfr])
+    return pd.DataFrame(np.atleast_2d(by_age), columns=[*CHILDREN, *EXPECTED, *BIRTHS])
+
+
+def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
+    """The lowest areas that a census lacks, as the sums of their parts. Those known to lack a part are left out."""
+    # From here each row is a part, and its geo_id is that of the parent to which it adds.
+    parts = counts[counts["subgroup"] == "total"]
+    parts = parts.assign(geo_id=parts["geo_id"].map(parents).astype("str")).dropna(subset="geo_id")
+    parts = parts[~is_in(parts, counts, CENSUS_AND_AREA)]
     if parts.empty:
         return parts
+
+    # An area waits for a later round if one of its own parts is still to be summed.
     waiting = pd.DataFrame({"source": parts["source"], "geo_id": parts["geo_id"].map(parents).astype("str")})
     parts = parts[~is_in(parts, waiting, ["source", "geo_id"])]
-    known = {each: country.number_of_parts(each) for each in parts["geo_id"].unique() if (country := country_of(each))}
-    found = parts.groupby(["source", "geo_id"])["part_id"].transform("size")
-    parts = parts[found >= parts["geo_id"].map(known).fillna(0)].reset_index(drop=True)
-    key = ["source", *AREA]
-    figures = dict.fromkeys(["women", *CHILDREN, *EXPECTED, *BIRTHS], "sum")
-    others = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first"}
-    others |= {"mortality_error": "mean", "pattern_error": "mean", "unevenness": "median"}
-    parts["flags"] = pd.Series(pooled_flags(parts, key), dtype="str")
-    sums = parts.groupby(key, as_index=False).agg(figures | others)
-    return sums.assign(listed=False, mortality_from="its parts")
+
+    parts_known = {each: _known_number_of_parts(each) for each in parts["geo_id"].unique()}
+    parts_found = parts.groupby(["source", "geo_id"])["geo_id"].transform("size")
+    parts = parts[parts_found >= parts["geo_id"].map(parts_known)].reset_index(drop=True)
+
+    parts["flags"] = pd.Series(pooled_flags(parts, CENSUS_AND_AREA), dtype="str")
+    summed = dict.fromkeys(["women", *CHILDREN, *EXPECTED, *BIRTHS], "sum")
+    described = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first"}
+    errors = {"mortality_error": "mean", "pattern_error": "mean", "unevenness": "median"}
+    sums = parts.groupby(CENSUS_AND_AREA, as_index=False).agg(summed | described | errors)
+    return sums.assign(is_listed=False, mortality_from=SUM_OF_PARTS)
 
 
-def _built_in(country: Country, counts: pd.DataFrame) -> pd.DataFrame:
-    """The national count, for a project with the files of only some regions. It shows the bias that they share."""
-    census = country.census
-    rows = counts[counts["geo_id"].isin(country.regions) & ((counts["ref_date"] - census.ref_date).abs() < 1)]
-    rows = rows.drop_duplicates("source")[["source", "year", "ref_date"]].assign(
-        geo_id=country.geo_id, subgroup="total"
-    )
-    inputs = census.q5, census.q45_15, census.recent_pattern, census.earlier_pattern
-    whole = reverse_survival(census.children, census.women, *inputs, country.life_table)
-    by_age = np.concatenate([whole.children, whole.survival * whole.births_per_unit_tfr, whole.births_per_unit_tfr])
-    figures = pd.DataFrame([by_age], columns=[*CHILDREN, *EXPECTED, *BIRTHS]).assign(
-        women=float(sum(census.women[1:8])),
-        mortality_error=uncertainty.DEFAULT_MORTALITY_ERROR,
-        pattern_error=0.0,
-        unevenness=0.0,
-        detail=SINGLE_AGES,
-        listed=False,
-    )
-    return rows[~is_in(rows, counts, ["source", *AREA])].merge(figures, how="cross")
+def _known_number_of_parts(geo_id: str) -> int:
+    """0 where the package does not know the country."""
+    country = country_of(geo_id)
+    return country.number_of_parts(geo_id) if country else 0

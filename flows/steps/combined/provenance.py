@@ -1,93 +1,180 @@
-"""Where each row's level and trend come from, and the flags that say so. Arrays have the axes (unit, year)."""
+"""Which larger area each row's level and trend rest on: the column `benchmark`, and the flags that go with it.
 
-from typing import NamedTuple
+The posterior mixes all the observations, so this is a description by rule. It changes no estimate.
+
+Terms
+    series unit     For a unit and year, the nearest unit, itself or an ancestor, whose surveys or reported series span
+                    that year.
+    reference unit  For a unit with a census, the smallest series unit in that census's years. Its series is what shows
+                    the census's bias.
+    level donor     The unit from which the level is borrowed: the reference unit if that is an ancestor, or else the
+                    parent if the unit's own observations have little weight.
+    trend donor     The unit from which a year's trend is borrowed.
+
+Each of these is the number of a unit, or NO_UNIT. Shapes: (units, years), or (units, 1) for what is the same in all
+years.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.combined.cover import Cover, nearest_with, spanned
-from fertilis.flows.steps.combined.solving import Problem
+from fertilis.flows.steps.combined.observed_years import (
+    ObservedYears,
+    first_to_last,
+    nearest_marked_unit,
+    observed_years,
+)
+from fertilis.flows.steps.combined.problem import Problem
 from fertilis.schemas.flagging import Flags, flag, united
 from fertilis.transforms.arrays import Array, Integers, Mask
+from fertilis.transforms.combined import constants
+from fertilis.transforms.combined.tree import NO_UNIT, value_at
 
-_MOSTLY_OWN = 0.8
-_NEAR_YEARS = 2  # a series this near to a census's years still shows its bias
+_NO_LABEL = -1
 
 
-class Provenance(NamedTuple):
-    """`lenders` and `flags` are for every unit and year in turn."""
+@dataclass(frozen=True)
+class Provenance:
+    """`benchmark` and `flags` have an entry for each year of the first unit, then of the second, and so on."""
 
-    lenders: pd.Categorical
+    benchmark: pd.Categorical
     flags: Flags
-    unchecked: Mask  # the units whose census no series checks
+    lacks_reference: Mask  # (units,) the unit has a census, and no series shows that census's bias
 
 
-def provenance(problem: Problem, cover: Cover, own_weight: Array) -> Provenance:
-    units, figures, years = problem[:3]
-    itself, whole = units.index.to_numpy()[:, None], units[["whole"]].to_numpy()
-    in_series = nearest_with(spanned(cover.given), units)
-    checker, checked_in = _checker(cover.census, in_series, units)
+@dataclass(frozen=True)
+class _Reference:
+    unit: Integers  # (units, 1)
+    year_position: Integers  # (units, 1) a place in the problem's years at which it is the series unit
 
-    one_figure = np.bincount(figures["unit"], minlength=len(units))[:, None] == 1
-    trend_from = np.where(in_series >= 0, in_series, nearest_with(spanned(cover.either), units))
-    trend_from = np.where(one_figure & (whole >= 0) & (trend_from == itself), whole, trend_from)
-    trend_from = pd.DataFrame(trend_from).mask(trend_from < 0).ffill(axis=1).fillna(-1).to_numpy(dtype=int)
-    checked_from_above = (checker >= 0) & (checker != itself)
-    level_from = np.select([checked_from_above, own_weight[:, None] < _MOSTLY_OWN], [checker, whole], -1)
 
-    # An entry is added at the end of each of these, for the unit -1.
-    has_built_in = np.append(units.index.isin(figures["unit"][figures["built_in"]]), False)
-    is_summed = np.append(units["summed"], False)
-    unchecked = cover.census.any(axis=1, keepdims=True) & (checker < 0)
+@dataclass(frozen=True)
+class _Labels:
+    """The name of the source that best stands for a donor in each year, such as "wpp_2024 IN"."""
+
+    texts: list[str]
+    number: Integers  # (units, years) a place in `texts`, or _NO_LABEL
+
+    def of(self, donor: Integers, year_position: Integers) -> Integers:
+        """The number of each donor's label in the given year, or _NO_LABEL where there is no donor."""
+        donor, year_position = np.broadcast_arrays(donor, year_position)
+        exists = donor != NO_UNIT
+        found = np.full(donor.shape, _NO_LABEL)
+        found[exists] = self.number[donor[exists], year_position[exists]]
+        return found
+
+
+def provenance(problem: Problem, own_weight: Array) -> Provenance:
+    units, observations = problem.units, problem.observations
+    itself, parent = units.index.to_numpy()[:, None], units[["parent"]].to_numpy()
+    observed = observed_years(observations, units, problem.women, problem.years)
+    series_unit = nearest_marked_unit(first_to_last(observed.by_series), units)
+
+    reference = _reference(observed.by_census, series_unit, units)
+    reference_is_ancestor = (reference.unit != NO_UNIT) & (reference.unit != itself)
+    lacks_reference = observed.by_census.any(axis=1, keepdims=True) & (reference.unit == NO_UNIT)
+
+    is_shrunk = own_weight[:, None] < constants.MIN_OWN_WEIGHT
+    level_donor = np.select([reference_is_ancestor, is_shrunk], [reference.unit, parent], NO_UNIT)
+    trend_unit = _trend_unit(problem, observed, series_unit)
+    trend_donor = np.where(trend_unit == itself, NO_UNIT, trend_unit)
+
+    has_built_in = units.index.isin(observations["unit"][observations["is_built_in"]])
+    reference_is_built_in = value_at(has_built_in, reference.unit, otherwise=False)
+    trend_is_built_in = value_at(has_built_in, trend_unit, otherwise=False)
+    reference_is_summed = value_at(units["is_summed"].to_numpy(), reference.unit, otherwise=False)
     conditions = {
-        "level_borrowed": level_from >= 0,
-        "trend_borrowed": (trend_from >= 0) & (trend_from != itself),
-        "default_series": has_built_in[checker] | has_built_in[trend_from],
-        "census_bias_unknown": unchecked & (in_series < 0),
-        "benchmark_coverage_assumed": is_summed[checker] & checked_from_above,
+        "level_borrowed": level_donor != NO_UNIT,
+        "trend_borrowed": trend_donor != NO_UNIT,
+        "default_series": reference_is_built_in | trend_is_built_in,
+        "census_bias_unknown": lacks_reference & (series_unit == NO_UNIT),
+        "benchmark_coverage_assumed": reference_is_ancestor & reference_is_summed,
     }
-    flags = united(*(flag(name, np.broadcast_to(where, in_series.shape).ravel()) for name, where in conditions.items()))
+    flags = united(
+        *(flag(name, np.broadcast_to(where, series_unit.shape).ravel()) for name, where in conditions.items())
+    )
 
-    level_from = np.where(has_built_in[itself], itself, level_from)
-    codes, names = _series_by_year(problem, np.union1d(level_from, trend_from[conditions["trend_borrowed"]]))
-    at = np.arange(len(years))
-    of_level = codes[level_from, np.where(checked_from_above, checked_in, at)]
-    of_trend = np.where(conditions["trend_borrowed"], codes[trend_from, at], -1)
-    return Provenance(_named(of_level.ravel(), of_trend.ravel(), names), flags, unchecked[:, 0])
-
-
-def _checker(census: Mask, in_series: Integers, units: pd.DataFrame) -> tuple[Integers, Integers]:
-    """The smallest area with a series in the years of each unit's censuses, or -1; and the place of such a year."""
-    padded = np.pad(census, ((0, 0), (_NEAR_YEARS, _NEAR_YEARS)))
-    near_census = census | padded[:, : -2 * _NEAR_YEARS] | padded[:, 2 * _NEAR_YEARS :]
-    depth = np.where(near_census & (in_series >= 0), units["depth"].to_numpy()[in_series], -1)
-    at = depth.argmax(axis=1, keepdims=True)
-    return np.where(depth.max(axis=1, keepdims=True) >= 0, np.take_along_axis(in_series, at, 1), -1), at
+    # A country that has a built-in series borrows from no other unit, but its rows still name that series.
+    named_for_level = np.where(has_built_in[:, None], itself, level_donor)
+    labels = _labels(problem, np.union1d(named_for_level, trend_donor))
+    own_year = np.arange(len(problem.years))
+    level_label = labels.of(named_for_level, np.where(reference_is_ancestor, reference.year_position, own_year))
+    trend_label = labels.of(trend_donor, own_year)
+    benchmark = _benchmark_column(level_label.ravel(), trend_label.ravel(), labels.texts)
+    return Provenance(benchmark, flags, lacks_reference.ravel())
 
 
-def _series_by_year(problem: Problem, lenders: Integers) -> tuple[Integers, pd.Index]:
-    """The source that is nearest to each year of each lender, its own or its parts'. A census comes last."""
-    units, figures, years = problem[:3]
-    key, span = ["unit", "in_census", "source", "steps"], {"start": "min", "end": "max", "size": "sum"}
-    rows = figures.assign(steps=0, size=1)
-    found = []
-    while len(rows := rows[rows["unit"] >= 0].groupby(key, as_index=False).agg(span)):
-        found.append(rows[rows["unit"].isin(lenders)])
-        rows = rows.assign(unit=rows["unit"].map(units["whole"]), steps=len(found))
-    rows = pd.concat(found).merge(pd.DataFrame({"at": range(len(years)), "middle": years + 0.5}), how="cross")
-    rows["away"] = (rows["middle"] - rows["middle"].clip(rows["start"], rows["end"])).abs()
-    best_first = rows.sort_values(["in_census", "away", "steps", "size"], ascending=[True, True, True, False])
-    best = best_first.drop_duplicates(["unit", "at"])
-    codes = np.full((len(units) + 1, len(years)), -1)
-    codes[best["unit"], best["at"]], names = pd.factorize(best["source"] + " " + units["geo_id"][best["unit"]].array)
-    return codes, pd.Index(names)
+def _reference(census_years: Mask, series_unit: Integers, units: pd.DataFrame) -> _Reference:
+    """The deepest series unit in a year of the census, or in a year exactly REFERENCE_REACH_YEARS from one."""
+    reach, year_count = constants.REFERENCE_REACH_YEARS, census_years.shape[1]
+    is_near_census = census_years.copy()
+    is_near_census[:, reach:] |= census_years[:, : year_count - reach]
+    is_near_census[:, : year_count - reach] |= census_years[:, reach:]
+
+    candidate = np.where(is_near_census, series_unit, NO_UNIT)
+    depth = value_at(units["depth"].to_numpy(dtype=float), candidate, otherwise=-np.inf)
+    year_position = depth.argmax(axis=1, keepdims=True)
+    return _Reference(np.take_along_axis(candidate, year_position, axis=1), year_position)
 
 
-def _named(of_level: Integers, of_trend: Integers, names: pd.Index) -> pd.Categorical:
-    def name(level: int, trend: int) -> str | None:
-        if level >= 0 and trend >= 0 and level != trend:
-            return f"{names[level]} (level), {names[trend]} (trend)"
-        return str(names[max(level, trend)]) if max(level, trend) >= 0 else None
+def _trend_unit(problem: Problem, observed: ObservedYears, series_unit: Integers) -> Integers:
+    """The unit whose observations give each year's trend, which may be the unit itself."""
+    units = problem.units
+    itself, parent = units.index.to_numpy()[:, None], units[["parent"]].to_numpy()
+    nearest_observed = nearest_marked_unit(first_to_last(observed.by_any), units)
+    trend_unit = np.where(series_unit != NO_UNIT, series_unit, nearest_observed)
 
-    pairs = pd.DataFrame({"level": of_level, "trend": of_trend}).groupby(["level", "trend"])
-    return pd.Categorical([name(*each) for each in pairs.size().index]).take(pairs.ngroup().to_numpy())
+    # One observation says nothing about a trend.
+    has_one_observation = np.bincount(problem.observations["unit"], minlength=len(units))[:, None] == 1
+    trend_unit = np.where(has_one_observation & (trend_unit == itself) & (parent != NO_UNIT), parent, trend_unit)
+
+    # A year that nothing observes continues the trend of the year before.
+    for position in range(1, len(problem.years)):
+        is_unobserved = trend_unit[:, position] == NO_UNIT
+        trend_unit[is_unobserved, position] = trend_unit[is_unobserved, position - 1]
+    return trend_unit
+
+
+def _labels(problem: Problem, donors: Integers) -> _Labels:
+    """Chooses, for each donor and year, one source among the donor's own and those of its descendants.
+
+    A series comes before a census, then the nearest in time, then the nearest in the tree, then the largest.
+    """
+    units, years = problem.units, problem.years
+    number = np.full((len(units), len(years)), _NO_LABEL)
+    if (donors == NO_UNIT).all():
+        return _Labels([], number)
+
+    key = ["unit", "from_census", "source", "generations_below"]
+    rows = problem.observations.assign(generations_below=0, observation_count=1)
+    candidates = []
+    while len(rows):
+        sources = rows.groupby(key, as_index=False).agg({"start": "min", "end": "max", "observation_count": "sum"})
+        candidates.append(sources[sources["unit"].isin(donors)])
+        rows = sources.assign(unit=sources["unit"].map(units["parent"]), generations_below=len(candidates))
+        rows = rows[rows["unit"] != NO_UNIT]
+
+    every_year = pd.DataFrame({"position": range(len(years)), "mid_year": years + 0.5})
+    rows = pd.concat(candidates).merge(every_year, how="cross")
+    rows["years_away"] = (rows["mid_year"] - rows["mid_year"].clip(rows["start"], rows["end"])).abs()
+    order = ["from_census", "years_away", "generations_below", "observation_count"]
+    best = rows.sort_values(order, ascending=[True, True, True, False]).drop_duplicates(["unit", "position"])
+    numbers, texts = pd.factorize(best["source"] + " " + best["unit"].map(units["geo_id"]))
+    number[best["unit"], best["position"]] = numbers
+    return _Labels(list(texts), number)
+
+
+def _benchmark_column(level_label: Integers, trend_label: Integers, texts: list[str]) -> pd.Categorical:
+    def benchmark(level: int, trend: int) -> str | None:
+        if level == _NO_LABEL:
+            return None if trend == _NO_LABEL else texts[trend]
+        if trend in (_NO_LABEL, level):
+            return texts[level]
+        return f"{texts[level]} (level), {texts[trend]} (trend)"
+
+    # There are many rows and few distinct pairs, so each text is made once.
+    pairs = pd.DataFrame({"level": level_label, "trend": trend_label}).groupby(["level", "trend"])
+    distinct = pd.Categorical([benchmark(level, trend) for level, trend in pairs.size().index])
+    return distinct.take(pairs.ngroup().to_numpy())

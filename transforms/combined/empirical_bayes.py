@@ -1,0 +1,154 @@
+"""Fitting the variances to the data (empirical Bayes).
+
+Each unit has seven parameters theta: the three variances of its prior, and the four multipliers of its errors. Take
+the parent's series as known, from a first solution. The unit's residuals r, which are its observations less their
+prior means, are then normal with the mean 0 and the covariance
+
+    S = known + sum over k of theta[k] * C[k]
+
+C[k] is H K[k] H' for a kernel of the prior, and otherwise a component of the errors. theta is fitted in two stages:
+
+1. One value for each peer group, such as all the districts of a country. Roots take no part in this.
+2. Starting from that, one value for each unit whose own observations are good enough.
+
+So a noisy district is shrunk as far as its peers suggest, while a clean census or a registration series keeps its own
+movements. The posterior treats the fitted values as known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fertilis.transforms.arrays import Array, Integers, Mask
+from fertilis.transforms.combined import constants, errors, prior
+from fertilis.transforms.combined.batches import Batch
+from fertilis.transforms.combined.gaussian import inverse, matvec, outer, transpose
+from fertilis.transforms.combined.observations import Observations
+from fertilis.transforms.combined.tree import Tree
+
+PARAMETERS = (*prior.PROCESSES, *errors.COMPONENTS)
+
+
+@dataclass(frozen=True)
+class Variances:
+    """theta, for every unit."""
+
+    prior: Array  # (units, prior.PROCESSES) variances
+    errors: Array  # (units, errors.COMPONENTS) multipliers
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The residuals of a batch of units, and the terms of their covariance S."""
+
+    group: Integers  # (units,) those in one group share their theta
+    residuals: Array  # (units, observations)
+    known: Array  # (units, observations, observations)
+    components: Array  # C (units, parameters, observations, observations)
+
+
+def starting_variances(is_root: Mask) -> Variances:
+    return Variances(prior.starting_variances(is_root), np.ones((len(is_root), len(errors.COMPONENTS))))
+
+
+def fitted_variances(
+    batches: Sequence[Batch], tree: Tree, prior_mean: Array, parent_series: Array, kernels: Array, start: Variances
+) -> Variances:
+    """Shapes: prior_mean and parent_series (units, years); kernels (prior.PROCESSES, years, years)."""
+    theta = np.column_stack([start.prior, start.errors])
+    upper_limit = _by_parameter(np.inf, assumed_error=constants.MAX_ASSUMED_ERROR_MULTIPLIER)
+
+    def sample(batch: Batch, group_of_unit: Integers) -> Sample:
+        residuals = _residuals(batch, prior_mean[batch.units], parent_series[batch.units])
+        return Sample(group_of_unit[batch.units], residuals, batch.errors.known, _components(batch, kernels))
+
+    # Stage 1. The groups are renumbered from 0, and all the units of a group have the same starting values.
+    _, first_unit, peer_group = np.unique(tree.peer_group, return_index=True, return_inverse=True)
+    is_sampled = _systematic_sample(peer_group) & ~tree.is_root
+    samples = [sample(batch.take(is_sampled[batch.units]), peer_group) for batch in batches]
+    start_weight = _by_parameter(
+        constants.PEER_FIXED_WEIGHT,
+        level=constants.PEER_PRIOR_WEIGHT,
+        trend=constants.PEER_PRIOR_WEIGHT,
+        fluctuation=constants.PEER_PRIOR_WEIGHT,
+        census_shape=constants.PEER_CENSUS_SHAPE_WEIGHT,
+    )
+    theta = fit_components(samples, theta[first_unit], start_weight, upper_limit)[peer_group]
+
+    # Stage 2. Each unit is a group of its own.
+    own_group = np.arange(len(theta))
+    samples = [sample(batch.take(_can_be_fitted_alone(batch.observations)), own_group) for batch in batches]
+    start_weight = _by_parameter(
+        constants.UNIT_OTHER_WEIGHT,
+        level=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
+        trend=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
+    )
+    theta = fit_components(samples, theta, start_weight, upper_limit)
+
+    of_prior, of_errors = np.split(theta, [len(prior.PROCESSES)], axis=1)
+    return Variances(of_prior, of_errors)
+
+
+def fit_components(samples: Sequence[Sample], start: Array, start_weight: Array, upper_limit: Array) -> Array:
+    """Moves theta towards the values that make the residuals most likely, by MacKay's fixed-point iteration:
+
+        theta[k] <- (n[k] start[k] + sum(theta[k]^2 r' S^-1 C[k] S^-1 r)) / (n[k] + sum(theta[k] trace(S^-1 C[k])))
+
+    The sums are over the units of a group. This is a sum of squares over its degrees of freedom. The starting value
+    counts as n = `start_weight` degrees of freedom, so it stands where the data say nothing.
+
+    Shapes: start and the result (groups, parameters); start_weight and upper_limit (parameters,).
+    """
+    theta = start
+    for _ in range(constants.VARIANCE_ITERATIONS):
+        sum_of_squares = start_weight * start
+        degrees_of_freedom = start_weight * np.ones_like(start)
+        for sample in samples:
+            unit_theta = theta[sample.group]
+            precision = inverse(sample.known + errors.weighted_sum(unit_theta, sample.components))
+            weighted_residuals = matvec(precision, sample.residuals)[:, None, :]
+            quadratic_form = (matvec(sample.components, weighted_residuals) * weighted_residuals).sum(axis=-1)
+            trace = np.einsum("uij,ukij->uk", precision, sample.components)
+            np.add.at(sum_of_squares, sample.group, unit_theta**2 * quadratic_form)
+            np.add.at(degrees_of_freedom, sample.group, unit_theta * trace)
+        theta = np.minimum(sum_of_squares / degrees_of_freedom, upper_limit)
+    return theta
+
+
+def _by_parameter(otherwise: float, **values: float) -> Array:
+    return np.array([values.get(name, otherwise) for name in PARAMETERS], dtype=float)
+
+
+def _residuals(batch: Batch, prior_mean: Array, parent_series: Array) -> Array:
+    """r = y - H m for a relative observation, and y - H m - H x_parent for an absolute one."""
+    from_parent = np.where(batch.observations.is_relative, 0.0, matvec(batch.design, parent_series))
+    return batch.observations.value - matvec(batch.design, prior_mean) - from_parent
+
+
+def _components(batch: Batch, kernels: Array) -> Array:
+    """C, with the shape (units, PARAMETERS, observations, observations)."""
+    year_weights = batch.year_weights
+    unit_kernels = [kernels[prior.LEVEL], *(prior.centred(each, year_weights) for each in kernels[prior.TIME_VARYING])]
+    of_prior = np.stack([batch.design @ kernel @ transpose(batch.design) for kernel in unit_kernels], axis=1)
+    components: Array = np.concatenate([of_prior, batch.errors.components], axis=1)
+
+    # The Berkson error is part of the true series, so it is in every observation but the relative child counts.
+    includes_berkson = np.where(batch.observations.is_relative_child_count, 0.0, 1.0)
+    berkson = batch.errors.berkson_variance[:, None, None] * outer(includes_berkson)
+    components[:, PARAMETERS.index("census_level")] += berkson
+    return components
+
+
+def _systematic_sample(peer_group: Integers) -> Mask:
+    """About PEER_SAMPLE_SIZE units of each group, or all of a smaller one. Nothing is random, so every run agrees."""
+    group_size = np.bincount(peer_group)[peer_group]
+    evenly_spread = (np.arange(len(peer_group)) * constants.PEER_SAMPLE_STEP) % 1
+    return evenly_spread < constants.PEER_SAMPLE_SIZE / group_size
+
+
+def _can_be_fitted_alone(batch: Observations) -> Mask:
+    """The units with two or more observations, of which at least one is not from a rough census."""
+    _, observation_count = batch.value.shape
+    is_clean = ~batch.is_child_count | (batch.roughness < constants.CLEAN_CENSUS_ROUGHNESS)
+    return is_clean.any(axis=1) & (observation_count > 1)
