@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,6 +61,12 @@ def copy_package(folder):
     for name in ("flows", "readers", "report", "schemas", "transforms", "warehouse"):
         shutil.copytree(ROOT / name, folder / "fertilis" / name)
     (folder / "fertilis/__init__.py").touch()
+
+
+@cache
+def _connection():
+    """Connecting takes longer than most queries."""
+    return duckdb.connect()
 
 
 class Project:
@@ -128,10 +135,12 @@ class Project:
     def sql(self, query):
         if self._computed:
             return self._computed.sql(query)
-        with duckdb.connect() as connection:
-            path = str(self.warehouse).replace("'", "''")
-            connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
+        path, connection = str(self.warehouse).replace("'", "''"), _connection()
+        connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
+        try:
             return connection.sql(query).df()
+        finally:
+            connection.execute("USE memory; DETACH warehouse")
 
     def execute(self, sql):
         with duckdb.connect(self.warehouse) as connection:

@@ -73,7 +73,7 @@ def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
 
 
 def test_the_workbook_holds_every_cell_as_it_is(project):
-    names = ["A & <b>", "tab\tand\nline", "bell\x07", "_x0041_", "São Tomé 日本", "x" * 300]
+    names = ["A & <b>", "tab\tand\nline", "bell\x07 and e\u0301\r\n", "_x0041_", "São Tomé 日本", "x" * 300]
     rows = pd.DataFrame({"geo_id": list("ABCDEF"), "geo_name": names, "year": 2000, "tfr": 10 / 3, "tfr_se": 1e-7})
     project.write("rates.parquet", rows.to_parquet()).settings('[[source]]\npath = "extracts"\nsimulated = true').run()
     command("export", project.folder, "--format", "xlsx")

@@ -93,9 +93,10 @@ def columns_of(connection: Connection, name: str) -> dict[str, str]:
 
 def format_of(connection: Connection) -> int:
     """0 for a database that fertilis has not written to. A format newer than this package's is refused."""
-    if "meta.format" not in tables_in(connection):
+    try:
+        ((found,),) = connection.execute("SELECT coalesce(max(format_version), 0) FROM meta.format").fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException):
         return 0
-    found = connection.execute("SELECT coalesce(max(format_version), 0) FROM meta.format").fetchall()[0][0]
     if found > version.WAREHOUSE_FORMAT:
         raise FertilisError(
             f"The warehouse has format {found}, which is newer than this fertilis knows. "

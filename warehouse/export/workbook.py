@@ -121,7 +121,9 @@ def _escaped(column: str) -> str:
     text = rf"regexp_replace(left({column}, {_LONGEST_TEXT}), '_(x[0-9A-Fa-f]{{4}}_)', '_x005F_\1', 'g')"
     for character, entity in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
         text = f"replace({text}, '{character}', '{entity}')"
-    for code in (*range(9), *range(11, 32), 0xFFFE, 0xFFFF):
-        text = f"replace({text}, chr({code}), '_x{code:04X}_')"
+    # Tab and line feed are allowed. XML has no U+FFFE or U+FFFF either.
+    is_control = "(unicode(letter) < 32 AND unicode(letter) NOT IN (9, 10)) OR unicode(letter) IN (65534, 65535)"
+    letter = f"if({is_control}, printf('_x%04X_', unicode(letter)), letter)"
+    text = f"array_to_string([{letter} FOR letter IN string_split({text}, '')], '')"
     is_plain = rf"regexp_full_match({column}, '[\w ()=,.-]{{0,200}}') AND NOT contains({column}, '_x')"
     return f"if({is_plain}, {column}, {text})"

@@ -57,7 +57,18 @@ def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
 
 def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFrame:
     """Integers come as floats where any is null. Plain text is easier to join; categorical text is faster."""
-    table = read_arrow(name, paths)
+    if not paths:
+        return _empty_frame(name, categorical).copy(deep=False)
+    return _as_frame(read_arrow(name, paths), categorical)
+
+
+@cache
+def _empty_frame(name: str, categorical: bool) -> pd.DataFrame:
+    """Most of the tables that a step may read are empty in any one project."""
+    return _as_frame(read_arrow(name, []), categorical)
+
+
+def _as_frame(table: pa.Table, categorical: bool) -> pd.DataFrame:
     if not categorical:
         table = table.cast(
             pa.schema([each.with_type(pa.large_string()) if each.type == TEXT else each for each in table.schema])

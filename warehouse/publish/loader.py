@@ -20,6 +20,8 @@ from fertilis.warehouse.publish.rows import published_rows
 from fertilis.warehouse.publish.run_record import preference_rows, write_preferences
 from fertilis.warehouse.publish.starting_point import StartingPoint
 
+_ROWS_IN_A_BLOCK = 2000  # roughly. Smaller tables share DuckDB's blocks, and so free none
+
 
 class Built(NamedTuple):
     """A table as a step left it. The defaults describe one without rows."""
@@ -99,10 +101,13 @@ class Loader:
             history.compare(self._connection, table.name, self._start.run_id)
 
     def _replace(self, table: Table, rows: pa.Table | None) -> None:
-        had_rows = self._start.tables.get(table.name, {}).get("rows", 0) > 0
-        if had_rows or table.name in self._start.outdated:
+        old_rows = self._start.tables.get(table.name, {}).get("rows", 0)
+        if table.name in self._start.outdated:
             self._connection.execute(f"BEGIN; {create_table(table)} COMMIT")
-        if had_rows:  # DuckDB frees the old rows' space only now, and the file would otherwise grow by the new ones
+        elif old_rows:
+            self._connection.execute(f"DELETE FROM {table.name}")
+        if old_rows > _ROWS_IN_A_BLOCK:
+            # DuckDB frees the old rows' space only now, and the file would otherwise grow by all the new ones.
             self._connection.execute("CHECKPOINT")
         if rows is not None:
             filled = ", ".join(quoted(name) for name in rows.column_names if rows[name].null_count < len(rows))
