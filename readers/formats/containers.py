@@ -18,6 +18,7 @@ from fertilis.schemas.findings import refusal
 DAMAGED = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
 _DATA_SUFFIXES = {".csv", ".tsv", ".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav"}
 _BLOCK = 2**20
+_ENCRYPTED = 0x1  # among the flags of a zip's member
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def _members(archive: zipfile.ZipFile, path: Path, name: str) -> list[Item]:
         member = PurePosixPath(info.filename)
         if member.suffix.lower() not in _DATA_SUFFIXES or member.name.startswith((".", "~$")):
             continue
-        if info.flag_bits & 1:
+        if info.flag_bits & _ENCRYPTED:
             raise refusal("The archive is protected by a password.", "Unpack it first.")
         opener: Any = partial(deflate64.open_member, path) if info.compress_type == deflate64.METHOD else archive.open
         item = _item(f"{name}/{info.filename}", partial(opener, info))

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 METHOD = 9
 _BLOCK = 2**12  # it can unpack to thousands of times as much
-_LOCAL_HEADER = struct.Struct("<4s22xHH")
+_LOCAL_HEADER = struct.Struct("<4s22xHH")  # a signature, other fields, and the lengths of the name and the extra field
 
 
 def open_member(path: Path, info: zipfile.ZipInfo) -> IO[bytes]:
@@ -41,7 +41,8 @@ class _Member(io.RawIOBase):
         return count
 
     def _unpack_more(self) -> None:
-        if not (packed := self._file.read(min(_BLOCK, self._packed_left))):
+        packed = self._file.read(min(_BLOCK, self._packed_left))
+        if not packed:
             raise EOFError("the archive ends early")
         try:
             self._ready = memoryview(self._inflater.inflate(packed))

@@ -1,7 +1,18 @@
-"""Delimited text in any common encoding, with any line ends."""
+"""Delimited text in any common encoding, with any line ends.
+
+1. The encoding is the one that the file's first bytes show, else the setting, else UTF-8, else Windows-1252. The whole
+   file is decoded once to confirm it, and to check its size.
+2. The delimiter is the setting, else the one in an opening "sep=" line, else the one that the first lines agree on.
+3. The rows are split into cells, all kept as text, and short rows are padded.
+4. A file that ends in the middle of a row is refused.
+
+Other encodings are not guessed: they need the setting. A file that is cut short at the end of a row, or within its
+last cell, cannot be told from a whole one.
+"""
 
 import codecs
 import csv
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -18,8 +29,9 @@ from fertilis.schemas.findings import DataError, Finding, refusal
 from fertilis.schemas.project import Reading
 
 _BLOCK = limits.LINE_BYTES
-_ROWS_AT_ONCE = 20_000
-_MARKS = {
+_CELLS_AT_ONCE = 200_000
+_OPENING_LINES, _OPENING_BYTES = 100, 2000  # from which the delimiter and the encoding are guessed
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -29,19 +41,23 @@ _MARKS = {
 _DELIMITERS = "\t;|,"  # the comma comes last because it also occurs inside numbers and titles
 # Any bytes decode as Windows-1252, but other code pages then give runs of accents, and UTF-8 gives pairs like Ã©.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?:ƒ.){2}|[ÂÃ][\xa0-\xbf]|â€")
+_WEB_PAGE = re.compile(r"<(!doctype|html|\?xml|table|head|body)", re.IGNORECASE)
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)')  # a first line that Excel understands
+_QUOTED = re.compile('"[^"]*"')
+_NEARLY_BEST = 0.7  # an earlier delimiter in _DELIMITERS wins with this share of the best score
 _RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 
 def read_delimited(path: Path, options: Reading) -> Sheet:
     encoding, remarks = encoding_of(path, options.encoding)
     with path.open(encoding=encoding, newline="") as text, _long_cells():
-        opening = list(islice(text, 100))
+        opening = list(islice(text, _OPENING_LINES))
         start = "".join(opening).lstrip()
         if not start:
             raise refusal("The file is empty.", "Copy or download it again, or remove it.")
-        if re.match(r"<(!doctype|html|\?xml|table|head|body)", start, re.IGNORECASE):
+        if _WEB_PAGE.match(start):
             raise refusal("The file is a web page, not a table.", f"The download may have failed. {_RESAVE}")
-        declared = re.match(r'"?sep=(.)', start)
+        declared = _DECLARED_DELIMITER.match(start)
         delimiter = options.delimiter or (declared[1] if declared else delimiter_of(opening))
         text.seek(0)
         # Runs of spaces align columns, and are one delimiter.
@@ -67,16 +83,15 @@ def _not_text() -> DataError:
 
 
 def encoding_of(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
+    """The file's encoding, and any warning about it. `chosen` is the setting."""
     with path.open("rb") as raw:
-        head = raw.read(2000)
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    zeros = head[0::2].count(0), head[1::2].count(0)
-    if not marked and max(zeros) > len(head) / 8 and min(zeros) < max(zeros) / 4:
-        marked = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+        head = raw.read(_OPENING_BYTES)
+    marked = _evident_encoding(head)
     if not marked and not chosen and b"\0" in head:
         raise _not_text()
     encoding = marked or chosen or "utf-8"
     if _scan(path, encoding):
+        # Five letters, as in "utf-8" and "utf-1", name the family without the byte order or the mark.
         overruled = marked and chosen and not marked.startswith(codecs.lookup(chosen).name[:5])
         message = f"The file's own mark says that it is {marked}, so encoding has no effect."
         return encoding, [Finding("warning", message, "Remove the setting.")] if overruled else []
@@ -84,6 +99,18 @@ def encoding_of(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
         remedy = 'If names look wrong, set encoding = "..." for it in a [[source]]; "cp1252" silences this.'
         return "cp1252", [Finding("warning", "The file is not UTF-8, so it was read as Windows-1252.", remedy)]
     raise refusal(f"The file is not valid {encoding} text.", f'Set encoding = "..." for it in a [[source]]. {_RESAVE}')
+
+
+def _evident_encoding(head: bytes) -> str | None:
+    """The one that a byte order mark shows; or UTF-16 without a mark, where Latin text has every other byte zero."""
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return name
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    fewer, more = sorted([even_zeros, odd_zeros])
+    if more > len(head) / 8 and fewer < more / 4:  # many zeros, and mostly on one side
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
 
 
 def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> bool:
@@ -106,28 +133,35 @@ def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> 
 
 
 def delimiter_of(lines: list[str]) -> str:
-    def consistent_lines(delimiter: str) -> int:
-        unquoted = (re.sub('"[^"]*"', "", line) for line in lines)
-        counts = Counter(count for line in unquoted if (count := line.count(delimiter)))
-        return max(counts.values(), default=0)
-
-    scores = {delimiter: consistent_lines(delimiter) for delimiter in _DELIMITERS}
+    """A delimiter scores the number of lines that have it equally often. A space stands for runs of spaces."""
+    unquoted = [_QUOTED.sub("", line) for line in lines]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        scores[delimiter] = _agreeing([line.count(delimiter) for line in unquoted if delimiter in line])
     best = max(scores.values())
-    spaced = Counter(count for line in lines if (count := len(line.split())) > 1 and "  " in line.strip())
-    if max(spaced.values(), default=0) > max(best, 1) and best <= 2:
+
+    aligned = [len(line.split()) for line in lines if "  " in line.strip()]
+    if best <= 2 and _agreeing(aligned) > max(best, 1):  # a title or two may have commas
         return " "
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.7 * best) if best else ","
+    if best == 0:
+        return ","
+    return next(delimiter for delimiter, score in scores.items() if score >= _NEARLY_BEST * best)
+
+
+def _agreeing(counts: list[int]) -> int:
+    """How many of the counts have the commonest value."""
+    return max(Counter(counts).values(), default=0)
 
 
 def _grid(reader: Iterator[list[str]]) -> tuple[Cells, int]:
+    """The rows as a rectangle, and the number of cells that the last row had. Rows are packed in blocks."""
     blocks: list[Cells] = []
     pending: list[list[str]] = []
     count = width = last_width = 0
 
     def flush() -> None:
-        block = np.array([row + [""] * (width - len(row)) for row in pending], dtype=object).reshape(
-            len(pending), width
-        )
+        rows = [row + [""] * (width - len(row)) for row in pending]
+        block = np.array(rows, dtype=object).reshape(len(pending), width)
         codes, distinct = pd.factorize(block.ravel())  # equal texts then share one object
         blocks.append(distinct[codes].reshape(block.shape))
         pending.clear()
@@ -136,7 +170,7 @@ def _grid(reader: Iterator[list[str]]) -> tuple[Cells, int]:
         for row in reader:
             count, last_width = count + 1, len(row)
             pending.append(row)
-            if last_width > width or len(pending) * width >= 10 * _ROWS_AT_ONCE:
+            if last_width > width or len(pending) * width >= _CELLS_AT_ONCE:
                 width = max(width, last_width)
                 limits.check_shape(count, width)
                 flush()
@@ -155,9 +189,13 @@ def _grid(reader: Iterator[list[str]]) -> tuple[Cells, int]:
 
 def _stops_mid_row(path: Path, cells: Cells, last_width: int) -> bool:
     """A short last line with no line end, which starts as the row above does or with a number."""
-    if len(cells) < 3 or not 0 < last_width < np.count_nonzero(cells[-2] != ""):
+    if len(cells) < 3:
+        return False
+    previous_row, last_row = cells[-2], cells[-1]
+    if not 0 < last_width < np.count_nonzero(previous_row != ""):
         return False
     with path.open("rb") as raw:
-        raw.seek(-min(path.stat().st_size, 4), 2)
+        # In UTF-16 and UTF-32, a line end takes up to four bytes, and the last ones may be zeros.
+        raw.seek(-min(path.stat().st_size, 4), os.SEEK_END)
         ended = raw.read().rstrip(b"\0").endswith((b"\n", b"\r"))
-    return not ended and bool(cells[-1, 0].isdigit() or cells[-2, 0].startswith(cells[-1, 0]))
+    return not ended and bool(last_row[0].isdigit() or previous_row[0].startswith(last_row[0]))

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from fertilis.readers.formats import limits
 from fertilis.schemas.findings import refusal
 
-# A cell that closes itself has only a style.
+# The column and row of a cell's tag, such as <c r="AB12">. A tag that closes itself has only a style, and is skipped.
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""")
 _SMALL_ENOUGH_IF_EMPTY = 5_000_000
 
@@ -28,6 +28,14 @@ def _letters(column: int) -> str:
     return (_letters(before) if before else "") + chr(ord("A") + last)
 
 
+def _column_number(letters: bytes) -> int:
+    """1 for A, and 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def check_sheets(archive: zipfile.ZipFile) -> None:
     for name in archive.namelist():
         with archive.open(name) as xml:
@@ -45,9 +53,9 @@ def _check_excel(xml: IO[bytes]) -> None:
             letters, numbers = map(set, zip(*addresses, strict=True))
             widest = max(letters, key=lambda column: (len(column), column))
             rows = max(rows, *map(int, numbers))
-            columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(widest[::-1])))
+            columns = max(columns, _column_number(widest))
             filled += len(addresses)
-        carried = block[-200:]
+        carried = block[-200:]  # a tag may lie across two blocks
     check_rectangle(rows, columns, filled)
 
 

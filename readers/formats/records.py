@@ -84,7 +84,8 @@ class _TextFile:
     settings: tuple[str, ...] = ("encoding", "delimiter")
 
     def __init__(self, path: Path, options: Reading) -> None:
-        self._path, self._encoding = path, encoding_of(path, options.encoding)[0]
+        self._path = path
+        self._encoding, _ = encoding_of(path, options.encoding)
         with path.open(encoding=self._encoding) as text:
             header = text.readline()
         self._delimiter = options.delimiter or delimiter_of([header])

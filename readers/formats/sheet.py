@@ -1,6 +1,7 @@
 """A grid of cells as it was saved, whatever the file's format."""
 
 import datetime
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,9 +32,12 @@ def with_plain_dashes(text: str) -> str:
 def text_of(cell: Any) -> str:
     """A cell as its writer typed it: 9.0 is "9", and spacing is tidied."""
     if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+        if cell.is_integer():
+            return str(int(cell))
+        return "" if math.isnan(cell) else repr(cell)
     if isinstance(cell, datetime.datetime):
         cell = cell.date()
+    # The byte order mark and the zero-width space are invisible, but are not white space to split().
     return " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
 
 

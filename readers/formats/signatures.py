@@ -21,6 +21,7 @@ _MAGIC: dict[bytes, Kind] = {
     b"\xff\xd8\xff": "document",
 }
 _OLD_STATA_RELEASES = (110, 111, 113, 114, 115)
+# Variables that DHS's files have (v005, hv000, b3_01 and others), and then those of MICS.
 _SURVEY_VARIABLE = re.compile(rb"\b(?:[mh]?v00[058]|v011|b3[_$.]01|wmweight|wdo[bi]|bh4c|bh9c)\b")
 # The files of a MICS survey are known by these names.
 _MICS_WOMEN = re.compile(r"(?<![a-z])wm(?![a-z])")
@@ -28,6 +29,7 @@ _OTHER_MICS_FILE = re.compile(r"(hh|hl|ch|mn|fs|tn|fg|mm)\.(sav|dta)")
 
 
 def kind_of(head: bytes) -> Kind:
+    # An old Stata file has no signature. It starts with its release, its byte order (1 or 2) and its type (1).
     if len(head) > 4 and head[0] in _OLD_STATA_RELEASES and head[1] in (1, 2) and head[2] == 1:
         return "stata"
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "text")

@@ -23,7 +23,7 @@ class SpssFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self._path, self._encoding = path, encoding
         self._as_bytes = encoding is not None
-        self._meta = self._call(metadataonly=True)[1]
+        _, self._meta = self._call(metadataonly=True)
         self.names: list[str] = self._meta.column_names
         self.descriptions = {name: self._text(label or "") for name, label in self._meta.column_names_to_labels.items()}
         self._labels = {
@@ -58,16 +58,16 @@ class SpssFile:
         if self._meta.readstat_variable_types[name] != "string":
             return np.array(cells, dtype=float)
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        return np.array([*map(self._text, distinct), ""], dtype=object)[codes]
+        return np.array([*map(self._text, distinct), ""], dtype=object)[codes]  # a null's code, -1, picks the ""
 
     def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
         blocks: dict[str, list[NDArray[Any]]] = {name: [] for name in wanted}
         done, count = 0, _ROWS_AT_ONCE
         while count == _ROWS_AT_ONCE:
-            block = self._call(usecols=list(wanted), row_offset=done, row_limit=_ROWS_AT_ONCE)[0]
+            block, _ = self._call(usecols=list(wanted), row_offset=done, row_limit=_ROWS_AT_ONCE)
             for name in wanted:
                 blocks[name].append(self._column(name, block[name]))
-                count = len(blocks[name][-1])
+                count = len(block[name])
             done += count
             limits.check_shape(done, 1)
         return {name: np.concatenate(blocks.pop(name)) for name in wanted}, self._labels

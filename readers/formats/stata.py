@@ -2,10 +2,19 @@
 
 General readers decode every cell of every row. A women's file has thousands of columns and about sixty are needed,
 so picking their bytes out of each block is many times faster, and works on a compressed stream without unpacking it.
+
+A file has three parts, which are read in order:
+
+1. The header, with each variable's type, name, description and the name of its table of value labels. In formats 113
+   to 115 these are plain fields of fixed size. From 117 on, they stand between tags such as <varnames>.
+2. The data, a row after another. All rows have the same length, so a variable is at the same place in each.
+3. The tables of value labels.
+
+Long strings (strL) are stored apart from the rows, and are not read. All of Stata's missing values become NaN.
 """
 
 from collections.abc import Collection
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +24,33 @@ from fertilis.readers.formats.sheet import decoded_text
 from fertilis.schemas.findings import DataError, refusal
 
 _BLOCK = 2**22
-_NUMERIC = ("i1", "i2", "i4", "f4", "f8")
-_OLD_TYPES = dict(zip(range(251, 256), _NUMERIC, strict=True))
-_NEW_TYPES = dict(zip(range(65530, 65525, -1), _NUMERIC, strict=True)) | {32768: "V8"}
+# Stata's codes for byte, int, long, float and double, as numpy's types. A lower code is the length of a string.
+_PLAIN_TYPES = {251: "i1", 252: "i2", 253: "i4", 254: "f4", 255: "f8"}
+_TAGGED_TYPES = {65530: "i1", 65529: "i2", 65528: "i4", 65527: "f4", 65526: "f8", 32768: "V8"}  # the last is strL
+_LONGEST_STRING = 2045
 _LARGEST_VALUE = {"i1": 100, "i2": 32_740, "i4": 2_147_483_620, "f4": 1.701e38, "f8": 8.988e307}  # above: missing
+_LONGEST_LABEL = 500  # bytes of a value label that are read
+
+# A tagged file has a map of where its sections start. These are the entries that are needed.
+_MAP_ENTRIES = 14
+_LABEL_NAMES_ENTRY, _DATA_ENTRY, _VALUE_LABELS_ENTRY = 6, 9, 11
+
+
+class _FieldSizes(NamedTuple):
+    """In bytes."""
+
+    variable_count: int
+    row_count: int
+    file_label_length: int
+    name: int
+    description: int
+
+
+_TAGGED_SIZES = {
+    b"117": _FieldSizes(variable_count=2, row_count=4, file_label_length=1, name=33, description=81),
+    b"118": _FieldSizes(variable_count=2, row_count=8, file_label_length=2, name=129, description=321),
+    b"119": _FieldSizes(variable_count=4, row_count=8, file_label_length=2, name=129, description=321),
+}
 
 
 def _damaged() -> DataError:
@@ -74,104 +106,129 @@ class StataFile:
         limits.check_shape(self.rows, 1)
 
     def _plain_header(self, release: int) -> tuple[list[str], list[str], list[str]]:
+        """Each variable's type, its name, and the name of its value labels."""
         if release < 113:
             raise refusal("The file is in the format of Stata 7 or earlier.", "Save it again from a later Stata.")
-        self._order = "big" if self._bytes(3)[0] == 1 else "little"
+        byte_order, _file_type, _padding = self._bytes(3)
+        self._order = "big" if byte_order == 1 else "little"
         self._name_bytes = 33
         count, self.rows = self._integer(2), self._integer(4)
         self._check_shape(count)
         self._bytes(81 + 18)  # the file's label and time stamp
-        types = [_OLD_TYPES.get(code, f"S{code}") for code in self._bytes(count)]
+        types = [_PLAIN_TYPES.get(code, f"S{code}") for code in self._bytes(count)]
         names = self._names(count)
-        self._bytes(2 * (count + 1) + count * (12 if release == 113 else 49))  # sort order and formats
+        sort_order_bytes = 2 * (count + 1)
+        format_bytes = count * (12 if release == 113 else 49)
+        self._bytes(sort_order_bytes + format_bytes)
         label_names = self._names(count)
         self.descriptions = dict(zip(names, self._names(count, 81), strict=True))
-        while self._integer(1):  # expansion fields
+        # Expansion fields, such as notes, each have a type and a length. The list ends with both as zero.
+        while self._integer(1):
             length = self._integer(4)
             self._skip_to(self._position + length)
         self._bytes(4)
         return types, names, label_names
 
     def _tagged_header(self) -> tuple[list[str], list[str], list[str]]:
+        """As `_plain_header`. The opening "<" has been read."""
         self._expect("stata_dta><header><release>")
-        release = self._bytes(3)
-        if release not in (b"117", b"118", b"119"):
+        sizes = _TAGGED_SIZES.get(self._bytes(3))
+        if sizes is None:
             raise refusal("The file is in a Stata format that fertilis does not know.", "Save it with saveold.")
         self._expect("</release><byteorder>")
         self._order = "big" if self._bytes(3) == b"MSF" else "little"
-        self._name_bytes = 33 if release == b"117" else 129
+        self._name_bytes = sizes.name
         self._expect("</byteorder><K>")
-        count = self._integer(4 if release == b"119" else 2)
+        count = self._integer(sizes.variable_count)
         self._expect("</K><N>")
-        self.rows = self._integer(4 if release == b"117" else 8)
+        self.rows = self._integer(sizes.row_count)
         self._check_shape(count)
         self._expect("</N><label>")
-        self._bytes(self._integer(1 if release == b"117" else 2))
+        self._bytes(self._integer(sizes.file_label_length))
         self._expect("</label><timestamp>")
         self._bytes(self._integer(1))
         self._expect("</timestamp></header><map>")
-        offsets = [self._integer(8) for _ in range(14)]
+        offsets = [self._integer(8) for _ in range(_MAP_ENTRIES)]
         self._expect("</map><variable_types>")
         codes = [self._integer(2) for _ in range(count)]
-        if any(code > 2045 and code not in _NEW_TYPES for code in codes):
+        if any(code > _LONGEST_STRING and code not in _TAGGED_TYPES for code in codes):
             raise _damaged()
         self._expect("</variable_types><varnames>")
         names = self._names(count)
-        self._skip_to(offsets[6])
+        self._skip_to(offsets[_LABEL_NAMES_ENTRY])
         self._expect("<value_label_names>")
         label_names = self._names(count)
         self._expect("</value_label_names><variable_labels>")
-        self.descriptions = dict(zip(names, self._names(count, 81 if release == b"117" else 321), strict=True))
-        self._skip_to(offsets[9])
+        self.descriptions = dict(zip(names, self._names(count, sizes.description), strict=True))
+        self._skip_to(offsets[_DATA_ENTRY])
         self._expect("<data>")
-        self._labels_at = offsets[11]
-        return [_NEW_TYPES.get(code, f"S{code}") for code in codes], names, label_names
+        self._labels_at = offsets[_VALUE_LABELS_ENTRY]
+        return [_TAGGED_TYPES.get(code, f"S{code}") for code in codes], names, label_names
 
     def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
-        starts = np.cumsum([0] + [dtype.itemsize for dtype in self._types])
+        """The wanted columns, and their value labels."""
         chosen = {name: at for at, name in enumerate(self.names) if name in wanted and self._types[at].kind != "V"}
         if not chosen or min(dtype.itemsize for dtype in self._types) == 0:
             raise _damaged()
-        width = int(starts[-1])
-        picked = np.concatenate([np.arange(starts[at], starts[at + 1]) for at in chosen.values()])
-        step = max(_BLOCK // width, 1)
-        blocks = [np.empty((0, len(picked)), dtype=np.uint8)]
-        for done in range(0, self.rows, step):
-            block = np.frombuffer(self._bytes(min(step, self.rows - done) * width), dtype=np.uint8)
-            blocks.append(block.reshape(-1, width).take(picked, axis=1))
-        records = np.concatenate(blocks).view([(name, self._types[at]) for name, at in chosen.items()])[:, 0]
-        blocks.clear()
+        records = self._records(chosen)
         tables = self._value_labels()
         labels = {name: tables.get(self._label_names[at], {}) for name, at in chosen.items()}
         return {name: self._decoded(records[name]) for name in chosen}, labels
 
+    def _records(self, chosen: dict[str, int]) -> NDArray[Any]:
+        """A structured array of the chosen variables, which are given by name and position."""
+        sizes = [dtype.itemsize for dtype in self._types]
+        row_bytes = sum(sizes)
+        starts = np.cumsum([0, *sizes])
+        picked = np.concatenate([np.arange(starts[at], starts[at + 1]) for at in chosen.values()])
+        rows_at_once = max(_BLOCK // row_bytes, 1)
+        blocks = [np.empty((0, len(picked)), dtype=np.uint8)]
+        for done in range(0, self.rows, rows_at_once):
+            rows = min(rows_at_once, self.rows - done)
+            block = np.frombuffer(self._bytes(rows * row_bytes), dtype=np.uint8).reshape(rows, row_bytes)
+            blocks.append(block.take(picked, axis=1))
+        record_type = [(name, self._types[at]) for name, at in chosen.items()]
+        return np.concatenate(blocks).view(record_type)[:, 0]  # each row of bytes is one record
+
     def _value_labels(self) -> dict[str, dict[float, str]]:
+        """Each table of value labels, by its name."""
         if self._tagged:
             self._skip_to(self._labels_at)
             self._expect("<value_labels>")
-        tables = {}
-        while start := self._stream.read(5 if self._tagged else 4):
-            if self._tagged and start != b"<lbl>":
-                break
-            length = self._integer(4) if self._tagged else int.from_bytes(start, self._order)
-            name = self._text(self._bytes(self._name_bytes + 3))
+        tables: dict[str, dict[float, str]] = {}
+        while True:
+            length = self._next_table_length()
+            if length is None:
+                return tables
+            name = self._text(self._bytes(self._name_bytes + 3))  # three bytes of padding follow the name
             if not 8 <= length <= limits.TABLE_BYTES:
                 raise _damaged()
-            table = self._bytes(length)
-            count = int.from_bytes(table[:4], self._order)
-            if 8 + 8 * count > length:
-                raise _damaged()
-            offsets, values = np.frombuffer(table, "<i4" if self._order == "little" else ">i4", 2 * count, 8).reshape(
-                2, -1
-            )
-            texts = table[8 + 8 * count :]
-            tables[name] = {
-                float(value): self._text(texts[at : at + 500])
-                for at, value in zip(offsets.tolist(), values, strict=True)
-            }
+            tables[name] = self._label_table(self._bytes(length))
             if self._tagged:
                 self._expect("</lbl>")
-        return tables
+
+    def _next_table_length(self) -> int | None:
+        """None after the last table of value labels."""
+        if self._tagged:
+            return self._integer(4) if self._stream.read(5) == b"<lbl>" else None
+        start = self._stream.read(4)
+        return int.from_bytes(start, self._order) if start else None
+
+    def _label_table(self, table: bytes) -> dict[float, str]:
+        """A table starts with 4-byte integers: the number of labels, the length of all texts, the offset of each text,
+        and each value. The texts follow, each ending in a zero byte.
+        """
+        count = int.from_bytes(table[:4], self._order)
+        texts_start = 4 * (2 + 2 * count)
+        if texts_start > len(table):
+            raise _damaged()
+        integers = np.frombuffer(table[8:texts_start], "<i4" if self._order == "little" else ">i4").tolist()
+        offsets, values = integers[:count], integers[count:]
+        texts = table[texts_start:]
+        return {
+            float(value): self._text(texts[offset : offset + _LONGEST_LABEL])
+            for offset, value in zip(offsets, values, strict=True)
+        }
 
     def _decoded(self, column: NDArray[Any]) -> NDArray[Any]:
         if column.dtype.kind == "S":
@@ -179,5 +236,5 @@ class StataFile:
             return np.array([self._text(raw) for raw in distinct], dtype=object)[codes]
         with np.errstate(invalid="ignore"):
             values: NDArray[Any] = column.astype(np.float32 if column.dtype.itemsize <= 2 else np.float64)
-        values[values > _LARGEST_VALUE[column.dtype.str[1:]]] = np.nan
+        values[values > _LARGEST_VALUE[f"{column.dtype.kind}{column.dtype.itemsize}"]] = np.nan
         return values

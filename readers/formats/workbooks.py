@@ -38,7 +38,8 @@ def read_workbook(path: Path, zipped: bool) -> Iterator[Sheet]:
         with parsing("workbook"):
             sheet = workbook.get_sheet_by_index(position)
             if not zipped and sheet.end:  # in the old binary format, a cell takes six bytes at least
-                check_rectangle(sheet.end[0] + 1, sheet.end[1] + 1, filled=path.stat().st_size // 6)
+                last_row, last_column = sheet.end
+                check_rectangle(last_row + 1, last_column + 1, filled=path.stat().st_size // 6)
             limits.check_shape(sheet.height, sheet.width)
             rows = sheet.to_python()
         if rows and sheet.start:
@@ -68,7 +69,10 @@ def read_parquet(path: Path) -> Sheet:
                 cells[1:, position] = "(a nested value)"
                 continue
             encoded = column.combine_chunks().dictionary_encode()
-            distinct = np.array([*encoded.dictionary.to_pylist(), None], dtype=object)
-            distinct[(distinct != distinct) | np.equal(distinct, np.array(None))] = ""
-            cells[1:, position] = distinct[encoded.indices.cast(pa.int64()).fill_null(-1).to_numpy()]
+            values = encoded.dictionary.to_pylist()
+            null_position = len(values)
+            distinct = np.array([*values, None], dtype=object)
+            is_nan = distinct != distinct
+            distinct[is_nan | np.equal(distinct, np.array(None))] = ""
+            cells[1:, position] = distinct[encoded.indices.cast(pa.int64()).fill_null(null_position).to_numpy()]
     return Sheet(cells, first_row=0)
