@@ -20,6 +20,8 @@ from fertilis.schemas.publishers import CREDITS
 
 
 class Extract:
+    """What a reader writes to: rows with `add`, findings with `report`, and the settings that it obeyed with `heed`."""
+
     def __init__(self, file: str, options: Reading) -> None:
         self.file = file
         self.place = file  # grows to name the member or sheet that is being read
@@ -31,7 +33,10 @@ class Extract:
         self._obeyed: set[str] = set()
 
     def source(self, default_name: str, layout: str, suffix: str = "") -> str:
-        """Records what the file was taken for, and returns the source's name."""
+        """Records what the file was taken for, and returns the source's name.
+
+        `suffix` is added to a name from the settings, to tell apart several sources in one file.
+        """
         name = f"{self.options.name}{suffix}" if self.options.name else default_name
         if (name, layout) not in self.sources:
             self.sources[name, layout] = None
@@ -53,11 +58,15 @@ class Extract:
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
         """Adds the first mention of each area."""
         frame = conform(BY_NAME["raw.areas"], {"source": source, "file": self.place, "named": False, **columns})
-        keys = zip(
-            *(frame[name].array.codes.tolist() for name in ("geo_id", "source", "geo_name", "parent_id")), strict=True
-        )
-        first = {key: at for at, key in reversed(list(enumerate(keys))) if key[0] >= 0}
-        self.tables["raw.areas"].append(frame if len(first) == len(frame) else frame.take(sorted(first.values())))
+        # Category codes are compared, which is much faster than drop_duplicates on these small frames.
+        codes = [frame[name].array.codes.tolist() for name in ("geo_id", "source", "geo_name", "parent_id")]
+        first_rows: dict[tuple[int, ...], int] = {}
+        for row, (geo_id, *others) in enumerate(zip(*codes, strict=True)):
+            if geo_id >= 0:  # a null has the code -1
+                first_rows.setdefault((geo_id, *others), row)
+        if len(first_rows) < len(frame):
+            frame = frame.take(list(first_rows.values()))
+        self.tables["raw.areas"].append(frame)
 
     def date_by_name(self, year: int) -> None:
         self.dated_by_name = True
@@ -69,7 +78,7 @@ class Extract:
 
     @contextmanager
     def reading(self, other: str) -> Iterator[None]:
-        """What is found within the block is of another file."""
+        """Findings that arise within the block are given as those of the other file."""
         before, self.place = self.place, other
         try:
             yield
@@ -93,7 +102,7 @@ class Extract:
         return bool(found)
 
     def add_settings(self) -> None:
-        """After an error, nothing is known against any."""
+        """Records whether each setting was obeyed. After an error all count as obeyed, since reading stopped early."""
         if given := list(settings_given(self.options)):
             obeyed = [setting in self._obeyed or bool(errors_in(self.findings)) for setting in given]
             entry = self.options.model_dump_json()

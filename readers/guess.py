@@ -1,4 +1,8 @@
-"""A best guess at the columns of a table that is not recognised, as a [[source]] entry to paste."""
+"""A best guess at the columns of a table that is not recognised, as a [[source]] entry to paste.
+
+Unlike `tidy_header`, this looks at the cells as well as the labels. It finds the header, guesses the dimensions from a
+sample of each column, and then guesses the measure. The guess is only shown to the user: no figure is read by it.
+"""
 
 import json
 import re
@@ -18,7 +22,11 @@ from fertilis.readers.tables.tidy_header import TidyHeader, interpret
 from fertilis.readers.tables.tidy_tables import measures_named
 from fertilis.schemas.project import Reading
 
-_DEEPEST, _SAMPLE = 40, 400
+_DEEPEST, _SAMPLE = 40, 400  # rows: the most above the header, and those sampled below it
+_HEADER_WIDTH = 0.6  # the header is the first row with this share of the filled cells of the fullest row
+_MOST = 0.75
+_HIGHEST_TFR = 10
+# Words in the label of a column of ids, of names, and of figures.
 _CODE = re.compile(r"code|codigo|^id|id$|iso|^ref")
 _PLACE = re.compile(r"name|nom|countr|pays|pais|region|distri|state|provin|area|locat|entit|munic|county|geo")
 _VALUE = re.compile(r"val|count$|number|total|rate|estimate")
@@ -33,21 +41,18 @@ class Guess(NamedTuple):
 def guess(sheet: Sheet, options: Reading) -> Guess | None:
     """None unless the guessed settings would get a table read."""
     widths = (sheet.cells[: _DEEPEST + _SAMPLE] != "").sum(axis=1)
-    top = int(np.argmax(widths >= 0.6 * widths.max(initial=0))) if len(widths) else 0
+    top = int(np.argmax(widths >= _HEADER_WIDTH * widths.max(initial=0))) if len(widths) else 0
     if len(widths) < top + 2:
         return None
     labels = [text_of(cell) for cell in sheet.cells[top]]
     sheet, header = with_sections(sheet, Header(top + 1, [(label,) if label else () for label in labels]))
     present = {role: label for role, label in options.columns.items() if key_of(label) in header.keys}
-    found = interpret(header, options := options.model_copy(update={"columns": present}))
-    taken = {*found.roles.values(), *(each.position for each in found.values)}
-    samples = {
-        header.label(at): texts
-        for at, column in enumerate(sheet.cells[top + 1 : top + _SAMPLE].T)
-        if header.parts[at] and at not in taken and (texts := list(dict.fromkeys(filter(None, map(text_of, column)))))
-    }
+    options = options.model_copy(update={"columns": present})
+    found = interpret(header, options)
+    samples = _unexplained_samples(sheet, found, top)
     given = {*found.roles, *options.constants, *(name for each in found.values for name in each.across)}
-    given |= {"year"} if options.date is not None or "date" in given else set()
+    if options.date is not None or "date" in given:
+        given.add("year")
     columns = _dimensions(samples, given)
     changes: dict[str, Any] = {"date": NO_DATE} if "year" not in given | columns.keys() else {}
     if not {"geo_id", "geo_name"} & (given | columns.keys()):
@@ -61,34 +66,63 @@ def guess(sheet: Sheet, options: Reading) -> Guess | None:
     return next((Guess(table.name, guessed) for table in interpret(header, guessed).tables), None)
 
 
+def _unexplained_samples(sheet: Sheet, found: TidyHeader, top: int) -> dict[str, list[str]]:
+    """The distinct texts near the top of each column that has a label but no role, by label."""
+    taken = {*found.roles.values(), *(each.position for each in found.values)}
+    samples = {}
+    for position, cells in enumerate(sheet.cells[top + 1 : top + _SAMPLE].T):
+        if found.header.parts[position] and position not in taken:
+            texts = [text for text in map(text_of, cells) if text]
+            if texts:
+                samples[found.header.label(position)] = list(dict.fromkeys(texts))
+    return samples
+
+
 def _mostly(texts: list[str], test: Callable[[str], Any]) -> bool:
     passed = 0
     for text in texts:
         with suppress(ValueError):
-            passed += bool(test(text))
-    return passed >= 0.75 * len(texts)
+            if test(text):
+                passed += 1
+    return passed >= _MOST * len(texts)
 
 
 def _is_number(text: str) -> bool:
     numeral = read_numeral(text)
-    return numeral.missing or not np.isnan(numeral[:2]).all()
+    return numeral.missing or not np.isnan([numeral.with_point, numeral.with_comma]).all()
+
+
+def _holds_years(label: str, texts: list[str]) -> bool:
+    return _mostly(texts, lambda text: re.search(r"\b(1[89]|2[01])\d\d\b", text) and parse_when(text))  # 1800 to 2199
+
+
+def _holds_sexes(label: str, texts: list[str]) -> bool:
+    known = {*SEX_WORDS, *TOTALS, "h"}  # H is for hommes or hombres
+    return 1 < len(texts) < 6 and _mostly(texts, lambda text: key_of(text) in known)
+
+
+def _holds_ages(label: str, texts: list[str]) -> bool:
+    """Any small number can be read as an age, so a column of bare numbers must include 0, 5, 10 and 15."""
+    like_ages = {"0", "5", "10", "15"} <= set(texts) or not _mostly(texts, _is_number)
+    return len(texts) > 1 and like_ages and _mostly(texts, parse_age)
+
+
+def _holds_ids(label: str, texts: list[str]) -> bool:
+    return bool(_CODE.search(key_of(label))) and "indi" not in key_of(label)  # not an indicator's code
+
+
+def _holds_names(label: str, texts: list[str]) -> bool:
+    return bool(_PLACE.search(key_of(label))) and not _mostly(texts, _is_number)
 
 
 def _dimensions(samples: dict[str, list[str]], given: set[str]) -> dict[str, str]:
-    def is_age(label: str, texts: list[str]) -> bool:
-        in_a_row = {"0", "5", "10", "15"} <= set(texts) or not _mostly(texts, _is_number)
-        return len(texts) > 1 and in_a_row and _mostly(texts, parse_age)
-
-    tests: dict[str, Callable[[str, list[str]], bool]] = {
-        "year": lambda _, texts: _mostly(
-            texts, lambda text: re.search(r"\b(1[89]|2[01])\d\d\b", text) and parse_when(text)
-        ),
-        "sex": lambda _, texts: (
-            1 < len(texts) < 6 and _mostly(texts, lambda text: key_of(text) in {*SEX_WORDS, *TOTALS, "h"})
-        ),
-        "age": is_age,
-        "geo_id": lambda label, _: bool(_CODE.search(key_of(label))) and "indi" not in key_of(label),
-        "geo_name": lambda label, texts: bool(_PLACE.search(key_of(label))) and not _mostly(texts, _is_number),
+    """The label of the likeliest column for each dimension that is not given."""
+    tests = {
+        "year": _holds_years,
+        "sex": _holds_sexes,
+        "age": _holds_ages,
+        "geo_id": _holds_ids,
+        "geo_name": _holds_names,
     }
     columns: dict[str, str] = {}
     most_varied_first = sorted(samples, key=lambda label: -len(samples[label]))
@@ -111,16 +145,21 @@ def _figures(found: TidyHeader, samples: dict[str, list[str]], titles: str, give
         return {}
     numeric = [label for label, texts in samples.items() if _mostly(texts, _is_number)]
     numeric.sort(key=lambda label: (not measures_named(label), not _VALUE.search(key_of(label))))
-    wide = sum(bool(each.across) for each in found.values) > 1
+    wide = len([each for each in found.values if each.across]) > 1
     if not wide and not numeric:
         return {}
-    possible = ["population"] if "sex" in given and "age" in given else ["asfr"] if "age" in given else []
-    named = [name for text in ("" if wide else numeric[0], titles) for name in measures_named(text)]
-    possible += [name for name in named if name not in ("population", "asfr")]
-    if not wide and max(np.nan_to_num(read_numeral(text).with_point) for text in samples[numeric[0]]) > 10:
-        possible.append("q5")
-    measure = [*possible, "tfr"][0]
-    return {"value": measure} if wide else {"columns": {measure: numeric[0]}}
+    label = "" if wide else numeric[0]
+    named = [*measures_named(label), *measures_named(titles)]
+    named = [name for name in named if name not in ("population", "asfr")]  # these two need ages
+    if "age" in given:
+        measure = "population" if "sex" in given else "asfr"
+    elif named:
+        measure = named[0]
+    elif not wide and max(np.nan_to_num(read_numeral(text).with_point) for text in samples[label]) > _HIGHEST_TFR:
+        measure = "q5"
+    else:
+        measure = "tfr"
+    return {"value": measure} if wide else {"columns": {measure: label}}
 
 
 def as_entry(options: Reading, file: str) -> str:

@@ -1,4 +1,16 @@
-"""Finding which layout a sheet has, or saying what it most resembles."""
+"""Finding which layout a sheet has, or saying what it most resembles.
+
+`read_sheet` tries these in order:
+
+1. A fixed layout. Each candidate header is compared with each `Layout`, and the first that has all its required
+   columns reads the sheet.
+2. A tidy table, under the candidate header that is best understood.
+3. The same, dated by the year in the file's name, if a date is all that it lacks.
+4. Nothing is read. The result says what the sheet most resembles, and may hold a guessed [[source]] entry.
+
+The order of the layouts matters, because the first that fits is taken. `LAYOUTS` can be ruled out by the setting
+`table`, and are named in advice when a sheet nearly fits one. Neither is true of `INTERNATIONAL`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -27,21 +39,31 @@ from fertilis.readers.surveys import files as surveys
 from fertilis.readers.tables import lookups
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.header import Header, candidate_headers, key_of
+from fertilis.readers.tables.header import Header, candidate_headers
 from fertilis.readers.tables.layout import Layout
 from fertilis.readers.tables.sections import with_sections
 from fertilis.readers.tables.tidy import read_tidy
 from fertilis.readers.tables.tidy_header import TidyHeader, interpret
 from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES
 from fertilis.readers.tables.variants import year_in_name
-from fertilis.readers.unrecognised import Unrecognised, advice_from, likeliest, resembling
+from fertilis.readers.unrecognised import CERTAIN, Unrecognised, advice_from, likeliest, resembling
 from fertilis.schemas.findings import refusal
 from fertilis.schemas.project import Reading
 
 LAYOUTS = (*census_india.LAYOUTS, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
 INTERNATIONAL = (
-    *(*ocha.LAYOUTS, undata.LAYOUT, *wpp.LAYOUTS, *world_bank.LAYOUTS, *eurostat.LAYOUTS, sdmx.LAYOUT, owid.LAYOUT),
-    *(wcu.LAYOUT, *human_databases.LAYOUTS, us_census.LAYOUT, nfhs_long.LAYOUT, *brazil.LAYOUTS),
+    *ocha.LAYOUTS,
+    undata.LAYOUT,
+    *wpp.LAYOUTS,
+    *world_bank.LAYOUTS,
+    *eurostat.LAYOUTS,
+    sdmx.LAYOUT,
+    owid.LAYOUT,
+    wcu.LAYOUT,
+    *human_databases.LAYOUTS,
+    us_census.LAYOUT,
+    nfhs_long.LAYOUT,
+    *brazil.LAYOUTS,
 )
 _ROLES = {
     *DIMENSIONS,
@@ -52,11 +74,13 @@ _ROLES = {
 
 
 def check_options(options: Reading) -> None:
+    """Refuses a date, an encoding or a column's name that could not be right for any file."""
     try:
         if options.date is not None:
             parse_when(options.date, options.day_first)
     except ValueError as error:
-        raise refusal(f'The date "{options.date}" in fertilis.toml {error.args[0]}', error.args[1]) from None
+        message, remedy = error.args[0], error.args[1]
+        raise refusal(f'The date "{options.date}" in fertilis.toml {message}', remedy) from None
     try:
         "a".encode(options.encoding or "utf-8")
     except LookupError:
@@ -79,12 +103,14 @@ def check_options(options: Reading) -> None:
 
 
 def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
-    options, extract.dated_by_name = extract.options, False
+    """Adds the sheet's rows to the extract, or returns why it cannot be read."""
+    options = extract.options
+    extract.dated_by_name = False
     layouts = [layout for layout in LAYOUTS if options.table in (None, layout.tidy_name)]
-    layouts += [layout for layout in INTERNATIONAL if sheet.delimiter == " " or not layout.spaced]
-    near = []
+    layouts += [layout for layout in INTERNATIONAL if sheet.delimiter == " " or not layout.space_delimited]
+    near_misses = []
     headers = []
-    for header in candidate_headers(sheet, lambda header: bool(interpret(header, options).tables)):
+    for header in candidate_headers(sheet, is_enough=partial(_is_tidy, options=options)):
         headers.append(header)
         keys = header.keys
         for layout in layouts:
@@ -93,57 +119,78 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
             if not lacking and not _stays_tidy(layout, header, options):
                 return _read_layout(sheet, header, layout, roles, extract)
             if lacking and layout in LAYOUTS:
-                near.append(resembling(layout.description, len(layout.required), lacking))
+                near_misses.append(resembling(layout.description, len(layout.required), lacking))
+    return _read_as_tidy(sheet, headers, near_misses, extract)
 
-    found, as_given = _best_header(headers, options), sheet
+
+def _read_as_tidy(
+    sheet: Sheet, headers: list[Header], near_misses: list[Unrecognised], extract: Extract
+) -> Unrecognised | None:
+    options, as_given = extract.options, sheet
+    found = _best_header(headers, options)
     if found:
         sheet, header = with_sections(sheet, found.header)
         found = interpret(header, options)
-    guessed = None if found and found.tables else guess(as_given, options)
-    if found and guessed and guessed.options.date == NO_DATE and (year := year_in_name(extract.file)):
-        dated = options.model_copy(update={"date": year})
-        guessed = guessed._replace(options=guessed.options.model_copy(update={"date": year}))
-        if (found_with_year := interpret(found.header, dated)).tables:
+        if found.tables:
+            return _read_tidy(sheet, found, options, extract)
+
+    guessed = guess(as_given, options)
+    year = year_in_name(extract.file)
+    if found and guessed and guessed.options.date == NO_DATE and year:
+        dated_options = options.model_copy(update={"date": year})
+        found_with_year = interpret(found.header, dated_options)
+        if found_with_year.tables:
             extract.date_by_name(year)
-            found, options = found_with_year, dated
-    if found and found.tables:
-        _check_header(found, options)
-        body = Body(sheet, found.header, found.roles, found.used, extract)
-        body.options = options
-        return _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
-    return likeliest(near, found, headers, guessed and advice_from(guessed, sheet, extract))
+            return _read_tidy(sheet, found_with_year, dated_options, extract)
+        guessed = guessed._replace(options=guessed.options.model_copy(update={"date": year}))
+    advice = advice_from(guessed, sheet, extract) if guessed else None
+    return likeliest(near_misses, found, headers, advice)
+
+
+def _read_tidy(sheet: Sheet, found: TidyHeader, options: Reading, extract: Extract) -> Unrecognised | None:
+    _check_header(found, options)
+    body = Body(sheet, found.header, found.roles, found.used, extract)
+    body.options = options  # which may have a date that the extract's own options lack
+    return _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
 
 
 def _best_header(headers: list[Header], options: Reading) -> TidyHeader | None:
-    """One that reaches below a single row, and explains fewer columns than that does, has taken in rows of data."""
-    found = [interpret(header, options) for header in headers]
-    single = [each for each in found if max(map(len, each.header.parts)) == 1]
+    """The candidate with the highest score, of those that have not taken in rows of data."""
+    candidates = [interpret(header, options) for header in headers]
+    single_rows = [each for each in candidates if each.header.depth == 1]
 
-    def too_deep(each: TidyHeader) -> bool:
-        return any(row.header.end < each.header.end and row.score[1] > each.score[1] + 0.5 for row in single)
+    def takes_in_data(candidate: TidyHeader) -> bool:
+        """Whether a single row, above the candidate's last, explains more columns than the candidate does."""
+        to_beat = candidate.score.columns_explained + 0.5  # the half keeps a stated unit from counting as a column
+        higher_rows = (row for row in single_rows if row.header.end < candidate.header.end)
+        return any(row.score.columns_explained > to_beat for row in higher_rows)
 
-    return max((each for each in found if not too_deep(each)), key=lambda each: each.score, default=None)
+    plausible = [each for each in candidates if not takes_in_data(each)]
+    return max(plausible, key=lambda each: each.score, default=None)
+
+
+def _is_tidy(header: Header, options: Reading) -> bool:
+    return bool(interpret(header, options).tables)
 
 
 def _stays_tidy(layout: Layout, header: Header, options: Reading) -> bool:
     """A table that settings or its own labels already make tidy keeps the ids and the source that this gives it."""
-    return (layout.yields or layout.spaced) and bool(interpret(header, options).tables)
+    return (layout.defers_to_tidy or layout.space_delimited) and _is_tidy(header, options)
 
 
 def _read_layout(
     sheet: Sheet, header: Header, layout: Layout, roles: dict[str, int], extract: Extract
 ) -> Unrecognised | None:
     used = list(roles.values())
-    roles = {role: at for role, at in roles.items() if role not in layout.marks}
+    roles = {role: column for role, column in roles.items() if role not in layout.markers}
     return _read(Body(sheet, header, roles, used, extract), layout.read)
 
 
 def _read(body: Body, reader: Callable[[Body], None]) -> Unrecognised | None:
     if not len(body):
         filtered = body.options.keep or body.options.drop
-        return Unrecognised(
-            1, "It has a header but no data rows.", "Check keep and drop." if filtered else "Fill it in, or remove it."
-        )
+        remedy = "Check keep and drop." if filtered else "Fill it in, or remove it."
+        return Unrecognised(CERTAIN, "It has a header but no data rows.", remedy)
     reader(body)
     return None
 
@@ -151,7 +198,6 @@ def _read(body: Body, reader: Callable[[Body], None]) -> Unrecognised | None:
 def _check_header(found: TidyHeader, options: Reading) -> None:
     if found.repeated:
         raise refusal("Two columns stand for the same thing.", "Remove or rename one.", column=found.repeated[0])
-    labels = {key_of(label) for parts in found.header.parts for label in (" ".join(parts), *parts)}
     for label in options.columns.values():
-        if key_of(label) not in labels:
+        if not any(found.header.has_label(column, label) for column in range(len(found.header.parts))):
             raise refusal(f'columns in fertilis.toml names "{label}", which is not there.', "Correct the setting.")

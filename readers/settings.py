@@ -15,7 +15,9 @@ def settings_given(options: Reading) -> Iterator[str]:
     """Each setting, each entry of one that has several, and each pattern or label in such an entry."""
     for setting, given in options.model_dump(exclude_defaults=True, exclude=_OF_EVERY_FILE).items():
         yield setting
-        for key in given if isinstance(given, dict) or setting == "unused" else ():
+        if not isinstance(given, dict) and setting != "unused":
+            continue
+        for key in given:
             yield entry_text(setting, key)
             if setting in ("keep", "drop", "recode"):
                 yield from (entry_text(setting, key, value) for value in given[key])

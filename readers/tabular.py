@@ -11,11 +11,10 @@ from fertilis.readers.formats.sheet import Sheet
 from fertilis.readers.formats.workbooks import read_parquet, read_workbook
 from fertilis.readers.recognise import read_sheet
 from fertilis.readers.tables.header import key_of
-from fertilis.readers.unrecognised import Unrecognised
+from fertilis.readers.unrecognised import CERTAIN, LIKELY, Unrecognised
 from fertilis.schemas.findings import DataError, Finding, Severity, listed, refusal
 
 _BINARY_SUFFIXES = {".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".zip", ".gz"}
-_LIKE_A_TABLE = 0.5
 
 
 class NotATable(DataError):
@@ -48,16 +47,17 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
         raise refusal("The workbook is empty.", "Fill it in, or remove it.")
     if len(unread) < len(chosen) and not extract.options.sheet:
         for place, why in unread.items():
-            severity: Severity = "warning" if _LIKE_A_TABLE <= why.likeness < 1 else "note"
+            severity: Severity = "warning" if LIKELY <= why.likeness < CERTAIN else "note"
             extract.report([Finding(severity, f"This sheet is not read. {why.message}", file=place)])
     elif unread:
-        place, why = max(unread.items(), key=lambda pair: pair[1].likeness)
+        place = max(unread, key=lambda each: unread[each].likeness)
+        why = unread[place]
         suffix = PurePosixPath(item.name).suffix.lower()
-        mislabelled = (
-            "Despite its name, the file is plain text. " if item.kind == "text" and suffix in _BINARY_SUFFIXES else ""
-        )
-        finding = Finding("error", mislabelled + why.message, why.remedy, file=place)
-        raise (NotATable if why.likeness < _LIKE_A_TABLE else DataError)([finding])
+        message = why.message
+        if item.kind == "text" and suffix in _BINARY_SUFFIXES:
+            message = f"Despite its name, the file is plain text. {message}"
+        findings = [Finding("error", message, why.remedy, file=place)]
+        raise NotATable(findings) if why.likeness < LIKELY else DataError(findings)
 
 
 def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
@@ -73,7 +73,8 @@ def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
 
 def _heed_by_result(extract: Extract) -> None:
     """The settings that say what a table holds are obeyed if that is what was read."""
-    options, frames = extract.options, [frame for frames in extract.tables.values() for frame in frames]
+    options = extract.options
+    frames = [frame for frames in extract.tables.values() for frame in frames]
     if f"raw.{options.table}" in extract.tables:
         extract.heed("table")
     if any(options.value in frame and frame[options.value].notna().any() for frame in frames):

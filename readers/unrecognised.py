@@ -1,4 +1,8 @@
-"""Saying what a table most resembles, and what would get it read."""
+"""Saying what a table most resembles, and what would get it read.
+
+Each possible explanation has a `likeness` from 0 to 1, which is roughly the share of a table's columns that were found.
+The likeliest is shown to the user.
+"""
 
 from collections import Counter
 from typing import NamedTuple
@@ -8,9 +12,16 @@ from fertilis.readers.formats.sheet import Sheet
 from fertilis.readers.guess import Guess, as_entry
 from fertilis.readers.tables.header import Header
 from fertilis.readers.tables.tidy_header import TidyHeader
-from fertilis.readers.tables.tidy_tables import TIDY_TABLES
 from fertilis.schemas.findings import listed
 from fertilis.schemas.project import Reading
+
+# Levels of likeness.
+CERTAIN = 1  # the header was recognised
+_WIDE_TABLE = 0.6
+LIKELY = 0.5
+_GUESSED = 0.4
+_WORTH_MENTIONING = 0.3
+_MAIN_MEASURE_BONUS = 0.1
 
 
 class Unrecognised(NamedTuple):
@@ -25,7 +36,7 @@ def advice_from(guessed: Guess, sheet: Sheet, extract: Extract) -> Unrecognised:
         options = options.model_copy(update={"sheet": [sheet.title]})
     where = "add it to fertilis.toml" if extract.options == Reading() else "put it in place of the file's entry"
     return Unrecognised(
-        0.4,
+        _GUESSED,
         f"It may be a {guessed.table} table, but its labels do not say all that is needed.",
         f"Check this guess, and {where}:\n\n{as_entry(options, extract.file)}\n",
     )
@@ -34,12 +45,16 @@ def advice_from(guessed: Guess, sheet: Sheet, extract: Extract) -> Unrecognised:
 def likeliest(
     near: list[Unrecognised], found: TidyHeader | None, headers: list[Header], advice: Unrecognised | None
 ) -> Unrecognised:
-    published = max(near, key=lambda each: each.likeness, default=None)
-    best = max([*near, *(_near_tidy(found) if found else [])], key=lambda each: each.likeness, default=None)
-    if advice and not (published and published.likeness > 0.5):
-        lacks_only = best and best is not published and best.likeness > 0.5
-        return best._replace(remedy=advice.remedy) if best and lacks_only else advice
-    if best and best.likeness > 0.3:
+    """The best explanation. `near` has those from fixed layouts, and `advice` is from a guess at the columns."""
+    near_tidy = _near_tidy(found) if found else []
+    best_layout = max(near, key=lambda each: each.likeness, default=None)
+    best = max([*near, *near_tidy], key=lambda each: each.likeness, default=None)
+    layout_is_likely = best_layout is not None and best_layout.likeness > LIKELY
+    if advice and not layout_is_likely:
+        if best and best.likeness > LIKELY:  # a tidy table: say what it lacks, and offer the guess as the remedy
+            return best._replace(remedy=advice.remedy)
+        return advice
+    if best and best.likeness > _WORTH_MENTIONING:
         return best
     return Unrecognised(
         0,
@@ -50,9 +65,10 @@ def likeliest(
 
 
 def resembling(description: str, needed: int, lacking: list[str]) -> Unrecognised:
+    columns = "columns" if len(lacking) > 1 else "column"
     return Unrecognised(
         (needed - len(lacking)) / (needed + 1),
-        f"It most resembles {description}, but lacks the column{'s' * (len(lacking) > 1)} {listed(lacking)}.",
+        f"It most resembles {description}, but lacks the {columns} {listed(lacking)}.",
         f'Add what is missing, or name yours in a [[source]]: columns = {{ "{lacking[0]}" = "Your label" }}.',
     )
 
@@ -61,14 +77,17 @@ def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
     near = []
     measures = {column.measure for column in found.values}
     for table, lacking in found.lacking.items():
-        match = resembling(f"the {table.name} table", 3 + len(table.dimensions), lacking)
+        needed = 3 + len(table.dimensions)  # the three are an area, a year and a measure
+        match = resembling(f"the {table.name} table", needed, lacking)
         if "year" in lacking:
             match = match._replace(remedy=f"{match.remedy} A single date can be set there as date = 2011-03-01.")
-        near.append(match._replace(likeness=match.likeness + 0.1 * bool(measures & set(table.telling))))
+        if measures.intersection(table.main):
+            match = match._replace(likeness=match.likeness + _MAIN_MEASURE_BONUS)
+        near.append(match)
     # A row of data that was taken for a header has one year, and perhaps a figure that looks like an age.
     across = Counter(dimension for column in found.values if column.measure is None for dimension in column.across)
     if max(across["year"], across["age"]) > 1:
-        choices = " or ".join(f'"{table.telling[0]}"' for table in TIDY_TABLES[:4])
+        choices = " or ".join(f'"{measure}"' for measure in ("population", "q5", "tfr", "asfr"))
         area = (
             ""
             if {"geo_id", "geo_name"} & set(found.roles)
@@ -76,7 +95,7 @@ def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
         )
         near.append(
             Unrecognised(
-                0.6,
+                _WIDE_TABLE,
                 f"It most resembles a wide table with {'years' if 'year' in across else 'ages'} across, "
                 "but does not say what the figures are.",
                 f"Say so in a [[source]], with a setting such as value = {choices}.{area}",

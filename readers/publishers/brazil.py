@@ -39,7 +39,8 @@ def _read_census(body: Body) -> None:
     rounds = with_womens_ages(_rows(body, "women", "children_born", "births")).groupby("year")
     for year, rows in rounds:
         suffix = f"_{year:.0f}"
-        _add(body, "children", body.extract.source(f"brazil{suffix}", "ibge", suffix * (len(rounds) > 1)), rows)
+        source = body.extract.source(f"brazil{suffix}", "ibge", suffix if len(rounds) > 1 else "")
+        _add(body, "children", source, rows)
 
 
 def _read_register(body: Body) -> None:
@@ -52,7 +53,7 @@ LAYOUTS = (
         "Brazil's census of children born",
         _SHARED | {"children_born": "filhostidosnascidosvivos", "births": "filhostidosnoultimoano"},
         _read_census,
-        yields=True,
+        defers_to_tidy=True,
     ),
-    Layout("Brazil's registered births", _SHARED | {"births": "sinasc"}, _read_register, yields=True),
+    Layout("Brazil's registered births", _SHARED | {"births": "sinasc"}, _read_register, defers_to_tidy=True),
 )

@@ -1,4 +1,15 @@
-"""India's census: C-13 and C-14 (ages), F-01 (children born) and the Primary Census Abstract."""
+"""India's census: C-13 and C-14 (ages), F-01 (children born) and the Primary Census Abstract.
+
+All four identify an area by a state code and a district code, where 0 means the whole of the larger area.
+
+- C-13 (single years) and C-14 (five-year groups) have a row for each area and age. Nine columns of counts cross total,
+  rural and urban with persons, males and females.
+- The Abstract has a row for each area and residence, with all people and those aged 0-6.
+- F-01 has a row for each area, residence and age of women, with the ever-married women by parity.
+
+The tables state no date. That of 2011 is assumed unless `date` is set. The tables of ages and the Abstract may list
+areas below the district, which are left out.
+"""
 
 import re
 from typing import Any
@@ -6,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.formats.sheet import Cells, text_of
+from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
@@ -22,6 +33,7 @@ from fertilis.schemas.raw import ALL_AGES
 _SUBGROUPS = {"Total": "total", "Rural": "residence=rural", "Urban": "residence=urban"}
 _SEXES = {"Persons": "both", "Males": "male", "Females": "female"}
 _COUNTS = [f"{residence} {sex}" for residence in _SUBGROUPS for sex in _SEXES]
+# What each of the nine columns of counts stands for, in their order.
 _LABELS = {
     "column": pd.Categorical(_COUNTS),
     "subgroup": pd.Categorical([subgroup for subgroup in _SUBGROUPS.values() for _ in _SEXES]),
@@ -29,29 +41,31 @@ _LABELS = {
 }
 _CODES = {"State": "state(code)?", "District": "(distt|district)(code)?"}
 _PARITIES = [f"Parity {number}" for number in (*range(7), "7+")]
+# The published names are as "State - KERALA (32)" and "District - Wayanad (03)".
+_AROUND_NAME = re.compile(r"^(State|District|UT|Union Territory) ?[-–—] ?|\(\d+\)$", re.IGNORECASE)
 
 
 def _code(cell: Any) -> int:
-    if not re.fullmatch(r"\d{1,9}(\.0+)?", text := text_of(cell)):
+    text = text_of(cell)
+    if not re.fullmatch(r"\d{1,9}(\.0+)?", text):
         raise ValueError("is not a census code.", "Restore the number from the original table.")
     return int(float(text))
 
 
 def _clean_name(cell: Any) -> str:
-    name = re.sub(
-        r"^(State|District|UT|Union Territory) ?[-–—] ?|\(\d+\)$", "", text_of(cell), flags=re.IGNORECASE
-    ).strip(" *")
+    name = _AROUND_NAME.sub("", text_of(cell)).strip(" *")
     return name.title() if name.isupper() else name
 
 
 def _census_date(body: Body) -> When:
     body.extract.heed("date", "day_first")
-    return (
-        on_day(INDIA.census.day) if body.options.date is None else parse_when(body.options.date, body.options.day_first)
-    )
+    if body.options.date is None:
+        return on_day(INDIA.census.day)
+    return parse_when(body.options.date, body.options.day_first)
 
 
 def _drop_smaller_areas(body: Body, *roles: str) -> None:
+    """Drops the rows that have a code other than 0 in any of these columns."""
     for role in roles:
         if role in body.roles:
             codes, values = body.parse(role, _code)
@@ -65,42 +79,53 @@ def _drop_smaller_areas(body: Body, *roles: str) -> None:
 
 def _area_ids(body: Body, source: str) -> pd.Categorical:
     """Each row's id, or null where its codes are unreadable. Also records the areas."""
-    (state_codes, states), (district_codes, districts) = (body.parse(role, _code) for role in _CODES)
-    _, first, area_of_row = np.unique(
-        state_codes * len(districts) + district_codes, return_index=True, return_inverse=True
-    )
-    pairs = [(states[state_codes[row]], districts[district_codes[row]]) for row in first]
-    ids = [None if state is None or district is None else INDIA.area_id(state, district) for state, district in pairs]
-    foreign = [
-        geo_id
-        for geo_id, pair in zip(ids, pairs, strict=True)
-        if geo_id and pair[1] and INDIA.district_id(pair[1]) != geo_id
-    ]
-    if foreign and body.options.date is None:
-        message = f"The district codes of {listed(foreign)} are not those of the 2011 census, whose date is assumed."
+    state_of_row, states = body.parse("State", _code)
+    district_of_row, districts = body.parse("District", _code)
+    pair_of_row = state_of_row * len(districts) + district_of_row  # one number for each state and district
+    _, first_rows, area_of_row = np.unique(pair_of_row, return_index=True, return_inverse=True)
+
+    ids: list[str | None] = []
+    not_of_2011 = []
+    for row in first_rows:
+        state, district = states[state_of_row[row]], districts[district_of_row[row]]
+        if state is None or district is None:
+            ids.append(None)
+            continue
+        geo_id = INDIA.area_id(state, district)
+        ids.append(geo_id)
+        # The district codes of 2011 run through the whole country, so each belongs to one state.
+        if district != 0 and INDIA.district_id(district) != geo_id:
+            not_of_2011.append(geo_id)
+    if not_of_2011 and body.options.date is None:
+        message = f"The district codes of {listed(not_of_2011)} are not those of the 2011 census, "
+        message += "whose date is assumed."
         body.extract.report([Finding("warning", message, "For another census, set its date in a [[source]].")])
-    names: Cells = body.cells[first, body.roles["Area Name"]]
-    body.extract.add_areas(
-        source, {"geo_id": ids, "geo_name": [_clean_name(name) for name in names], "row": body.rows[first]}
-    )
+
+    names = [_clean_name(cell) for cell in body.cells[first_rows, body.roles["Area Name"]]]
+    body.extract.add_areas(source, {"geo_id": ids, "geo_name": names, "row": body.rows[first_rows]})
     return pd.Categorical(ids).take(area_of_row)
 
 
 def _read_ages(body: Body) -> None:
     _drop_smaller_areas(body, "Tehsil")
     codes, ages = body.parse("Age", parse_age)
-    table = "c13" if any(age and age.end is None for age in ages) else "c14"
+    has_single_years = any(age and age.end is None for age in ages)
+    table = "c13" if has_single_years else "c14"
     when = _census_date(body)
     source = body.extract.source(f"india_{when.year}_{table}", f"census_{table}")
     ids = _area_ids(body, source)
     counts = body.numbers([body.roles[name] for name in _COUNTS], counts=True, required=True).values
     readable = np.array([age is not None for age in ages], dtype=bool)[codes] & ~ids.isna()
     # An area that lost a row is marked unknown, or every check of its totals would repeat the one fault.
-    counts[np.isin(ids.codes, ids.codes[~readable])] = np.nan
+    if not readable.all():
+        counts[np.isin(ids.codes, ids.codes[~readable])] = np.nan
+    # A single year ends at the next. The values for an unreadable age are placeholders, since its rows are not kept.
     start = np.array([age.start if age else ALL_AGES for age in ages])[codes]
     end = np.array([(age.end or age.start + 1) if age else OPEN for age in ages], dtype=float)[codes]
 
-    column, row = np.divmod(np.arange(counts.size), len(body))
+    # The columns of counts are stacked. These give the column and the row that each count comes from.
+    column = np.repeat(np.arange(len(_COUNTS)), len(body))
+    row = np.tile(np.arange(len(body)), len(_COUNTS))
     body.extract.add(
         "population",
         {
@@ -127,18 +152,29 @@ def _read_abstract(body: Body) -> None:
     source = body.extract.source(f"india_{when.year}_pca", "census_pca")
     ids, subgroup = _area_ids(body, source), body.texts("TRU", parse_subgroup)
     names = ("TOT_P", "TOT_M", "TOT_F", "P_06", "M_06", "F_06")
-    people, males, females, children, boys, girls = body.numbers(
-        [body.roles[name] for name in names], counts=True, required=True
-    ).values.T
+    counts = body.numbers([body.roles[name] for name in names], counts=True, required=True).values
+    count = dict(zip(names, counts.T, strict=True))
+    people, males, females = count["TOT_P"], count["TOT_M"], count["TOT_F"]
+    children, boys, girls = count["P_06"], count["M_06"], count["F_06"]
     remedy = "Restore the row from the original table."
     body.report(np.abs(males + females - people) > 0.5, body.roles["TOT_P"], "is not TOT_M + TOT_F.", remedy)
     body.report(np.abs(boys + girls - children) > 0.5, body.roles["P_06"], "is not M_06 + F_06.", remedy)
     body.report((girls > females) | (boys > males), body.roles["P_06"], "counts more children than people.", remedy)
     body.extract.add(
         "child_counts",
-        {"source": source, "geo_id": ids, "subgroup": subgroup, "year": when.year, "ref_date": when.midpoint}
-        | {"population": people, "females": females, "children": children, "girls": girls, "row": body.rows}
-        | {"flags": flag("census_date_assumed", not when.exact)},
+        {
+            "source": source,
+            "geo_id": ids,
+            "subgroup": subgroup,
+            "year": when.year,
+            "ref_date": when.midpoint,
+            "population": people,
+            "females": females,
+            "children": children,
+            "girls": girls,
+            "row": body.rows,
+            "flags": flag("census_date_assumed", not when.exact),
+        },
         keep=~ids.isna() & pd.notna(subgroup),
     )
 
@@ -152,11 +188,12 @@ def _read_children(body: Body) -> None:
     rows = pd.DataFrame(counts, columns=names).assign(
         geo_id=_area_ids(body, source), subgroup=body.texts("Area", parse_subgroup), row=body.rows, **figures.ages(body)
     )
-    single, unlisted = rows["women"] - rows["married_women"], rows["married_women"] - rows[_PARITIES].sum(axis=1)
+    single = rows["women"] - rows["married_women"]
+    unlisted = rows["married_women"] - rows[_PARITIES].sum(axis=1)
     remedy = "Restore the row from the original table."
     body.report((single < 0).to_numpy(), body.roles["married_women"], "is more than all women.", remedy)
     body.report((unlisted.abs() > 0.5).to_numpy(), body.roles["married_women"], "is not the sum of parities.", remedy)
-    rows[_PARITIES[0]] += single
+    rows["Parity 0"] += single
     rows = rows.assign(source=source, year=when.year, ref_date=when.midpoint, exact=when.exact)
     rows = with_womens_ages(rows.dropna(subset=["geo_id", "subgroup", "age"]))
     body.extract.add("children", dict(rows.items()))
@@ -172,7 +209,7 @@ _AGE_TABLES = Layout(
     "India's census table C-13 or C-14",
     _CODES
     | {"Area Name": "areaname", "Age": "age(group)?"}
-    | {name: name.replace(" ", "").lower() + "?" for name in _COUNTS},
+    | {name: name.replace(" ", "").lower() + "?" for name in _COUNTS},  # the plural's s is optional
     _read_ages,
     optional={"Tehsil": "(tehsil|subdistt)(code)?"},
 )

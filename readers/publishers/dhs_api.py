@@ -23,6 +23,7 @@ _FIGURES = {
     "FP_CUSM_W_MOD": ("determinants", "cpr_modern", 100),
 }
 _AGES = {f"FE_FRTR_W_A{age}": age for age in AGE_GROUPS}
+# "Diaphragm, foam or jelly" is used only where its parts are not given.
 _COMBINED, _ITS_PARTS = "FP_CUSM_W_DFJ", ["FP_CUSM_W_DIA", "FP_CUSM_W_FOM"]
 _METHODS = {
     f"FP_CUSM_W_{code}": method
@@ -60,7 +61,7 @@ def _read(body: Body) -> None:
         return
 
     codes, years = body.parse("SurveyYear", parse_when)
-    values, bracketed, *_ = body.numbers([body.roles["Value"]])
+    numbers = body.numbers([body.roles["Value"]])
     text = (
         "IndicatorId",
         "SurveyId",
@@ -70,17 +71,19 @@ def _read(body: Body) -> None:
         "CharacteristicLabel",
     )
     rows = pd.DataFrame({role: body.texts(role, required_text) for role in text}).assign(
-        value=values[:, 0],
-        flags=flag("small_sample", bracketed[:, 0]),
+        value=numbers.values[:, 0],
+        flags=flag("small_sample", numbers.bracketed[:, 0]),
         row=body.rows,
         year=np.array([when.year if when else np.nan for when in years])[codes],
         period=body.texts("ByVariableLabel").astype(str) if "ByVariableLabel" in body.roles else "",
     )
-    if not (rows := rows.dropna(subset=[*text, "value", "year"])).empty:
+    rows = rows.dropna(subset=[*text, "value", "year"])
+    if not rows.empty:
         _add(body, _placed(body, rows))
 
 
 def _placed(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their source, area and subgroup. Also records the areas."""
     surveys = rows["SurveyId"].unique()
     sources = {survey: body.extract.source(survey, "dhs_api", f"_{survey}") for survey in surveys}
     label, category = rows["CharacteristicLabel"].str.lstrip(". "), rows["CharacteristicCategory"].str.lower()
@@ -101,6 +104,7 @@ def _placed(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _add(body: Body, rows: pd.DataFrame) -> None:
     indicator = rows["IndicatorId"]
+    # A figure is dated at the middle of its period: five or ten years for child mortality, and otherwise three.
     mortality_years = np.where(rows["period"].str.startswith("Ten"), 10, 5)
     window = np.where(indicator.str.startswith("CM_"), mortality_years, 3)
     rows = rows.assign(ref_date=rows["year"] + 0.5 - window / 2, window_years=window, method="reported", column="Value")

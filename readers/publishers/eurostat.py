@@ -20,44 +20,49 @@ _INDICATORS = {"TOTFERRT": ("tfr", 1), "GBIRTHRT": ("cbr", 1), "INFMORRT": ("imr
 _SEXES = {"M": "male", "F": "female", "T": "both"}
 _OWN_CODES = {"EL": "GR", "UK": "GB", "DE_TOT": ""}
 _DIMENSIONS = ("freq", "unit", "indic_de", "age", "sex", "geo")
-_REGION = re.compile(r"(?!EU|EA|EEA|EFTA)[A-Z]{2}[0-9A-Z]{1,3}")
+_REGION = re.compile(r"(?!EU|EA|EEA|EFTA)[A-Z]{2}[0-9A-Z]{1,3}")  # a NUTS code such as DE21, but no group such as EU27
+_OPEN_GROUP = 130  # stands for the age at which Y_OPEN starts, until that is known
 
 
-def _area(code: str) -> tuple[object, ...]:
+def _area(code: str) -> figures.Area:
     country = nation_coded(_OWN_CODES.get(code[:2], code[:2]))
-    if country and _REGION.fullmatch(code):  # NUTS: each level adds a character
-        above = country.iso2 if len(code) == 3 else code[:-1]
-        return code, code, above, f"nuts_{len(code) - 2}"
+    if country and _REGION.fullmatch(code):
+        level = len(code) - 2  # each level of NUTS adds a character to the country's two
+        parent_id = country.iso2 if level == 1 else code[:-1]
+        return figures.Area(code, code, parent_id, f"nuts_{level}")
     return figures.area_of(country if len(code) == 2 else nation_named(code), code, code)
 
 
 def _areas(codes: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each row's, and those above them."""
-    every = {code[:length] for code in codes.unique() if _REGION.fullmatch(code) for length in range(2, len(code))}
+    """Each row's area, and the areas above them."""
+    regions = [code for code in codes.unique() if _REGION.fullmatch(code)]
+    above = {code[:length] for code in regions for length in range(2, len(code))}
     areas = pd.DataFrame.from_dict(
-        {code: _area(code) for code in sorted({*codes, *every})}, "index", columns=figures.AREA
+        {code: _area(code) for code in sorted({*codes, *above})}, "index", columns=figures.AREA
     )
-    return areas.loc[codes].reset_index(drop=True), areas.loc[sorted(every)]
+    return areas.loc[codes].reset_index(drop=True), areas.loc[sorted(above)]
 
 
 def _ages(codes: pd.Series) -> pd.DataFrame:
-    """Y_OPEN follows the last single age that has a figure, which `_opened` finds."""
-    words = {"Y_OPEN": "130+", "UNK": "unknown"}
-    written = {
-        code: words.get(code) or re.sub(r"Y_GE(\d+)", r"\1+", code).replace("Y_LT", "<").lstrip("Y")
-        for code in codes.unique()
-    }
-    return (
-        pd.DataFrame([figures.aged(parse_age(text)) for text in written.values()], list(written))
-        .loc[codes]
-        .reset_index(drop=True)
-    )
+    distinct = list(codes.unique())
+    ages = pd.DataFrame([figures.aged(parse_age(_age_text(code))) for code in distinct], index=distinct)
+    return ages.loc[codes].reset_index(drop=True)
+
+
+def _age_text(code: str) -> str:
+    """Y15-19 is "15-19", Y_LT5 is "<5", and Y_GE85 is "85+"."""
+    if code == "Y_OPEN":
+        return f"{_OPEN_GROUP}+"
+    if code == "UNK":
+        return "unknown"
+    return re.sub(r"Y_GE(\d+)", r"\1+", code).replace("Y_LT", "<").lstrip("Y")
 
 
 def _opened(found: pd.DataFrame) -> pd.DataFrame:
+    """Y_OPEN starts after the last single age that has a figure."""
     series = [found[name] for name in ("geo_id", "year", "sex")]
-    last = found["age"].where(found["age"] < 130).groupby(series).transform("max")
-    return found.assign(age=found["age"].mask(found["age"] == 130, last + 1))
+    last = found["age"].where(found["age"] < _OPEN_GROUP).groupby(series).transform("max")
+    return found.assign(age=found["age"].mask(found["age"] == _OPEN_GROUP, last + 1))
 
 
 def _meanings(body: Body, keys: pd.DataFrame) -> pd.DataFrame | None:
@@ -74,14 +79,14 @@ def _meanings(body: Body, keys: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **described: object) -> None:
+    """`keys` has each row's code in each of the dataset's dimensions. Of other breakdowns, only totals are used."""
     breakdowns = [name for name in keys if name not in _DIMENSIONS]
-    if (meanings := _meanings(body, keys)) is None:
+    meanings = _meanings(body, keys)
+    if meanings is None:
         return figures.pass_over(body, f"a table by {listed(keys)} whose name is not demo_pjan, demo_frate or the like")
     wanted = meanings["measure"].notna() & (keys[breakdowns] == "TOTAL").all(axis=1)
-    others = listed(
-        keys.loc[~wanted].filter(["indic_de", *breakdowns]).drop_duplicates().agg(" ".join, axis=1).to_numpy().ravel(),
-        3,
-    )
+    unwanted = keys.loc[~wanted].filter(["indic_de", *breakdowns]).drop_duplicates()
+    others = listed(unwanted.agg(" ".join, axis=1).to_numpy().ravel(), 3)
     if not wanted.any():
         return figures.pass_over(body, f"the indicator {others}")
     if not wanted.all():
@@ -99,13 +104,17 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
 
 
 def _read_wide(body: Body) -> None:
-    names = body.header.label(body.roles["keys"]).lower().replace(" ", "_").partition("\\")[0].split(",")
+    # The first column holds all of a row's codes, under a label such as "unit,age,sex,geo\time".
+    label = body.header.label(body.roles["keys"]).lower().replace(" ", "_")
+    dimensions, _, _ = label.partition("\\")
+    names = dimensions.split(",")
     keys = figures.texts(body, "keys").str.split(",", expand=True).reindex(columns=range(len(names))).fillna("")
     years = {at: figures.dated(when) for at, when in figures.across(body, parse_when).items()}
     _add(body, keys.set_axis(names, axis="columns"), years)
 
 
 def _read_long(body: Body) -> None:
+    # The dimensions are the columns before the time whose labels are in lower case. A cell may be "DE:Germany".
     labels = [body.header.label(at) for at in range(body.roles["year"])]
     keys = {label: body.cells[:, at] for at, label in enumerate(labels) if re.fullmatch("[a-z][a-z_0-9]*", label)}
     status = figures.texts(body, "status")
@@ -119,14 +128,14 @@ LAYOUTS = (
         "a table of Eurostat's",
         {"keys": ".*geotime(?:period)?", "first_year": r"\d{4}"},
         _read_wide,
-        marks=("first_year",),
-        yields=True,
+        markers=("first_year",),
+        defers_to_tidy=True,
     ),
     Layout(
         "Eurostat's SDMX-CSV",
         {"dataflow": "dataflow|structureid", "code": "geo", "year": "timeperiod", "value": "obsvalue"},
         _read_long,
         {"status": "obsflag"},
-        yields=True,
+        defers_to_tidy=True,
     ),
 )

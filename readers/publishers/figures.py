@@ -1,11 +1,26 @@
 """What the international publishers' modules share: from columns of figures to the raw tables.
 
-A module describes each row in a frame that starts from `countries`, and each column in a dictionary. Between them they
-give the `measure`, and `per`, the number that a figure is divided by; and any of `sex`, `subgroup` and the ages.
+A module reads its table in four stages:
+
+1. `keep_known` drops the rows of indicators that fertilis does not use.
+2. It describes the rows in a frame (with `countries`, `dates` and `ages`), and each column of figures in a dictionary
+   (with `across`, `dated` and `aged`).
+3. `melted` combines the two into a frame with a row for each figure.
+4. `add_figures` converts the units, and adds each measure to its raw table.
+
+Between them, the descriptions of a figure's row and column give these fields:
+
+    geo_id, geo_name, parent_id, geo_level   the area
+    year, ref_date, exact                    the date; `exact` if it is a day
+    measure                                  such as "tfr" or "population"
+    age, age_end                             for a population or an ASFR
+    per                                      what the figure is divided by, such as 1000 (by default, 1)
+    sex, subgroup, flags                     by default: both, total and none
+    last_estimate                            later years are flagged as projected (by default, none is)
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,50 +38,66 @@ from fertilis.schemas.flagging import add_flag, united
 from fertilis.schemas.names import slug
 
 Column = dict[str, Any]
-AREA = ["geo_id", "geo_name", "parent_id", "geo_level"]
-_TABLES = {
-    **dict.fromkeys(("tfr", "gfr", "cbr"), "tfr"),
-    **dict.fromkeys(("q5", "imr", "q45_15"), "mortality"),
-    **dict.fromkeys(("cpr", "cpr_modern"), "determinants"),
-    **{"asfr": "asfr", "prevalence": "method_mix", "population": "population"},
+
+
+class Area(NamedTuple):
+    geo_id: str
+    geo_name: str
+    parent_id: str | None
+    geo_level: str
+
+
+AREA = list(Area._fields)
+_TABLE_OF_MEASURE = {
+    "tfr": "tfr",
+    "gfr": "tfr",
+    "cbr": "tfr",
+    "q5": "mortality",
+    "imr": "mortality",
+    "q45_15": "mortality",
+    "cpr": "determinants",
+    "cpr_modern": "determinants",
+    "asfr": "asfr",
+    "prevalence": "method_mix",
+    "population": "population",
 }
-_UNLESS_GIVEN = {"sex": "both", "subgroup": "total", "per": 1.0, "flags": None, "last_estimate": np.inf}
+_DEFAULTS = {"sex": "both", "subgroup": "total", "per": 1.0, "flags": None, "last_estimate": np.inf}
 
 
-def area_of(nation: Nation | None, code: str, name: str, otherwise: str = "aggregate") -> tuple[Any, ...]:
-    """The values of AREA. What a world-wide file lists beside countries is a group of them."""
+def area_of(nation: Nation | None, code: str, name: str, otherwise: str = "aggregate") -> Area:
+    """A country, or else an area of the level `otherwise`. What world-wide files list beside countries are groups."""
     if nation:
-        return nation.iso2, nation.name, None, "country"
-    return f"{otherwise}-{slug(code or name)}", name or code, None, otherwise
+        return Area(nation.iso2, nation.name, parent_id=None, geo_level="country")
+    return Area(f"{otherwise}-{slug(code or name)}", name or code, parent_id=None, geo_level=otherwise)
 
 
 def countries(body: Body, find: Callable[[str], Nation | None] = nation_coded) -> pd.DataFrame:
     """Each row's area, from the roles `code` and `name`."""
     pairs = pd.DataFrame({role: texts(body, role) for role in ("code", "name")})
     if "code" in body.roles:
-        body.report(
-            (pairs == "").all(axis=1).to_numpy(), body.roles["code"], "names no area.", "Download the file again."
-        )
+        unnamed = (pairs == "").all(axis=1).to_numpy()
+        body.report(unnamed, body.roles["code"], "names no area.", "Download the file again.")
     distinct = pairs.drop_duplicates()
     areas = [area_of(find(code) if code else None, code, name) for code, name in distinct.to_numpy()]
     return pairs.merge(pd.DataFrame(areas, distinct.index, AREA).join(distinct), how="left")[AREA]
 
 
-def parsed(body: Body, role: str, parser: Callable[[Any], Any], names: Iterable[str]) -> Column:
-    """The parts of each row's date or age, which are NaN where it cannot be read."""
+def _parsed(body: Body, role: str, parser: Callable[[Any], Any], attributes: dict[str, str]) -> Column:
+    """Each field is an attribute of the rows' parsed dates or ages. It is NaN where a cell cannot be read."""
     codes, values = body.parse(role, parser)
-    return {
-        name: np.array([np.nan if each is None else each[at] for each in values], float)[codes]
-        for at, name in enumerate(names)
-    }
+    fields = {}
+    for field, attribute in attributes.items():
+        distinct = [np.nan if value is None else getattr(value, attribute) for value in values]
+        fields[field] = np.array(distinct, dtype=float)[codes]
+    return fields
 
 
 def dates(body: Body, role: str = "year", parser: Callable[[Any], When] = parse_when) -> Column:
-    return parsed(body, role, parser, ("year", "ref_date", "exact"))
+    return _parsed(body, role, parser, {"year": "year", "ref_date": "midpoint", "exact": "exact"})
 
 
 def ages(body: Body, role: str = "age", parser: Callable[[Any], Age] = parse_age) -> Column:
-    return parsed(body, role, parser, ("age", "age_end"))
+    return _parsed(body, role, parser, {"age": "start", "age_end": "end"})
 
 
 def dated(when: When) -> Column:
@@ -78,19 +109,19 @@ def aged(age: Age) -> Column:
 
 
 def across(body: Body, parser: Callable[[str], Any]) -> dict[int, Any]:
-    """What each label means, of the columns that have no role and whose label the parser takes."""
+    """The parsed label of each column that has no role, by position. Labels that the parser refuses are skipped."""
     found = {}
     for at, parts in enumerate(body.header.parts):
         if parts and at not in body.roles.values():
             try:
-                found[at] = parser(parts[-1])
+                found[at] = parser(parts[-1])  # the lowest row of the header
             except ValueError:
                 continue
     return found
 
 
 def keep_known(body: Body, role: str, known: Callable[[str], Any], what: str) -> bool:
-    """Leaves out the rows that have another value in this column, and names those. False if none is left."""
+    """Keeps the rows whose text in this column is `known`, and names the others. Returns whether any row is left."""
     if role in body.roles and len(body):
         codes, distinct = pd.factorize(body.cells[:, body.roles[role]])
         wanted = np.array([bool(known(text_of(cell))) for cell in distinct])
@@ -117,16 +148,17 @@ def melted(body: Body, rows: pd.DataFrame, columns: Mapping[int, Column]) -> pd.
         raise refusal("None of its columns of figures can be read.", "Restore the labels, or download the file again.")
     counts = "population" in {*rows.get("measure", ()), *(each.get("measure") for each in columns.values())}
     numbers = body.numbers(list(columns), counts, decimal=None if body.delimiter == ";" else ".")
-    rows = rows.assign(row=body.rows, **{name: value for name, value in _UNLESS_GIVEN.items() if name not in rows})
-    parts = [
-        rows.assign(
-            **column,
+    defaults = {name: value for name, value in _DEFAULTS.items() if name not in rows}
+    rows = rows.assign(row=body.rows, **defaults)
+    parts = []
+    for place, (position, description) in enumerate(columns.items()):
+        part = rows.assign(
+            **description,
             value=numbers.values[:, place],
-            column=body.header.label(at),
+            column=body.header.label(position),
             flags=united(rows["flags"], numbers.flags(place)),
-        ).dropna(subset="value")
-        for place, (at, column) in enumerate(columns.items())
-    ]
+        )
+        parts.append(part.dropna(subset="value"))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -140,16 +172,17 @@ def add_figures(
     if figures.empty:
         body.extract.report([Finding("warning", "It has no figure that fertilis can use.", "Check the download.")])
         return
-    stated = figures["measure"].map({measure: DIVISORS[unit] for measure, unit in body.options.units.items()})
-    per = stated.astype(float).mask(figures["measure"].isin(["cbr", "gfr"]), stated / 1000).fillna(figures["per"])
-    figures = figures.assign(value=(figures["value"] / per).round(12), exact=figures["exact"] == 1)
+    # Rounding removes the noise of the division, as in 0.05700000000000001.
+    values = (figures["value"] / _divisors(body, figures)).round(12)
+    figures = figures.assign(value=values, exact=figures["exact"] == 1)
     add_flag(figures, "projected", figures["year"] > figures["last_estimate"])
     for measure, rows in figures.groupby("measure"):
         body.extract.heed_entry("units", str(measure))
-        rows, table = rows.rename(columns={"value": measure}), _TABLES[str(measure)]
+        rows = rows.rename(columns={"value": measure})
+        table = _TABLE_OF_MEASURE[str(measure)]
         if table == "population":
             counts = with_age_widths(rows.assign(population=rows["population"].round(3)))
-            years = counts.groupby("year")
+            years = counts.groupby("year")  # each is a source of its own, as a census is
             for year, own in years:
                 suffix = f"_{year:.0f}"
                 source = body.extract.source((name or layout) + suffix, layout, suffix if len(years) > 1 else "")
@@ -160,6 +193,13 @@ def add_figures(
             _add(body, table, source, rows.assign(method="reported", among="married"), above)
 
 
+def _divisors(body: Body, figures: pd.DataFrame) -> pd.Series:
+    """Each figure's `per`, unless the setting `units` gives another unit for its measure."""
+    stated = figures["measure"].map({measure: DIVISORS[unit] for measure, unit in body.options.units.items()})
+    stored_per_1000 = figures["measure"].isin(["cbr", "gfr"])
+    return stated.astype(float).mask(stored_per_1000, stated / 1000).fillna(figures["per"])
+
+
 def _add(body: Body, table: str, source: str, rows: pd.DataFrame, above: pd.DataFrame | None) -> None:
     body.extract.add(table, dict(rows.items()) | {"source": source})
     areas = pd.concat([above, rows.drop_duplicates("geo_id")])
@@ -168,4 +208,5 @@ def _add(body: Body, table: str, source: str, rows: pd.DataFrame, above: pd.Data
 
 def texts(body: Body, role: str, otherwise: str = "") -> pd.Series:
     """Each row's text in a column that may be absent or blank."""
-    return pd.Series(body.texts(role) if role in body.roles else None, range(len(body)), "str").fillna(otherwise)
+    given = body.texts(role) if role in body.roles else None
+    return pd.Series(given, index=range(len(body)), dtype="str").fillna(otherwise)

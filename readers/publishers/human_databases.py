@@ -44,7 +44,7 @@ def _is_period(body: Body) -> bool:
 
 
 def _mothers_age(cell: Any) -> Age:
-    """12- and 55+ hold next to nothing beyond those ages."""
+    """The open groups 12- and 55+ are taken as single years, since they hold few births at other ages."""
     age = parse_age(text_of(cell).rstrip("-+")).start
     return Age(age, age + 1)
 
@@ -78,15 +78,19 @@ def _read_life_table(body: Body) -> None:
         return figures.pass_over(body, "a life table that is not for periods")
     sex = {"females": "female", "males": "male", "total": "both"}[found[1].lower()]
     rows = _rows(body).assign(**figures.dates(body), **figures.ages(body), sex=sex)
-    alive = figures.melted(body, rows, {body.roles["value"]: {}})
-    at = {age: own.set_index(["geo_id", "year"]) for age, own in alive.groupby("age")}
-    spans = {"imr": (0, 1), "q5": (0, 5)} | ({"q45_15": (15, 60)} if sex == "female" else {})
-    risks = [
-        at[end].assign(measure=name, value=1 - at[end]["value"] / at[start]["value"]).reset_index()
-        for name, (start, end) in spans.items()
-        if {start, end} <= at.keys()
-    ]
-    return figures.add_figures(body, "hmd", pd.concat(risks or [alive[:0].assign(measure="q5")]).dropna(subset="value"))
+    survivors = figures.melted(body, rows, {body.roles["value"]: {}})
+    at_age = {age: own.set_index(["geo_id", "year"]) for age, own in survivors.groupby("age")}
+    spans = {"imr": (0, 1), "q5": (0, 5)}
+    if sex == "female":
+        spans["q45_15"] = (15, 60)
+    risks = []
+    for measure, (start, end) in spans.items():
+        if start in at_age and end in at_age:
+            risk = 1 - at_age[end]["value"] / at_age[start]["value"]  # 1 - l(end) / l(start)
+            risks.append(at_age[end].assign(measure=measure, value=risk).reset_index())
+    if not risks:  # add_figures warns of an empty frame
+        risks.append(survivors.head(0).assign(measure="q5"))
+    return figures.add_figures(body, "hmd", pd.concat(risks).dropna(subset="value"))
 
 
 _CODE, _BY_AGE = {"code": "code|popname"}, {"year": "year", "age": "age"}
@@ -96,15 +100,17 @@ LAYOUTS = (
         {"year": "year", "value": "tfr", "to_40": "tfr40|tfr1"},
         _read_fertility,
         _CODE,
-        spaced=True,
+        space_delimited=True,
     ),
-    Layout("the HFD's rates by age", _BY_AGE | {"value": "asfr"}, _read_fertility, _CODE, spaced=True),
+    Layout("the HFD's rates by age", _BY_AGE | {"value": "asfr"}, _read_fertility, _CODE, space_delimited=True),
     Layout(
         "the HMD's population",
         _BY_AGE | {"female": "female", "male": "male", "both": "total"},
         _read_population,
         _CODE,
-        spaced=True,
+        space_delimited=True,
     ),
-    Layout("the HMD's life tables", _BY_AGE | {"value": "lx", "risk": "qx"}, _read_life_table, _CODE, spaced=True),
+    Layout(
+        "the HMD's life tables", _BY_AGE | {"value": "lx", "risk": "qx"}, _read_life_table, _CODE, space_delimited=True
+    ),
 )

@@ -1,8 +1,16 @@
-"""The fact sheets of India's National Family Health Surveys, and the crosswalk from NFHS-5 districts to the census."""
+"""The fact sheets of India's National Family Health Surveys, and the crosswalk from NFHS-5 districts to the census.
+
+A fact sheet has a row for each area and a column for each indicator. Contraceptive use is read from all of them, and
+the TFR and child mortality where they are given. NFHS-4's district sheet repeats its columns for total, urban and
+rural. Districts have only names, so their ids are made from those and matched to the census later.
+
+A TFR is dated at the middle of the three years before the fieldwork, and mortality at the middle of the five.
+Faults that are known in the published files are corrected from the tables below.
+"""
 
 import re
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +22,7 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.india import INDIA
 from fertilis.schemas.dates import over_years
 from fertilis.schemas.findings import Finding
-from fertilis.schemas.flagging import flag
+from fertilis.schemas.flagging import Flags, flag
 from fertilis.schemas.names import id_from_name, match_key
 
 _FIELDWORK = {4: over_years(2015, 2016), 5: over_years(2019, 2021)}
@@ -29,6 +37,7 @@ _MISPLACED_DISTRICTS = {
     "Shahid Bhagat Singh Nagar": ("IN-03-053", "IN-03-039"),
 }
 _ABBREVIATIONS = {state.abbreviation: state.name for state in INDIA.regions.values()} | {"TG": "Telangana"}
+# Patterns for the keys of the columns. A digit after a label is a footnote's number.
 _METHODS = {
     "female_sterilisation": "femalesterilization",
     "male_sterilisation": "malesterilization",
@@ -46,6 +55,11 @@ _NFHS_5_USE = "currentuseoffamilyplanningmethodscurrentlymarriedwomenage1549year
 _BLOCKS = {"total": "total", "urban": "residence=urban", "rural": "residence=rural"}
 
 
+class _Figure(NamedTuple):
+    values: Any
+    flags: Flags
+
+
 def _state_name(cell: Any) -> str:
     name = required_text(cell)
     return _ABBREVIATIONS.get(match_key(name).upper()) or _MISSPELT_STATES.get(name, name)
@@ -55,20 +69,29 @@ def _state_id(name: str) -> str:
     return INDIA.id_of(name) or id_from_name(name, INDIA.geo_id)
 
 
-def _area_ids(body: Body, source: str) -> Cells:
+def _add_states(body: Body, source: str) -> Cells:
+    """Records the states, and returns each row's id."""
     for wrong in set(map(text_of, body.cells[:, body.roles["State"]])) & set(_MISSPELT_STATES):
         body.extract.report([Finding("note", f'The publisher\'s "{wrong}" was read as {_MISSPELT_STATES[wrong]}.')])
     states = body.texts("State", _state_name)
     state_ids = np.array([name and _state_id(name) for name in states], dtype=object)
+    # A state that the census lacks, such as Telangana, must be given its parent and its level here.
     named = [bool(geo_id) and not INDIA.has_census_id(geo_id) for geo_id in state_ids]
-    parents = np.where(named, INDIA.geo_id, np.array(None))
-    area: dict[str, Any] = {
+    areas = {
         "geo_id": state_ids,
         "geo_name": states,
-        "parent_id": parents,
+        "parent_id": np.where(named, INDIA.geo_id, np.array(None)),
         "geo_level": np.where(named, "state", np.array(None)),
+        "named": named,
+        "row": body.rows,
     }
-    body.extract.add_areas(source, area | {"named": named, "row": body.rows})
+    body.extract.add_areas(source, areas)
+    return state_ids
+
+
+def _area_ids(body: Body, source: str) -> Cells:
+    """Each row's district, or its state in a sheet of states. Also records the areas."""
+    state_ids = _add_states(body, source)
     if "District" not in body.roles:
         return state_ids
     names = body.texts("District", required_text)
@@ -81,23 +104,31 @@ def _area_ids(body: Body, source: str) -> Cells:
     return ids
 
 
-def _figure(body: Body, role: str, per: float) -> tuple[Any, Any]:
-    """A column, and its flags. A spreadsheet took the brackets of small-sample figures for minus signs."""
+def _figure(body: Body, role: str, per: float) -> _Figure:
+    """A column divided by `per`, or NaN if it is absent.
+
+    Figures from small samples are printed in brackets, which a spreadsheet took for minus signs.
+    """
     if role not in body.roles:
-        return np.full(len(body), np.nan), flag("small_sample", np.zeros(len(body), dtype=bool))
-    values, bracketed, *_ = body.numbers([body.roles[role]])
-    return np.abs(values[:, 0]) / per, flag("small_sample", (bracketed | np.signbit(values))[:, 0])
+        return _Figure(np.full(len(body), np.nan), flag("small_sample", np.zeros(len(body), dtype=bool)))
+    numbers = body.numbers([body.roles[role]])
+    values = numbers.values[:, 0]
+    small_sample = numbers.bracketed[:, 0] | np.signbit(values)  # signbit is also true of -0.0
+    return _Figure(np.abs(values) / per, flag("small_sample", small_sample))
 
 
 def _add_contraception(body: Body, rows: dict[str, Any], prefix: str = "") -> None:
-    (cpr, flags), (modern, _) = (_figure(body, prefix + role, 100) for role in ("Any method", "Any modern method"))
+    """Adds the prevalence and the method mix. `prefix` chooses NFHS-4's total, urban or rural columns."""
+    cpr, flags = _figure(body, prefix + "Any method", per=100)
+    modern = _figure(body, prefix + "Any modern method", per=100).values
     rows = rows | {"flags": flags}
     given = ~np.isnan(cpr) & pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
     label = body.header.label(body.roles[prefix + "Any method"])
     body.extract.add(
         "determinants", rows | {"method": "reported", "cpr": cpr, "cpr_modern": modern, "column": label}, given
     )
-    use = {method: _figure(body, prefix + method, 100)[0] for method in (*_METHODS, "injectable")}
+    use = {method: _figure(body, prefix + method, per=100).values for method in (*_METHODS, "injectable")}
+    # The sheets name only the main methods. The rest are found by subtraction, which rounding can take below zero.
     use["other_modern"] = np.maximum(modern - np.nansum(list(use.values()), axis=0), 0)
     use["traditional"] = np.maximum(cpr - modern, 0)
     for method, prevalence in use.items():
@@ -106,6 +137,7 @@ def _add_contraception(body: Body, rows: dict[str, Any], prefix: str = "") -> No
 
 
 def _rows(body: Body, round_number: int, layout: str, form: str = "") -> dict[str, Any]:
+    """The columns that all of a sheet's tables share."""
     source = body.extract.source(f"nfhs_{round_number}{form}", layout)
     when = _FIELDWORK[round_number]
     dates = {"year": when.year, "ref_date": when.midpoint - _FERTILITY_YEARS / 2}
@@ -126,10 +158,11 @@ def read_round(body: Body, layout: str, number: int = 5, form: str = "") -> None
         rows["subgroup"] = body.texts("Area", parse_subgroup)
     _add_contraception(body, rows)
     placed = pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
-    tfr, flags = _figure(body, "Total Fertility Rate", 1)
+    tfr, flags = _figure(body, "Total Fertility Rate", per=1)
     rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags}
     body.extract.add("tfr", rows | rates, placed & ~np.isnan(tfr))
-    (imr, _), (q5, flags) = _figure(body, "Infant mortality", 1000), _figure(body, "Under-five mortality", 1000)
+    imr = _figure(body, "Infant mortality", per=1000).values
+    q5, flags = _figure(body, "Under-five mortality", per=1000)
     deaths = {"imr": imr, "q5": q5, "flags": flags, "ref_date": _FIELDWORK[number].midpoint - _MORTALITY_YEARS / 2}
     body.extract.add("mortality", rows | deaths, placed & ~(np.isnan(q5) & np.isnan(imr)))
 
@@ -153,18 +186,17 @@ def _corrected(body: Body, name: str, target: str, row: int) -> str:
 def _read_crosswalk(body: Body) -> None:
     body.extract.source("crosswalk", "nfhs_5_crosswalk")
     codes, targets = body.parse("sdistri", _census_districts)
-    states, names = (
-        body.texts("nfhs5_factsheet_state", _state_name),
-        body.texts("nfhs5_factsheet_district", required_text),
-    )
-    links = [
-        (id_from_name(name, _state_id(state)), _corrected(body, name, target, row), 1 / len(parents), row)
-        for state, name, parents, row in zip(
-            states, names, [targets[code] for code in codes], body.rows.tolist(), strict=True
-        )
-        if state and name and parents
-        for target in parents
-    ]
+    states = body.texts("nfhs5_factsheet_state", _state_name)
+    names = body.texts("nfhs5_factsheet_district", required_text)
+    links = []
+    for state, name, code, row in zip(states, names, codes, body.rows.tolist(), strict=True):
+        census_districts = targets[code]
+        if not (state and name and census_districts):
+            continue
+        from_id = id_from_name(name, _state_id(state))
+        share = 1 / len(census_districts)  # the sheet does not say how a district is divided among several
+        for target in census_districts:
+            links.append((from_id, _corrected(body, name, target, row), share, row))
     columns = dict(pd.DataFrame(links, columns=["from_id", "to_id", "share", "row"]).items())
     flags = flag("equal_weights_assumed", columns["share"] < 1)
     body.extract.add("crosswalk", columns | {"applies_to": "nfhs_5_districts", "flags": flags})

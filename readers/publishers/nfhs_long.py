@@ -12,6 +12,7 @@ from fertilis.readers.tables.header import Header, key_of
 from fertilis.readers.tables.layout import Layout
 
 _INDICATORS = nfhs.USE | {"injectable": "injectables"} | nfhs.RATES
+# The round and the residence of each column of figures. The pattern for its key also serves as its role.
 _COLUMNS = {"nfhs5total|nfhs5": (5, "total"), "nfhs5urban": (5, "urban"), "nfhs5rural": (5, "rural")}
 _COLUMNS |= {"nfhs4total|nfhs4": (4, "total")}
 
@@ -26,26 +27,28 @@ def _read(body: Body) -> None:
     """Turns each column into the published sheets' form, which has a column for each indicator."""
     if not figures.keep_known(body, "indicator", _role, "the indicator"):
         return
-    place = [role for role in ("State", "District") if role in body.roles]
+    place: list[str] = [role for role in ("State", "District") if role in body.roles]
     rows = pd.DataFrame({role: figures.texts(body, role) for role in place})
     rows = rows.assign(role=figures.texts(body, "indicator").map(_role), row=body.rows)
     body.report(rows.duplicated([*place, "role"]).to_numpy(), body.roles["indicator"], "is repeated.", "Remove one.")
+    level = "districts" if "District" in place else "states"
     for pattern, (number, residence) in _COLUMNS.items():
         if pattern in body.roles:
-            values = body.numbers([body.roles[pattern]], decimal=".")
-            rows["value"] = np.where(values.bracketed, -values.values, values.values)[:, 0]
-            wide = rows.groupby([*place, "role"])["value"].first().unstack().reindex(columns=list(_INDICATORS))
-            wide = wide.astype(object).fillna("").reset_index().assign(Area=residence)
-            roles = {label: at for at, label in enumerate(wide.columns)}
-            own = Body(
-                Sheet(wide.to_numpy()),
-                Header(0, [(label,) for label in roles]),
-                roles,
-                list(roles.values()),
-                body.extract,
-            )
-            own.rows = rows.groupby(place)["row"].min().to_numpy()
-            nfhs.read_round(own, f"nfhs_{number}_{'districts' if 'District' in place else 'states'}", number, "_long")
+            numbers = body.numbers([body.roles[pattern]], decimal=".")
+            # The published sheets mark a small sample with a minus sign.
+            rows["value"] = np.where(numbers.bracketed, -numbers.values, numbers.values)[:, 0]
+            nfhs.read_round(_as_wide(body, rows, place, residence), f"nfhs_{number}_{level}", number, form="_long")
+
+
+def _as_wide(body: Body, rows: pd.DataFrame, place: list[str], residence: str) -> Body:
+    """A row for each area, which takes the number of its first row in the file."""
+    table = rows.groupby([*place, "role"])["value"].first().unstack().reindex(columns=list(_INDICATORS))
+    table = table.astype(object).fillna("").reset_index().assign(Area=residence)
+    roles = {label: position for position, label in enumerate(table.columns)}
+    header = Header(end=0, parts=[(label,) for label in roles])
+    wide = Body(Sheet(table.to_numpy()), header, roles, list(roles.values()), body.extract)
+    wide.rows = rows.groupby(place)["row"].min().to_numpy()
+    return wide
 
 
 LAYOUT = Layout(

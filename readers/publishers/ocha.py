@@ -15,22 +15,47 @@ from fertilis.schemas.countries.world import Nation, nation_coded, nation_named
 from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.names import id_from_name, unaccented
 
-_DEPTHS = range(5)
+_DEPTHS = range(5)  # the administrative levels, of which 0 is the country
+_BELOW_COUNTRY = _DEPTHS[1:]
 _LEVELS = {1: "region", 2: "district"}
 _SEXES = {"f": "female", "m": "male", "t": "both"}
-_COUNT = re.compile(r"([fmt])[_ ]?((?<=[_ ]).+|\d.*)")
+_COUNT = re.compile(r"([fmt])[_ ]?((?<=[_ ]).+|\d.*)")  # a sex, then ages that follow a separator or start with a digit
 _GROWN_UP = re.compile(r"adulte?s?|agee?s?|elderly")  # with no bounds, so they are one open group
 _AREA_ROLES = {f"code_{depth}": f"adm(?:in)?{depth}p?code" for depth in _DEPTHS} | {
     f"name_{depth}": f"adm(?:in)?{depth}(?:name)?(?:en|fr|es|pt|ar|ru)?" for depth in _DEPTHS
 }
 
 
-def _nation(*texts: str) -> Nation | None:
-    """The last is a part's P-code, which starts with the country's."""
-    *whole, part = texts
-    letters = re.sub("[^A-Z].*", "", part)
-    found = (nation_coded(text) or nation_named(text) for text in (*whole, letters[:3], letters[:2]) if text)
-    return next(filter(None, found), None)
+def _nation(row: pd.Series) -> Nation | None:
+    """From the country's own columns, or else from the letters at the start of a smaller area's P-code."""
+    codes = [row[f"code_{depth}"] for depth in _BELOW_COUNTRY]
+    first_code = next((code for code in codes if code), "")
+    letters = re.sub("[^A-Z].*", "", first_code)
+    for text in (row["iso3"], row["code_0"], row["name_0"], row["country"], letters[:3], letters[:2]):
+        nation = (nation_coded(text) or nation_named(text)) if text else None
+        if nation:
+            return nation
+    return None
+
+
+def _areas_in_row(row: pd.Series, nation: Nation) -> list[figures.Area]:
+    """From the country down to the smallest area that the row names."""
+    parent = figures.area_of(nation, "", "")
+    areas = [parent]
+    for depth in _BELOW_COUNTRY:
+        code, name = row[f"code_{depth}"], row[f"name_{depth}"]
+        if not code and not name:
+            continue
+        if not code:
+            geo_id = id_from_name(name, parent.geo_id)
+        elif code[:2].isalpha():
+            geo_id = code
+        else:
+            geo_id = f"{nation.iso2}{code}"
+        area = figures.Area(geo_id, name or code, parent.geo_id, _LEVELS.get(depth, f"admin_{depth}"))
+        areas.append(area)
+        parent = area
+    return areas
 
 
 def _areas(body: Body) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -42,18 +67,13 @@ def _areas(body: Body) -> tuple[pd.DataFrame, pd.DataFrame]:
         )
     areas, smallest = {}, {}
     for at, row in given.drop_duplicates().iterrows():
-        first_code = next(filter(None, (row[f"code_{depth}"] for depth in _DEPTHS[1:])), "")
-        nation = _nation(row["iso3"], row["code_0"], row["name_0"], row["country"], first_code)
+        nation = _nation(row)
         if not nation:
             remedy = "Add a column ADM0_PCODE with its ISO code."
             raise refusal("The row does not say which country it is in.", remedy, int(body.rows[at]))
-        area = figures.area_of(nation, "", "")
-        for depth in _DEPTHS[1:]:
-            areas[area[0]], code, name = area, row[f"code_{depth}"], row[f"name_{depth}"]
-            if code or name:
-                geo_id = code if code[:2].isalpha() else f"{nation.iso2}{code}" if code else id_from_name(name, area[0])
-                area = geo_id, name or code, area[0], _LEVELS.get(depth, f"admin_{depth}")
-        areas[area[0]] = smallest[at] = area
+        for area in _areas_in_row(row, nation):
+            areas[area.geo_id] = area
+            smallest[at] = area  # the last one stays
     own = pd.DataFrame.from_dict(smallest, "index", columns=figures.AREA).join(given)
     return given.merge(own, how="left")[figures.AREA], pd.DataFrame(areas.values(), columns=figures.AREA)
 
@@ -63,15 +83,19 @@ def _people(body: Body) -> dict[int, figures.Column]:
     labels = figures.across(body, lambda label: _COUNT.fullmatch(unaccented(label).lower()))
     columns: dict[int, figures.Column] = {}
     grown_up = {}
-    for at, found in ((at, found) for at, found in labels.items() if found):
-        column = {"measure": "population", "sex": _SEXES[found[1]]}
-        if _GROWN_UP.fullmatch(found[2]):
+    for at, found in labels.items():
+        if not found:
+            continue
+        sex, ages = found.groups()
+        column = {"measure": "population", "sex": _SEXES[sex]}
+        if _GROWN_UP.fullmatch(ages):
             grown_up[at] = column
             continue
         try:
-            columns[at] = column | figures.aged(parse_age(found[2]))
+            columns[at] = column | figures.aged(parse_age(ages))
         except ValueError:
             _refuse_column(body, at)
+    # Adults and the elderly start where the last bounded group ends. `summed` has `_read_cod` add them together.
     adult = max((each["age_end"] for each in columns.values() if each["age_end"] < OPEN), default=0)
     return columns | {at: each | figures.aged(Age(adult, OPEN)) | {"summed": True} for at, each in grown_up.items()}
 
@@ -88,7 +112,8 @@ def _dates(body: Body) -> figures.Column:
         return figures.dated(parse_when(body.options.date, body.options.day_first))
     if "year" in body.roles:
         return figures.dates(body)
-    year = year_in_name(body.extract.place.rpartition(" [")[2]) or year_in_name(body.extract.file)
+    _, _, sheet_or_file = body.extract.place.rpartition(" [")  # a place is as "file.xlsx [sheet]"
+    year = year_in_name(sheet_or_file) or year_in_name(body.extract.file)
     if year is None:
         raise refusal("Neither the table nor its name gives one year.", "Set date for it in a [[source]].")
     body.extract.date_by_name(year)
@@ -124,8 +149,8 @@ LAYOUTS = (
         {"area": r"adm(?:in)?\d(?:p?code|name.*|en|fr|es)", "females": r"f(?:tl|0?0.*)", "males": r"m(?:tl|0?0.*)"},
         _read_cod,
         _AREA_ROLES | {"year": "(?:reference)?year", "iso3": "iso3(?:code)?", "country": "country"},
-        marks=("females", "males"),
-        yields=True,
+        markers=("females", "males"),
+        defers_to_tidy=True,
     ),
     Layout(
         "OCHA's HAPI population",
@@ -133,6 +158,6 @@ LAYOUTS = (
         | {"first_day": "referenceperiodstart", "last_day": "referenceperiodend"},
         _read_hapi,
         _AREA_ROLES | {f"provider_{depth}": f"provideradmin{depth}name" for depth in _DEPTHS},
-        yields=True,
+        defers_to_tidy=True,
     ),
 )

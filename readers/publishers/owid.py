@@ -16,7 +16,9 @@ _USED = {"tfr": 1, "cbr": 1, "q5": None, "imr": None}  # mortality comes per 100
 _OTHER_FIGURES = re.compile(
     r"\b(number|deaths? of|ratio|change|gap|lower|upper|neonatal|poorest|richest|by age|aged)\b"
 )
-_HIGHEST_PERCENT = 70
+_HIGHEST_PERCENT = 70  # a higher mortality must be per 1,000
+_BEFORE_1500 = re.compile(r"-\d+|\d{1,3}|1[0-4]\d\d")
+_ALL_PROJECTED = 0  # as the last year of estimates
 
 
 def _meaning(body: Body, at: int) -> figures.Column | None:
@@ -27,17 +29,24 @@ def _meaning(body: Body, at: int) -> figures.Column | None:
         return None
     if re.search(r"variant (?!estimates|medium)|\bage \d", plain):
         return None
-    sex = re.search(r"\b(female|girl|male|boy)s?\b", plain)
     return {
         "measure": measure,
         "per": _USED[measure] or _per(body, at, measure),
-        "sex": "both" if not sex else "female" if sex[1] in ("female", "girl") else "male",
-        "last_estimate": 0 if re.search("variant medium|project", plain) else np.inf,
+        "sex": _sex_in(plain),
+        "last_estimate": _ALL_PROJECTED if re.search("variant medium|project", plain) else np.inf,
     }
 
 
+def _sex_in(label: str) -> str:
+    found = re.search(r"\b(female|girl|male|boy)s?\b", label)
+    if not found:
+        return "both"
+    return "female" if found[1] in ("female", "girl") else "male"
+
+
 def _per(body: Body, at: int, measure: str) -> float:
-    if unit := body.options.units.get(measure) or split_unit(body.header.label(at))[1]:
+    _, unit_in_label = split_unit(body.header.label(at))
+    if unit := body.options.units.get(measure) or unit_in_label:
         return DIVISORS[unit]
     if np.nanmax(body.numbers([at], decimal=".").values, initial=0) > _HIGHEST_PERCENT:
         return 1000
@@ -47,21 +56,24 @@ def _per(body: Body, at: int, measure: str) -> float:
 
 def _read(body: Body) -> None:
     labels = figures.across(body, str)
-    columns = {at: meaning for at in labels if (meaning := _meaning(body, at))}
+    meanings = {at: _meaning(body, at) for at in labels}
+    columns = {at: meaning for at, meaning in meanings.items() if meaning}
     others = listed((label for at, label in labels.items() if at not in columns), 3)
     if not columns:
         return figures.pass_over(body, others)
     if others:
         body.extract.report([Finding("note", f"Passed over: {others}.")])
-    if not figures.keep_known(
-        body, "year", lambda year: not re.fullmatch(r"-\d+|\d{1,3}|1[0-4]\d\d", year), "the year"
-    ):
+    if not figures.keep_known(body, "year", lambda year: not _BEFORE_1500.fullmatch(year), "the year"):
         return None
     rows = figures.countries(body).assign(**figures.dates(body))
     # An estimate and the projection that starts from it may share a year.
     found = figures.melted(body, rows, columns).sort_values("last_estimate", ascending=False, kind="stable")
-    begun = found.duplicated(["geo_id", "year", "measure", "sex"]) & (found["last_estimate"] == 0)
-    return figures.add_figures(body, "owid", found[~begun])
+    repeats_estimate = found.duplicated(["geo_id", "year", "measure", "sex"]) & (
+        found["last_estimate"] == _ALL_PROJECTED
+    )
+    return figures.add_figures(body, "owid", found[~repeats_estimate])
 
 
-LAYOUT = Layout("a table of Our World in Data", {"name": "entity", "code": "code", "year": "year"}, _read, yields=True)
+LAYOUT = Layout(
+    "a table of Our World in Data", {"name": "entity", "code": "code", "year": "year"}, _read, defers_to_tidy=True
+)

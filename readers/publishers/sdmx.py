@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
@@ -22,7 +24,7 @@ _BREAKDOWNS = {"wealth": "wealthquintile.*", "residence": "residence.*", "educat
 
 
 def _code(cell: Any) -> str:
-    """Of "BRA: Brazil"."""
+    """The code in a cell such as "BRA: Brazil"."""
     return text_of(cell).partition(": ")[0]
 
 
@@ -52,7 +54,8 @@ def _read(body: Body) -> None:
     rows = figures.countries(body, _nation).assign(measure=measure, per=per, **figures.dates(body, parser=_when))
     if "sex" in body.roles:
         rows["sex"] = body.texts("sex", lambda cell: parse_sex(_code(cell)))
-    rows["last_estimate"] = figures.texts(body, "status").str.match("F$|F:|Forecast|Projec").map({True: 0, False: 9999})
+    is_forecast = figures.texts(body, "status").str.match("F$|F:|Forecast|Projec")
+    rows["last_estimate"] = np.where(is_forecast, -np.inf, np.inf)
     figures.add_figures(body, "sdmx", figures.melted(body, rows, {body.roles["value"]: {}}))
 
 
@@ -64,5 +67,5 @@ LAYOUT = Layout(
     {"name": "geographicarea", "sex": "sex|sexsex", "series": "seriesname.*", "unit": "unit(?:of)?measure.*"}
     | {"status": "obsstatus.*|observationstatus"}
     | _BREAKDOWNS,
-    yields=True,
+    defers_to_tidy=True,
 )

@@ -18,11 +18,12 @@ _HARMLESS = {"valuefootnotes", ""}
 
 
 def _rank(record_type: str) -> int:
+    """1 for the best kind of count, and 0 for a record that is not a count of people."""
     return next((rank for rank, kind in enumerate(_COUNTS_BEST_FIRST, 1) if record_type.startswith(kind)), 0)
 
 
 def _read(body: Body) -> None:
-    footnotes = np.cumsum(body.cells[:, 0] == "footnoteSeqID") > 0
+    footnotes = np.logical_or.accumulate(body.cells[:, 0] == "footnoteSeqID")  # from that row to the end
     body.select(~footnotes)
     if others := [label for at, label in figures.across(body, str).items() if body.header.keys[at] not in _HARMLESS]:
         return figures.pass_over(body, f"figures by {listed(others)}")
@@ -51,7 +52,8 @@ def _one_table_a_year(body: Body, found: pd.DataFrame) -> pd.DataFrame:
     table = ["geo_id", "year", "record", "reliability", "published"]
     tables = found[table].drop_duplicates().assign(rank=lambda rows: rows["record"].map(_rank))
     best = tables.sort_values(["rank", "published"], ascending=[True, False]).drop_duplicates(["geo_id", "year"])
-    if len(others := tables.drop(best.index)):
+    others = tables.drop(best.index)
+    if len(others):
         which = listed((f"{each.geo_id} {each.year:.0f} ({each.record})" for each in others.itertuples()), 3)
         body.extract.report([Finding("note", f"Passed over, for a census or a later report of that year: {which}.")])
     return found.merge(best[table])
@@ -62,5 +64,5 @@ LAYOUT = Layout(
     {"name": "countryorarea", "year": "year", "residence": "area", "sex": "sex", "age": "age", "value": "value"},
     _read,
     {"record": "recordtype", "reliability": "reliability", "published": "sourceyear"},
-    yields=True,
+    defers_to_tidy=True,
 )

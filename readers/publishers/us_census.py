@@ -15,14 +15,15 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.dates import on_day
 from fertilis.schemas.findings import Finding
 
-_ESTIMATE = r"popest(?:imate)?(\d{4})(?:civ)?"
+_ESTIMATE = r"popest(?:imate)?(\d{4})(?:civ)?"  # POPESTIMATE2019, POPEST2019_CIV
 _SEXES = {"0": "both", "1": "male", "2": "female"}
 _RACES_THAT_ADD_UP = 6  # the file with five counts a person under each of their races
-_NATION = "US", "United States", None, "country"
+_NATION = figures.Area("US", "United States", parent_id=None, geo_level="country")
 
 
 def _first_of_july(label: str) -> figures.Column:
-    if not (found := re.fullmatch(_ESTIMATE, key_of(label))):
+    found = re.fullmatch(_ESTIMATE, key_of(label))
+    if not found:
         raise ValueError
     return figures.dated(on_day(date(int(found[1]), 7, 1)))
 
@@ -39,7 +40,7 @@ def _read(body: Body) -> None:
     state = figures.texts(body, "state", "0").str.zfill(2)
     rows = pd.DataFrame({"geo_id": "US-" + state, "geo_name": figures.texts(body, "name"), "parent_id": "US"})
     rows = rows.assign(geo_level="state", measure="population", **figures.ages(body, parser=_age))
-    rows.loc[state == "00", figures.AREA] = _NATION
+    rows.loc[state == "00", figures.AREA] = tuple(_NATION)  # pandas would take a named tuple for one column
     rows["sex"] = figures.texts(body, "sex").map(_SEXES)
     body.report(rows["sex"].isna().to_numpy(), body.roles["sex"], "is not 0, 1 or 2.", "Download the file again.")
     found = figures.melted(body, rows, figures.across(body, _first_of_july))
@@ -56,6 +57,6 @@ LAYOUT = Layout(
     {"sex": "sex", "age": "age", "first_year": _ESTIMATE},
     _read,
     {"state": "state", "name": "name", "origin": "origin", "race": "race"},
-    marks=("first_year",),
-    yields=True,
+    markers=("first_year",),
+    defers_to_tidy=True,
 )

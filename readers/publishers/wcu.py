@@ -9,10 +9,17 @@ from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag
 
 _METHODS = {
-    **{"female_sterilisation": "femalesterili.ation", "male_sterilisation": "(?<!fe)malesterili.ation"},
-    **{"iud": "iud", "implant": "implant", "injectable": "injectable", "pill": "pill"},
-    **{"condom": "(?<!fe)malecondom", "female_condom": "femalecondom", "foam_jelly": "vaginalbarriermethods"},
-    **{"lam": "methodlam", "emergency": "emergencycontraception"},
+    "female_sterilisation": "femalesterili.ation",
+    "male_sterilisation": "(?<!fe)malesterili.ation",
+    "iud": "iud",
+    "implant": "implant",
+    "injectable": "injectable",
+    "pill": "pill",
+    "condom": "(?<!fe)malecondom",
+    "female_condom": "femalecondom",
+    "foam_jelly": "vaginalbarriermethods",
+    "lam": "methodlam",
+    "emergency": "emergencycontraception",
 }
 _MOST_EXCESS = 0.01  # methods that sum to more than any modern method were counted more than once
 
@@ -32,8 +39,10 @@ def _read(body: Body) -> None:
     }
     found = figures.melted(body, rows, columns)
     totals = found[found["measure"].str.startswith("cpr")]
+    # A survey of ages 15-49 has no flag, and so sorts first.
     chosen = totals.sort_values("flags", na_position="first", kind="stable").drop_duplicates(["geo_id", "year"])["row"]
-    if len(others := totals["row"][~totals["row"].isin(chosen)].unique()):
+    others = totals["row"][~totals["row"].isin(chosen)].unique()
+    if len(others):
         message = f"Of two surveys in one year, the first of ages 15-49 is used. Left out: row {listed(others)}."
         body.extract.report([Finding("note", message)])
     found = found[found["row"].isin(chosen)]
@@ -41,7 +50,10 @@ def _read(body: Body) -> None:
 
 
 def _mix(found: pd.DataFrame) -> pd.DataFrame:
-    """Of the surveys whose methods are given and add up. What the named ones leave is other modern, or traditional."""
+    """The method mix of each survey whose named methods add up, and account for two thirds or more of modern use.
+
+    Other modern methods and traditional methods are found by subtraction.
+    """
     wide = found.pivot(index="row", columns="measure", values="value").reindex(columns=["cpr", "cpr_modern", *_METHODS])
     named = wide[list(_METHODS)].sum(axis=1, min_count=1)
     wide = wide.assign(other_modern=wide["cpr_modern"] - named, traditional=wide["cpr"] - wide["cpr_modern"])

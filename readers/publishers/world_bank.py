@@ -12,6 +12,7 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.findings import Finding
 
 _SEXES = {"FE": "female", "MA": "male"}
+# Indicator: its measure, its divisor and its sex.
 _RATES = {
     "SP.DYN.TFRT.IN": ("tfr", 1, "both"),
     "SP.DYN.CBRT.IN": ("cbr", 1, "both"),
@@ -28,10 +29,13 @@ _AGE_GROUPS = {f"{age:02}{age + 4:02}": f"{age}-{age + 4}" for age in range(0, 8
 
 def _meaning(code: str) -> figures.Column | None:
     if code in _RATES:
-        return dict(zip(("measure", "per", "sex"), _RATES[code], strict=True))
-    if (found := re.fullmatch(r"SP\.POP\.(\w{4})\.(FE|MA)", code)) and found[1] in _AGE_GROUPS:
-        age = figures.aged(parse_age(_AGE_GROUPS[found[1]]))
-        return {"measure": "population", "per": 1, "sex": _SEXES[found[2]]} | age
+        measure, per, sex = _RATES[code]
+        return {"measure": measure, "per": per, "sex": sex}
+    if found := re.fullmatch(r"SP\.POP\.(\w{4})\.(FE|MA)", code):  # as SP.POP.1519.FE for women of 15-19
+        group, sex = found.groups()
+        if group in _AGE_GROUPS:
+            age = figures.aged(parse_age(_AGE_GROUPS[group]))
+            return {"measure": "population", "per": 1, "sex": _SEXES[sex]} | age
     return None
 
 
@@ -56,8 +60,8 @@ LAYOUTS = (
         {"name": "countryname", "code": "countrycode", "first_year": r"\d{4}(?:yr\d{4})?"}
         | {"indicator_name": "(?:indicator|series)name", "indicator": "(?:indicator|series)code"},
         _read,
-        marks=("first_year",),
-        yields=True,
+        markers=("first_year",),
+        defers_to_tidy=True,
     ),
     Layout(
         "the World Bank's notes", {"code": "countrycode", "group": "incomegroup", "notes": "specialnotes"}, _pass_notes

@@ -43,30 +43,28 @@ def _columns(body: Body, title: str) -> dict[int, Column]:
     by_label = figures.across(body, lambda label: _meaning(label, _BY_AGE if "age" in body.roles else _RATES))
     if labelled := {at: column for at, column in by_label.items() if column}:
         return labelled
-    if "year" not in body.roles and (rate := _meaning(title, _RATES)):
+    rate, by_age = _meaning(title, _RATES), _meaning(title, _BY_AGE)
+    if rate and "year" not in body.roles:
         return {at: rate | figures.dated(when) for at, when in figures.across(body, parse_when).items()}
-    if "year" in body.roles and (by_age := _meaning(title, _BY_AGE)) and not _NOT_COUNTS.search(title):
+    if by_age and "year" in body.roles and not _NOT_COUNTS.search(title):
         return {at: by_age | figures.aged(age) for at, age in figures.across(body, parse_age).items()}
     return {}
 
 
 def _read(body: Body) -> None:
+    # A workbook's title follows its number, as in "File FERT/4: Total fertility by region".
     title = next((each.partition(":")[2].strip() for each in body.titles if each.startswith("File ")), "")
-    if not (columns := _columns(body, title)):
+    columns = _columns(body, title)
+    if not columns:
         others = listed((label for label in figures.across(body, str).values() if len(label) > 2), 3)
         return figures.pass_over(body, title or f"columns such as {others}")
-    for role, known, what in (
-        ("type", lambda kind: "label" not in kind.lower(), "rows of the type"),
-        (
-            "variant",
-            lambda name: variants.ESTIMATE.search(name) or key_of(name) in ("medium", "mediumvariant"),
-            "the variant",
-        ),
-    ):
-        if not figures.keep_known(body, role, known, what):
-            return None
+    if not figures.keep_known(body, "type", lambda kind: "label" not in kind.lower(), "rows of the type"):
+        return None
+    if not figures.keep_known(body, "variant", _is_estimate_or_medium, "the variant"):
+        return None
     revision = variants.wpp_revision(" ".join([*body.titles, body.extract.place]))
     rows = figures.countries(body).assign(last_estimate=_last_estimates(body, revision))
+    # A population is that of 1 July, unless the file says 1 January.
     month = 1 if re.search("1 ?jan", f"{title} {body.extract.place}", re.IGNORECASE) else 7
     counted = next(iter(columns.values()))["measure"] == "population"
 
@@ -81,6 +79,10 @@ def _read(body: Body) -> None:
     return figures.add_figures(body, "wpp", figures.melted(body, rows, columns), name=name)
 
 
+def _is_estimate_or_medium(variant: str) -> bool:
+    return bool(variants.ESTIMATE.search(variant)) or key_of(variant) in ("medium", "mediumvariant")
+
+
 def _last_estimates(body: Body, revision: int | None) -> object:
     if "variant" not in body.roles and revision is None:
         return float("inf")
@@ -92,12 +94,12 @@ _CSV = {"code": "locid", "name": "location", "year": "time"}
 _VARIANT = {"variant": "variant"}
 LAYOUTS = (
     Layout("the UN's figures by age", _CSV | {"age": "agegrp"}, _read, _VARIANT),
-    Layout("the UN's indicators", _CSV | _VARIANT, _read, yields=True),
+    Layout("the UN's indicators", _CSV | _VARIANT, _read, defers_to_tidy=True),
     Layout(
         "a workbook of World Population Prospects",
         {"code": "(?:location|country)code", "name": "regionsubregioncountryorarea"} | _VARIANT,
         _read,
         {"type": "type", "year": "year|period|referencedate.*"},
-        yields=True,
+        defers_to_tidy=True,
     ),
 )

@@ -1,4 +1,18 @@
-"""The data rows under a header, with parsing that reports every bad cell by row and column."""
+"""The data rows under a header, with parsing that reports every bad cell by row and column.
+
+A `Body` is made in four stages:
+
+1. Rows that hold no data are dropped: blank rows, repeated headers, rows of units and footnotes.
+2. The settings fill_down, keep, drop and recode are applied, in that order.
+3. Rows whose area is called "Total" or the like are dropped as subtotals.
+4. In delimited text, a row with more cells than the header is reported.
+
+A reader then asks for columns with `parse`, `texts` and `numbers`. A bad cell does not stop it: the cell is reported
+and becomes None or NaN, so that one run shows all the faults of a file.
+
+Columns repeat few values, so each distinct cell is parsed once. Throughout, `codes` holds each row's position in the
+list of distinct cells, as from `pandas.factorize`, and `values[codes]` spreads the results back over the rows.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -21,7 +35,11 @@ Mask = NDArray[np.bool_]
 _AREA_ROLES = ("geo_id", "geo_name", "District", "State", "from_id")
 _SUBTOTALS = TOTALS - {"all"}  # "ALL" could be an id
 _DASH_REMEDY = "If it means zero, set dash_is_zero = true in a [[source]]."
+# How a footnote starts: "Source" or "Note", a mark such as *, or a letter or digit in the form "a) " or "(1) ".
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|data source)\b|[*#†]|\(?[a-z1-9]\) ", re.IGNORECASE)
+_TOP_ROWS = 3  # which may continue the header
+_BOTTOM_ROWS = 20  # which may be footnotes, however they start
+_NUMERIC_TYPES = ("floating", "integer", "mixed-integer-float")
 
 
 class Numbers(NamedTuple):
@@ -38,12 +56,15 @@ class Numbers(NamedTuple):
         return united(*(flag(name, where[:, column]) for name, where in marks.items() if where is not None))
 
 
-def _each(cells: Cells, test: Callable[[Any], bool]) -> Mask:
+def _cells_where(cells: Cells, test: Callable[[Any], bool]) -> Mask:
+    """The test's answer for each cell. It is called once for each distinct cell."""
     codes, distinct = pd.factorize(cells)
     return np.array([test(cell) for cell in distinct], dtype=bool)[codes]
 
 
 class Body:
+    """`cells` has the data rows, `rows` their numbers as the user sees them, and `roles` each role's column."""
+
     def __init__(
         self, sheet: Sheet, header: Header, roles: dict[str, int], used: Sequence[int], extract: Extract
     ) -> None:
@@ -54,7 +75,8 @@ class Body:
         self.titles = _titles(sheet, header)
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
         self._set_aside_non_data(list(used))
-        self._apply_options(used)
+        self._heed_column_settings(used)
+        self._apply_row_settings()
         self._set_aside_subtotals()
         self._check_overflow(max(used))
 
@@ -66,12 +88,12 @@ class Body:
             self.cells, self.rows = self.cells[chosen], self.rows[chosen]
 
     def one_to_one(self, column: int, other: int) -> bool:
-        """As a code and its label are."""
+        """Whether each value of one column goes with just one value of the other, as a code does with its label."""
         codes = pd.DataFrame({at: pd.factorize(self.cells[:, at])[0] for at in (column, other)}).drop_duplicates()
         return bool(codes[column].is_unique and codes[other].is_unique)
 
     def report(self, where: Mask, column: int, message: str, remedy: str, severity: Severity = "error") -> None:
-        """One finding for each cell, which the message continues: '"x" is not an age.'"""
+        """Reports each chosen cell. The message follows the cell's text, as in: "x" is not an age."""
 
         def finding(position: int) -> Finding:
             text = text_of(self.cells[position, column])
@@ -93,8 +115,9 @@ class Body:
                 values.append(parser(cell))
             except ValueError as error:
                 values.append(None)
-                why = error.args if len(error.args) == 2 else ("cannot be read.", "Correct it.")
-                refused.setdefault((why[0], why[1]), []).append(code)
+                # Our own parsers raise a message and a remedy. Any other ValueError is a library's.
+                message, remedy = error.args if len(error.args) == 2 else ("cannot be read.", "Correct it.")
+                refused.setdefault((message, remedy), []).append(code)
         for (message, remedy), bad in refused.items():
             self.report(np.isin(codes, bad), column, message, remedy)
         return codes, values
@@ -107,96 +130,137 @@ class Body:
     def numbers(
         self, columns: Sequence[int], counts: bool = False, required: Mask | bool = False, decimal: str | None = None
     ) -> Numbers:
-        """`counts` may run into thousands, so a lone separator is ambiguous there, unless `decimal` is known.
+        """The figures of some columns, which must all use the same decimal mark.
 
-        `required` may be by row.
+        `counts` says that they may run into thousands, so that 1,234 could be read in two ways. `decimal` is the mark
+        to assume when neither the settings nor the cells decide. A blank is an error where `required`, which is one
+        value for all rows or a mask of rows.
         """
         block = self.cells[:, columns]
-        if pd.api.types.infer_dtype(block.ravel(), skipna=False) in ("floating", "integer", "mixed-integer-float"):
+        if pd.api.types.infer_dtype(block.ravel(), skipna=False) in _NUMERIC_TYPES:
             values = block.astype(float)
             if np.isfinite(values).all():
-                return Numbers(values, np.zeros(block.shape, dtype=bool))
+                return Numbers(values, bracketed=np.zeros(block.shape, dtype=bool))
+
+        # From here on, each array has an entry for each distinct cell.
         codes, distinct = pd.factorize(block.ravel())
         codes = codes.reshape(block.shape)
-        parsed = np.array([read_numeral(cell) for cell in distinct], dtype=float).reshape(-1, len(Numeral._fields))
-        point, comma = parsed[:, :2].T
-        missing, dash, bracketed, percent, provisional, forecast = parsed[:, 2:].T.astype(bool)
+        numerals = np.array([read_numeral(cell) for cell in distinct], dtype=float).reshape(-1, len(Numeral._fields))
+        parsed = dict(zip(Numeral._fields, numerals.T, strict=True))
+        with_point, with_comma = parsed["with_point"], parsed["with_comma"]
+        missing, dash, percent = parsed["missing"] == 1, parsed["dash"] == 1, parsed["percent"] == 1
 
         def report(bad: Mask, message: str, remedy: str, rows: Mask | bool = True) -> None:
-            for place, column in enumerate(columns if bad.any() else ()):
-                self.report(bad[codes[:, place]] & rows, column, message, remedy)
+            if bad.any():
+                for place, column in enumerate(columns):
+                    self.report(bad[codes[:, place]] & rows, column, message, remedy)
 
-        decimal = self.options.decimal or self._decimal_mark(point, comma, counts) or decimal
-        values = comma if decimal == "," else point
+        decimal = self.options.decimal or self._decimal_mark(with_point, with_comma, counts) or decimal
+        values = with_comma if decimal == "," else with_point
         unreadable = np.isnan(values) & ~missing
         if decimal is None:
-            torn = ~np.isnan(comma) & (point != comma)
-            report(
-                torn, "could have a decimal mark or a thousands separator.", 'Set decimal = "." or "," in a [[source]].'
-            )
-            values, unreadable = np.where(torn, np.nan, values), unreadable & ~torn
+            ambiguous = ~np.isnan(with_comma) & (with_point != with_comma)
+            remedy = 'Set decimal = "." or "," in a [[source]].'
+            report(ambiguous, "could have a decimal mark or a thousands separator.", remedy)
+            values = np.where(ambiguous, np.nan, values)
+            unreadable = unreadable & ~ambiguous
         report(unreadable, "is not a number.", "Correct it, or leave its row out with drop in a [[source]].")
+
         if self.options.dash_is_zero:
-            values, missing = np.where(dash, 0, values), missing & ~dash
-        report(missing & dash, "may mean zero or unknown.", _DASH_REMEDY, required is not False)
-        report(missing & ~dash, "has no figure.", "Fill it in, with 0 if there is nobody.", required)
+            values = np.where(dash, 0, values)
+            missing = missing & ~dash
+        if required is not False:  # a dash is then reported in every row, even where a blank is allowed
+            report(missing & dash, "may mean zero or unknown.", _DASH_REMEDY)
+            report(missing & ~dash, "has no figure.", "Fill it in, with 0 if there is nobody.", rows=required)
         if percent.any():
             report(~percent & (values > 0), "has no % sign, though others in its column do.", "Write all in one way.")
-        return Numbers(values[codes], bracketed[codes], bool(percent.any()), provisional[codes], forecast[codes])
+        return Numbers(
+            values[codes],
+            bracketed=(parsed["bracketed"] == 1)[codes],
+            percent=bool(percent.any()),
+            provisional=(parsed["provisional"] == 1)[codes],
+            forecast=(parsed["forecast"] == 1)[codes],
+        )
 
-    def _decimal_mark(self, point: NDArray[np.float64], comma: NDArray[np.float64], counts: bool) -> str | None:
-        only_point, only_comma = ~np.isnan(point) & np.isnan(comma), np.isnan(point) & ~np.isnan(comma)
-        if only_point.any() and only_comma.any():
+    def _decimal_mark(
+        self, with_point: NDArray[np.float64], with_comma: NDArray[np.float64], counts: bool
+    ) -> str | None:
+        """The mark that the cells show, given their values under each of the two; or None if they leave it open."""
+        needs_point = (~np.isnan(with_point) & np.isnan(with_comma)).any()
+        needs_comma = (np.isnan(with_point) & ~np.isnan(with_comma)).any()
+        if needs_point and needs_comma:
             return None
-        if only_point.any() or only_comma.any():
-            return "." if only_point.any() else ","
-        # What is left looks like 1.234 or 1,234.
-        has_point, has_comma = (point < comma).any(), (point > comma).any()
-        if not (has_point or has_comma):
+        if needs_point:
             return "."
-        if not counts:
-            return None if has_point and has_comma else "." if has_point else ","
-        return "." if not has_point and self.delimiter != ";" else None
+        if needs_comma:
+            return ","
+
+        # Any separator that is left is as in 1.234 or 1,234. The reading that takes it as decimal is the smaller.
+        has_point = (with_point < with_comma).any()
+        has_comma = (with_comma < with_point).any()
+        if not has_point and not has_comma:
+            return "."
+        if counts:
+            # 1,234 people are taken as thousands, except among semicolons, which go with decimal commas.
+            return None if has_point or self.delimiter == ";" else "."
+        if has_point and has_comma:
+            return None
+        return "." if has_point else ","
 
     def _set_aside_non_data(self, used: list[int]) -> None:
-        """Blank rows, repeated headers, rows of units, tags or column numbers, and footnotes."""
-        first, second = ([*self.roles.values(), *used, *used])[:2]
-        label = {key_of(part) for part in self.header.parts[first]}
-        suspect = _each(self.cells[:, first], lambda cell: _unlike_data(text_of(cell), label))
-        suspect |= _each(self.cells[:, second], lambda cell: not text_of(cell))
-        suspect[:3] = suspect[-20:] = True
+        """Drops blank rows, repeated headers, rows of units, tags or column numbers, and footnotes."""
+        key_columns = [*self.roles.values(), *used]
+        first_column = key_columns[0]
+        second_column = key_columns[1] if len(key_columns) > 1 else first_column
         keep = np.ones(len(self), dtype=bool)
         footnotes = []
-        for position in np.flatnonzero(suspect).tolist():
-            whole = [text for cell in self.cells[position] if (text := text_of(cell))]
-            filled = {column: text for column in used if (text := text_of(self.cells[position, column]))}
-            if not filled or self._continues_header(filled, position < 3, first):
+        for position in self._doubtful_rows(first_column, second_column):
+            texts = [text_of(cell) for cell in self.cells[position]]
+            filled = {column: texts[column] for column in used if texts[column]}
+            if not filled or self._continues_header(filled, position < _TOP_ROWS, first_column):
                 keep[position] = False
-            elif _is_footnote(whole, len(used)):
+            elif _is_footnote([text for text in texts if text], len(used)):
                 keep[position] = False
                 footnotes.append(self.rows[position])
         if footnotes:
             self.extract.report([Finding("note", f"Taken for notes, not data: row {listed(footnotes)}.")])
         self.select(keep)
 
+    def _doubtful_rows(self, first_column: int, second_column: int) -> list[int]:
+        """The rows that may not be data, judged by two columns. To examine every row in full would be slow."""
+        header_keys = {key_of(part) for part in self.header.parts[first_column]}
+        doubtful = _cells_where(self.cells[:, first_column], lambda cell: _unlike_data(text_of(cell), header_keys))
+        doubtful |= ~_cells_where(self.cells[:, second_column], _is_filled)
+        doubtful[:_TOP_ROWS] = True
+        doubtful[-_BOTTOM_ROWS:] = True
+        return np.flatnonzero(doubtful).tolist()
+
     def _set_aside_subtotals(self) -> None:
         role = next((name for name in _AREA_ROLES if name in self.roles), None)
-        if role and (subtotal := _each(self.cells[:, self.roles[role]], _is_subtotal)).any():
+        if role is None:
+            return
+        subtotal = _cells_where(self.cells[:, self.roles[role]], _is_subtotal)
+        if subtotal.any():
             message = f"Taken for subtotals and left out: row {listed(self.rows[subtotal])}."
             self.extract.report([Finding("warning", message, "To keep such a row, give it the id of the larger area.")])
             self.select(~subtotal)
 
-    def _continues_header(self, filled: dict[int, str], near_top: bool, first: int) -> bool:
+    def _continues_header(self, filled: dict[int, str], near_top: bool, first_column: int) -> bool:
+        """Whether a row repeats the header, or adds a line to it. `filled` has the row's texts by column."""
         if all(key_of(text) in map(key_of, self.header.parts[column]) for column, text in filled.items()):
             return True
+        if not near_top:
+            return False
         texts = [filled[column].strip("()") for column in sorted(filled)]
-        return near_top and (
-            all(text.startswith("#") for text in texts)
-            or (len(texts) > 3 and texts == [str(number + 1) for number in range(len(texts))])
-            or (first not in filled and all(np.isnan(read_numeral(text).with_point) for text in texts))
-        )
+        if all(text.startswith("#") for text in texts):  # tags, such as #adm1+code
+            return True
+        if len(texts) > 3 and texts == [str(number) for number in range(1, len(texts) + 1)]:  # (1) (2) (3) (4)
+            return True
+        # A row of units has no numbers, and nothing in the first column.
+        return first_column not in filled and all(np.isnan(read_numeral(text).with_point) for text in texts)
 
     def column_named(self, name: str, setting: str) -> int:
+        """The column that a setting names, by its role or by its label."""
         keys = self.header.keys
         if name not in self.roles and key_of(name) not in keys:
             labels = listed((" ".join(parts) for parts in self.header.parts if parts), 12)
@@ -204,45 +268,55 @@ class Body:
         self.extract.heed_entry(setting, name)
         return self.roles[name] if name in self.roles else keys.index(key_of(name))
 
-    def _apply_options(self, used: Sequence[int]) -> None:
+    def _heed_column_settings(self, used: Sequence[int]) -> None:
+        """An entry of `columns` was obeyed if its column is read, and an entry of `unused` if its column is not."""
         self.extract.heed("decimal", "dash_is_zero")
         for role, label in self.options.columns.items():
-            if key_of(label) in {
-                key_of(part) for at in used for part in (self.header.label(at), *self.header.parts[at])
-            }:
+            if any(self.header.has_label(column, label) for column in used):
                 self.extract.heed_entry("columns", role)
         for name in self.options.unused:
-            if key_of(name) in {key for at, key in enumerate(self.header.keys) if at not in used}:
+            unread = [key for column, key in enumerate(self.header.keys) if column not in used]
+            if key_of(name) in unread:
                 self.extract.heed_entry("unused", name)
+
+    def _apply_row_settings(self) -> None:
         if self.options.fill_down or self.options.recode:
-            self.cells = self.cells.copy()
+            self.cells = self.cells.copy()  # they are changed in place, and belong to the sheet
         for name in self.options.fill_down:
-            cells = self.cells[:, self.column_named(name, "fill_down")]
-            cells[:] = cells[
-                np.maximum.accumulate(np.arange(len(cells)) * _each(cells, lambda cell: bool(text_of(cell))))
-            ]
+            self._fill_down(name)
         for name in self.options.keep:
             self.select(self._matching(name, "keep"))
         for name in self.options.drop:
             self.select(~self._matching(name, "drop"))
         for name, changes in self.options.recode.items():
-            cells = self.cells[:, self.column_named(name, "recode")]
-            codes, distinct = pd.factorize(cells)
-            present = {text_of(cell).casefold() for cell in distinct}
-            self.extract.heed_entry("recode", name, [old for old in changes if old.casefold() in present])
-            new = {old.casefold(): text for old, text in changes.items()}
-            cells[:] = np.array([new.get(text_of(cell).casefold(), cell) for cell in distinct], dtype=object)[codes]
+            self._recode(name, changes)
+
+    def _fill_down(self, name: str) -> None:
+        cells = self.cells[:, self.column_named(name, "fill_down")]
+        filled_rows = np.where(_cells_where(cells, _is_filled), np.arange(len(cells)), 0)
+        last_filled_row = np.maximum.accumulate(filled_rows)
+        cells[:] = cells[last_filled_row]
+
+    def _recode(self, name: str, changes: dict[str, str]) -> None:
+        cells = self.cells[:, self.column_named(name, "recode")]
+        codes, distinct = pd.factorize(cells)
+        present = {text_of(cell).casefold() for cell in distinct}
+        self.extract.heed_entry("recode", name, [old for old in changes if old.casefold() in present])
+        replacements = {old.casefold(): new for old, new in changes.items()}
+        recoded = [replacements.get(text_of(cell).casefold(), cell) for cell in distinct]
+        cells[:] = np.array(recoded, dtype=object)[codes]
 
     def _matching(self, name: str, setting: str) -> Mask:
         cells = self.cells[:, self.column_named(name, setting)]
-        return _each(cells, lambda cell: self.extract.matches(setting, name, text_of(cell)))
+        return _cells_where(cells, lambda cell: self.extract.matches(setting, name, text_of(cell)))
 
     def _check_overflow(self, last_used: int) -> None:
         """In delimited text, a cell beyond the header means that the row's other cells may have shifted."""
-        width = max(last_used, *(column for column, parts in enumerate(self.header.parts) if parts)) + 1
+        labelled = [column for column, parts in enumerate(self.header.parts) if parts]
+        width = max(last_used, *labelled) + 1
         if self.delimiter and self.cells.shape[1] > width:
             self.report(
-                _each(self.cells[:, width], lambda cell: bool(text_of(cell))),
+                _cells_where(self.cells[:, width], _is_filled),
                 width,
                 "lies beyond the last column of the header.",
                 f'Put quotes around any cell of this row that contains "{self.delimiter}", or name the column.',
@@ -250,21 +324,34 @@ class Body:
 
 
 def _titles(sheet: Sheet, header: Header) -> list[str]:
-    """The lines above the header, and any lone text that was taken for a part of it."""
-    top = header.end - max(map(len, header.parts))
-    lines = [[text for cell in cells if (text := text_of(cell))] for cells in sheet.cells[: max(header.end - 1, 0)]]
-    return [" ".join(texts) for row, texts in enumerate(lines) if texts and (row < top or len(texts) == 1)]
+    """The lines above the header, and any lone text that was taken for an upper row of it."""
+    header_start = header.end - header.depth
+    titles = []
+    for row in range(header.end - 1):
+        texts = [text for text in map(text_of, sheet.cells[row]) if text]
+        if texts and (row < header_start or len(texts) == 1):
+            titles.append(" ".join(texts))
+    return titles
+
+
+def _is_filled(cell: Any) -> bool:
+    return bool(text_of(cell))
 
 
 def _is_subtotal(cell: Any) -> bool:
     return key_of(text_of(cell)) in _SUBTOTALS
 
 
-def _unlike_data(text: str, label: set[str]) -> bool:
-    return not text or key_of(text) in label or bool(_FOOTNOTE.match(text))
+def _unlike_data(text: str, header_keys: set[str]) -> bool:
+    return not text or key_of(text) in header_keys or bool(_FOOTNOTE.match(text))
 
 
 def _is_footnote(texts: list[str], data_columns: int) -> bool:
-    if _FOOTNOTE.match(texts[0]) and (len(texts) < data_columns or ":" in texts[0]):
+    """Whether a row is a note, given the texts of its filled cells."""
+    opening = texts[0]
+    is_short_row = len(texts) < data_columns
+    if _FOOTNOTE.match(opening) and (is_short_row or ":" in opening):
         return True
-    return len(texts) < data_columns and len(texts[0].split()) > (2 if len(texts) == 1 else 5)
+    # Otherwise it must open with a sentence, which has more words than an area's name is likely to.
+    longest_name = 2 if len(texts) == 1 else 5
+    return is_short_row and len(opening.split()) > longest_name

@@ -10,13 +10,23 @@ from fertilis.schemas.dates import When, on_day, over_years
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _NOT_A_DATE = ("is not a date or a year.", "Write it as 2011-03-01, 2011 or 1993-94.")
+_MID_MONTH = 15
+_LONGEST_SPAN = 30  # years
+
+_TIME_OF_DAY = re.compile(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$")
+_MARK_AFTER_YEAR = re.compile(r"(?<=^\d{4}) ?(?:[?*†]+|\(?[pre\u02b3\u1d56]\)?|\[yr\d{4}\])$")  # 2011*, 2011 (p)
+_YEAR = re.compile(r"([12]),?(\d{3})(?:[.,](\d+))?")  # 2011, 2,011 or 2011.5
+_SPAN = re.compile(r"(\d{4}) ?(?:[-/_ ]|to) ?(\d\d|\d{4})")  # 1993-94, 1990 to 1995; but also the month 2011-03
+_SPREADSHEET_DAY = re.compile(r"\d{5}(\.0+)?")  # days since the epoch
+_YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")  # 20110301, 2011-03-01
+_YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{4}")  # 1/3/2011
 
 
 def parse_when(cell: Any, day_first: bool | None = None) -> When:
     """Raises ValueError with a message and a remedy."""
     text = with_plain_dashes(text_of(cell).lower().lstrip("'"))
-    text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$", "", text)
-    text = re.sub(r"(?<=^\d{4}) ?(?:[?*†]+|\(?[pre\u02b3\u1d56]\)?|\[yr\d{4}\])$", "", text)  # a footnote's mark
+    text = _TIME_OF_DAY.sub("", text)
+    text = _MARK_AFTER_YEAR.sub("", text)
     when = _years(text) or on_day(_day(text, day_first))
     if not 1500 <= when.year <= 2200:
         raise ValueError(*_NOT_A_DATE)
@@ -24,48 +34,54 @@ def parse_when(cell: Any, day_first: bool | None = None) -> When:
 
 
 def _years(text: str) -> When | None:
-    if found := re.fullmatch(r"([12]),?(\d{3})(?:[.,](\d+))?", text):
-        year, fraction = int(found[1] + found[2]), float(f"0.{found[3] or 0}")
+    """A year, a span of years, or a year and a month. None for anything else."""
+    if found := _YEAR.fullmatch(text):
+        millennium, rest, decimals = found.groups(default="0")
+        year, fraction = int(millennium + rest), float(f"0.{decimals}")
         return When(year, year + fraction, exact=True) if fraction else over_years(year, year)
-    if found := re.fullmatch(r"(\d{4}) ?(?:[-/_ ]|to) ?(\d\d|\d{4})", text):
-        first, last = int(found[1]), int(found[2])
-        if len(found[2]) == 2:
-            ahead = (last - first) % 100
-            if 1 <= last <= 12 and not 1 <= ahead <= 2:  # no survey is in the field for longer, so this is a month
-                return (
-                    on_day(datetime.date(first, last, 15)) if ahead == 0 or ahead > 10 else _month_or_span(first, last)
-                )
-            last = first + ahead
-        if not 0 <= last - first <= 30:
+    if found := _SPAN.fullmatch(text):
+        start, end = found.groups()
+        first, last = int(start), int(end)
+        if len(end) == 2:
+            years_ahead = (last - first) % 100
+            if 1 <= last <= 12 and years_ahead not in (1, 2):  # 2005-06 and 2005-07 are a survey's fieldwork
+                return _month_or_span(first, last, years_ahead)
+            last = first + years_ahead
+        if not 0 <= last - first <= _LONGEST_SPAN:
             raise ValueError(*_NOT_A_DATE)
         return over_years(first, last)
     return None
 
 
-def _month_or_span(first: int, last: int) -> When:
-    if (last - first) % 5 == 0:
-        return over_years(first, first + (last - first) % 100)
+def _month_or_span(year: int, number: int, years_ahead: int) -> When:
+    """For a year and a number up to 12. 2011-03 is a month, 2005-10 is a span, and 2005-09 could be either."""
+    if years_ahead == 0 or years_ahead > 10:
+        return on_day(datetime.date(year, number, _MID_MONTH))
+    if years_ahead in (5, 10):
+        return over_years(year, year + years_ahead)
     raise ValueError("could be a month or a span of years.", "Write the whole date, or both years in full.")
 
 
 def _day(text: str, day_first: bool | None) -> datetime.date:
     numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
-    named = [
-        month for word in re.findall("[a-z]{3,}", text) for month, name in enumerate(_MONTHS, 1) if word[:3] == name
-    ]
-    if re.fullmatch(r"\d{5}(\.0+)?", text):
+    abbreviations = [word[:3] for word in re.findall("[a-z]{3,}", text)]
+    named_months = [_MONTHS.index(name) + 1 for name in abbreviations if name in _MONTHS]
+    if _SPREADSHEET_DAY.fullmatch(text):
         return _SPREADSHEET_EPOCH + datetime.timedelta(days=numbers[0])
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text):
+    if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in found.groups() if part)
-    elif len(named) == 1 and 1 <= len(numbers) <= 2 and max(numbers) > 999:
-        year, month, day = max(numbers), named[0], min(numbers) if len(numbers) == 2 else 15
-    elif re.fullmatch(r"\d\d?[-/.]\d\d?[-/.]\d{4}", text):
+    elif len(named_months) == 1 and 1 <= len(numbers) <= 2 and max(numbers) > 999:  # 1 March 2011, March 2011
+        year, month = max(numbers), named_months[0]
+        day = min(numbers) if len(numbers) == 2 else _MID_MONTH
+    elif _YEAR_LAST.fullmatch(text):
         first, second, year = numbers
         if day_first is None and first != second and max(first, second) <= 12:
             raise ValueError(
                 "could have the day or the month first.", "Set day_first = true or false for it in a [[source]]."
             )
-        day, month = (first, second) if (first > 12 if day_first is None else day_first) else (second, first)
+        if day_first is None:
+            day_first = first > 12
+        day, month = (first, second) if day_first else (second, first)
     else:
         raise ValueError(*_NOT_A_DATE)
     try:

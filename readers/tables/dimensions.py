@@ -1,7 +1,7 @@
 """What a row of a tidy table describes: its area, date, sex and so on, from a column or a constant."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,14 @@ from fertilis.schemas.countries.world import nation_coded, nation_named
 from fertilis.schemas.findings import refusal
 from fertilis.schemas.names import id_from_name, slug
 
-Dimension = tuple[Any, list[Any]]  # each row's position in a list of values, which are None where unreadable
+
+class Dimension(NamedTuple):
+    codes: Any  # each row's position in `values`
+    values: list[Any]  # None where the cell is unreadable
+
+    @classmethod
+    def constant(cls, value: Any, row_count: int) -> "Dimension":
+        return cls(np.zeros(row_count, dtype=int), [value])
 
 
 def dimension_of(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimension | None:
@@ -31,23 +38,27 @@ def dimension_of(body: Body, name: str, parser: Callable[[Any], Any]) -> Dimensi
         else:
             body.extract.heed_entry("constants", "date" if name == "year" and "date" in constants else name)
         try:
-            return np.zeros(len(body), dtype=int), [parser(constants[name])]
+            return Dimension.constant(parser(constants[name]), len(body))
         except ValueError as error:
             raise refusal(f'The {name} "{constants[name]}" in fertilis.toml {error.args[0]}', error.args[1]) from None
-    return body.parse(role, parser) if role in body.roles else None
+    return Dimension(*body.parse(role, parser)) if role in body.roles else None
 
 
 def areas_of(body: Body) -> tuple[Any, pd.DataFrame]:
-    """Each row's position in a frame of the distinct areas."""
+    """Each row's position in a frame of the distinct areas, and that frame.
+
+    `named` and `parent_named` say that an id was made from a name, and so is still to be matched to a known area.
+    """
     named = "geo_id" not in {*body.roles, *body.options.constants}
+    identifier = "geo_name" if named else "geo_id"
     given = {}
     for role in ("geo_id", "geo_name", "parent_id", "parent_name", "geo_level"):
-        required = role == ("geo_name" if named else "geo_id")
-        codes, values = dimension_of(body, role, labels.required_text if required else text_of) or (0, [None])
-        given[role] = pd.Categorical([value or None for value in values]).take(np.broadcast_to(codes, len(body)))
+        parser = labels.required_text if role == identifier else text_of
+        codes, values = dimension_of(body, role, parser) or Dimension.constant(None, len(body))
+        given[role] = pd.Categorical([value or None for value in values]).take(codes)
     rows = pd.DataFrame(given)
     area_of_row = rows.groupby(list(given), dropna=False, sort=False).ngroup().to_numpy()
-    first = np.unique(area_of_row, return_index=True)[1]
+    _, first = np.unique(area_of_row, return_index=True)
     areas = rows.iloc[first].astype(object).reset_index(drop=True)
     areas = areas.where(areas.notna(), None)
 
@@ -57,11 +68,11 @@ def areas_of(body: Body) -> tuple[Any, pd.DataFrame]:
         )
 
     if _names_the_parent(body, areas):
-        areas["above"], areas["parent_named"] = None, False
+        areas["grandparent_id"], areas["parent_named"] = None, False
     else:
-        areas["above"], areas["parent_named"] = areas["parent_id"], True
-        made = ids(areas["parent_name"], areas["above"])
-        areas["parent_id"] = made.where(areas["parent_name"].notna(), areas["above"])
+        areas["grandparent_id"], areas["parent_named"] = areas["parent_id"], True
+        made = ids(areas["parent_name"], areas["grandparent_id"])
+        areas["parent_id"] = made.where(areas["parent_name"].notna(), areas["grandparent_id"])
     if named:
         areas["geo_id"] = ids(areas["geo_name"], areas["parent_id"])
     areas["geo_level"] = [level and (slug(level) or None) for level in areas["geo_level"]]
@@ -73,7 +84,8 @@ def _names_the_parent(body: Body, areas: pd.DataFrame) -> bool:
     both = areas.dropna(subset="parent_name")[["parent_id", "parent_name"]].drop_duplicates()
     if both.empty or both["parent_id"].isna().any() or not both["parent_id"].is_unique:
         return False
-    if len(both) == 1 and (nation := nation_coded(both["parent_id"].iloc[0])):
+    nation = nation_coded(both["parent_id"].iloc[0]) if len(both) == 1 else None
+    if nation:
         named = nation_named(both["parent_name"].iloc[0])
         return named == nation or ("parent_id" in body.roles and not country_of(nation.iso2))
     return "parent_id" in body.roles or "parent_name" not in body.roles

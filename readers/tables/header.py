@@ -18,6 +18,15 @@ class Header(NamedTuple):
     def label(self, column: int) -> str:
         return " ".join(self.parts[column])
 
+    def has_label(self, column: int, label: str) -> bool:
+        """Whether this is the column's whole label, or its label in one row of the header."""
+        return any(key_of(label) == key_of(own) for own in (self.label(column), *self.parts[column]))
+
+    @property
+    def depth(self) -> int:
+        """The most labels that any column has."""
+        return max(map(len, self.parts))
+
     @property
     def keys(self) -> list[str]:
         return [key_of(" ".join(parts)) for parts in self.parts]
@@ -34,11 +43,13 @@ def candidate_headers(sheet: Sheet, is_enough: Callable[[Header], bool]) -> Iter
     rows: list[list[str]] = []
     deepest = _DEEPEST_START
     for cells in sheet.cells[: deepest + _MOST_ROWS]:
-        rows.append([text_of(cell) for cell in cells])
-        if len(rows) <= deepest and any(rows[-1]):
-            header = Header(len(rows), [(label,) if label else () for label in rows[-1]])
+        labels = [text_of(cell) for cell in cells]
+        rows.append(labels)
+        if len(rows) <= deepest and any(labels):
+            header = Header(len(rows), [(label,) if label else () for label in labels])
             yield header
-            deepest = len(rows) if is_enough(header) else deepest
+            if is_enough(header):
+                deepest = len(rows)
     for depth in range(2, _MOST_ROWS + 1):
         for top in range(min(deepest, len(rows) - depth + 1)):
             if any(rows[top]) and any(rows[top + depth - 1]):
@@ -49,6 +60,8 @@ def _stacked(rows: list[list[str]]) -> list[tuple[str, ...]]:
     """A merged cell is saved in its first column only, so blanks above a label continue the column to the left."""
     columns: list[list[str]] = []
     for labels in zip(*rows, strict=True):
-        first = next((level for level, label in enumerate(labels) if label), 0)
-        columns.append([*(columns[-1] if columns else labels)[:first], *labels[first:]])
+        top = next((level for level, label in enumerate(labels) if label), 0)
+        to_the_left = columns[-1] if columns else labels
+        columns.append([*to_the_left[:top], *labels[top:]])
+    # pandas saves a blank label as "Unnamed: 3".
     return [tuple(label for label in column if label and not label.startswith("Unnamed: ")) for column in columns]

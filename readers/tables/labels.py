@@ -12,7 +12,7 @@ from fertilis.schemas.defaults import EFFECTIVENESS
 from fertilis.schemas.names import unaccented
 from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES
 
-OPEN = 999
+OPEN = 999  # stands for the end of an age group that has none, such as 80+
 TOTALS = {"total", "totals", "all", "subtotal", "grandtotal", "overall", "ensemble", "totale", "todos", "todas", "tl"}
 
 
@@ -28,8 +28,14 @@ NOT_STATED = {
     *("ignorado", "ignorada", "idadeignorada", "naodeclarada"),
 }
 _YEARS = "years?|yrs?|y|ans?|anos?"
+# Words that add nothing to an age, as in "aged 5 years", "5yrs" and "age5".
 _FILLER = re.compile(rf"\b(ages?|aged|groups?|old|edad|idade|de|d'|{_YEARS})\b|(?<=\d)({_YEARS})\b|^age(?=\d)")
 _UPWARD = r"\+|plus|(?:and|&|or) ?(?:over|above|up|older|more)|(?:et|ou) (?:plus|\+)|(?:o|y|e|ou)? ?mai?s"
+_BARE_AGE = re.compile(r"(\d{1,3})(?:[.,]0+)?")  # 7, 7.0
+_AGE_RANGE = re.compile(r"(\d{1,3}) ?(?:-+|to|a| ) ?(\d{1,3})")  # 0-4, 0 to 4
+_UNDER_AGE = re.compile(r"(?:<|under|below|less than|moins|menos|menor(?:es)?) ?(\d{1,3})")
+_OPEN_AGE = re.compile(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})")  # 80+, 80 and over, >=80
+_OLDEST_AGE = 130
 _GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
@@ -42,17 +48,18 @@ def parse_age(cell: Any) -> Age:
     if key_of(text) in NOT_STATED:
         return Age(AGE_NOT_STATED, OPEN)
     text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
-    if found := re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text):
+    if found := _BARE_AGE.fullmatch(text):
         age = Age(int(found[1]), None)
-    elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to|a| ) ?(\d{1,3})", text):
+    elif found := _AGE_RANGE.fullmatch(text):
         age = Age(int(found[1]), int(found[2]) + 1)
-    elif found := re.fullmatch(r"(?:<|under|below|less than|moins|menos|menor(?:es)?) ?(\d{1,3})", text):
+    elif found := _UNDER_AGE.fullmatch(text):
         age = Age(0, int(found[1]))
-    elif found := re.fullmatch(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})", text):
+    elif found := _OPEN_AGE.fullmatch(text):
         age = Age(int(found[1] or found[2]), OPEN)
     else:
         age = _group_from_date(text)
-    if age.start > 130 or (age.end is not None and (age.end <= age.start or 131 < age.end < OPEN)):
+    impossible_end = age.end is not None and (age.end <= age.start or _OLDEST_AGE + 1 < age.end < OPEN)
+    if age.start > _OLDEST_AGE or impossible_end:
         raise ValueError(
             "is not a possible age or age group.", "Correct it, or translate it with recode in a [[source]]."
         )
@@ -60,18 +67,26 @@ def parse_age(cell: Any) -> Age:
 
 
 def _group_from_date(text: str) -> Age:
-    """Spreadsheets turn 1-4, 5-9 and 10-14 into dates. The two numbers survive, in some order."""
+    """Spreadsheets turn 1-4, 5-9 and 10-14 into dates. The two numbers survive, in some order.
+
+    They become a day and a month; or a month and a year, as in October 2014, and then the day is the first.
+    """
     pairs: list[set[int]] = []
-    if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(?: 00:00:00)?", text):
+    if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(?: 00:00:00)?", text):  # 2024-05-09
         year, month, day = map(int, found.groups())
-        pairs = [{month, day}, {month, year % 100} if day == 1 else set()]
-    elif found := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](\d{4})", text):
+        pairs.append({month, day})
+        if day == 1:
+            pairs.append({month, year % 100})
+    elif found := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](\d{4})", text):  # 9/5/2024
         first, second, year = map(int, found.groups())
-        pairs = [{first, second}, {first * second, year % 100} if 1 in (first, second) else set()]
-    elif (found := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3,9})\.?|([a-z]{3,9})[-. ]+(\d\d?)", text)) and (
-        month := _MONTHS.get((found[2] or found[3])[:3], 0)
-    ):
-        pairs = [{month, int(found[1] or found[4])}]
+        pairs.append({first, second})
+        if 1 in (first, second):
+            month = second if first == 1 else first
+            pairs.append({month, year % 100})
+    elif found := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3,9})\.?|([a-z]{3,9})[-. ]+(\d\d?)", text):  # 9-may, oct-14
+        number, month_name = found[1] or found[4], found[2] or found[3]
+        if month_name[:3] in _MONTHS:
+            pairs.append({_MONTHS[month_name[:3]], int(number)})
     for first, last in _GROUPS_THAT_LOOK_LIKE_DATES:
         if {first, last} in pairs:
             return Age(first, last + 1)

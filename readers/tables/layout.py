@@ -11,22 +11,23 @@ from fertilis.schemas.project import TidyTable
 
 @dataclass(frozen=True)
 class Layout:
-    """Each column is a role, and a pattern for its label in lower case without spaces or punctuation."""
+    """`required` and `optional` give each role a regular expression, which must match a column's whole key."""
 
     description: str
     required: dict[str, str]
     read: Callable[[Body], None]
     optional: dict[str, str] = field(default_factory=dict)
-    tidy_name: TidyTable | None = None
-    marks: tuple[str, ...] = ()  # roles that only show that this is the layout, and are left for the reader to find
-    yields: bool = False  # to settings that make a tidy table of it
-    spaced: bool = False  # only as text with spaces between the columns
+    tidy_name: TidyTable | None = None  # the value of the setting `table` that chooses this layout
+    markers: tuple[str, ...] = ()  # roles that only identify the layout. The reader finds those columns for itself
+    defers_to_tidy: bool = False  # if the sheet can also be read as a tidy table, it is read as that
+    space_delimited: bool = False  # it occurs only as text with spaces between the columns
 
     def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:
         """The position of each column; of optional ones only if none is lacking. `renamed` has the user's labels."""
         patterns = self.required | self.optional
         patterns |= {role: re.escape(key_of(label)) for role, label in renamed.items() if role in patterns}
         found: dict[str, int] = {}
+        # With a key on each line, one search covers all columns, and the line of the match is the column.
         lines = "\n".join(keys)
         for role, pattern in patterns.items():
             if role not in self.required and not found.keys() >= self.required.keys():

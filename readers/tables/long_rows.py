@@ -12,21 +12,31 @@ _OF_CHILDREN = ["q5", "imr"]
 
 
 def with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
-    """Bare ages are single years until they go on in fives, and 0, 1, 5 or 0, 1-4 is abridged. The last is open."""
+    """Gives an end to each bare age of a population, such as "5", which may be a single year or a group.
+
+    Ages are single years up to the last that is not a multiple of five, and five-year groups after it. The ages
+    0, 1, 5 are those of an abridged table, where 1 means 1-4. The highest age is open, if it is 50, 55 or so on.
+    An open group's `age_end` is NaN in the result.
+    """
     age, bare = rows["age"], rows["age_end"].isna()
     series = [rows["geo_id"], rows["year"], rows["subgroup"], rows["sex"]]
-    last_single = age.where(bare & (age % 5 != 0), -1).groupby(series).transform("max")
+    below_any_age = -1  # for a series with no single years
+    last_single = age.where(bare & (age % 5 != 0), below_any_age).groupby(series).transform("max")
     infants = (age == 0) & (age == 1).groupby(series).transform("any")
-    end = np.select([(age == 1) & (last_single == 1), (age <= last_single) | infants], [5, age + 1], age + 5)
-    last = (age == age.groupby(rows["year"]).transform("max")) & (age % 5 == 0) & (age >= 50)
-    end = np.where(bare, np.where(last, OPEN, end), rows["age_end"])
+    one_to_four = (age == 1) & (last_single == 1)
+    single_year = (age <= last_single) | infants
+    end = np.select([one_to_four, single_year], [5, age + 1], default=age + 5)
+    is_open = (age == age.groupby(rows["year"]).transform("max")) & (age % 5 == 0) & (age >= 50)
+    end = np.where(bare, np.where(is_open, OPEN, end), rows["age_end"])
     flags = united(rows["flags"], flag("census_date_assumed", ~rows["exact"]))
     return rows.assign(age_end=np.where(end == OPEN, np.nan, end), flags=flags)
 
 
 def without_all_ages(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of women: without totals, and those of unstated age."""
-    return rows[(rows["age"] >= 0) & ~((rows["age"] <= 15) & (rows["age_end"] >= 45))]
+    """Rows by women's age, without totals such as 15-49, and without women of unstated age."""
+    has_age = rows["age"] >= 0  # the codes for "all ages" and "not stated" are negative
+    spans_childbearing = (rows["age"] <= 15) & (rows["age_end"] >= 45)
+    return rows[has_age & ~spans_childbearing]
 
 
 def group_ends(rows: pd.DataFrame) -> pd.Series:
@@ -36,7 +46,7 @@ def group_ends(rows: pd.DataFrame) -> pd.Series:
 
 
 def with_mothers_ages(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without totals over all ages. A first or last group that is open holds next to no births beyond its start."""
+    """Without totals over all ages. "Under 20" and "45+" become five-year groups, which hold most of their births."""
     rows = without_all_ages(rows)
     end = group_ends(rows)
     rows = rows.assign(age=rows["age"].mask((rows["age"] == 0) & (end <= 20) & (end >= 15), end - 5))
@@ -47,7 +57,8 @@ def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
     """For any table but the population. Its figures are of women, except child mortality, which is of both sexes."""
     if (rows["sex"] == "both").all():
         return rows
-    if not (of_children := [name for name in _OF_CHILDREN if name in rows]):
+    of_children = [name for name in _OF_CHILDREN if name in rows]
+    if not of_children:
         return in_subgroups(rows, rows["sex"].isin(["male", "other"]))
     parts = []
     if "q45_15" in rows:
@@ -60,6 +71,7 @@ def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def in_subgroups(rows: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
+    """Puts the sex of the chosen rows into their subgroup, as in "sex=male, residence=rural"."""
     subgroup = rows["subgroup"].astype("str")
     of_sex = "sex=" + rows["sex"].astype("str") + (", " + subgroup).where(subgroup != "total", "")
     return rows.assign(subgroup=of_sex.where(chosen, subgroup))

@@ -29,8 +29,8 @@ def _read_crosswalk(body: Body) -> None:
         columns["year"] = np.array(years, dtype=float)[codes]
     for role, high, allowed in (("share", 1, "a proportion above 0"), ("weight", np.inf, "above 0")):
         if role in body.roles:
-            values, _, percent, *_ = body.numbers([body.roles[role]], counts=role == "weight")
-            given = values[:, 0] / (100 if percent else 1)
+            numbers = body.numbers([body.roles[role]], counts=role == "weight")
+            given = numbers.values[:, 0] / (100 if numbers.percent else 1)
             wrong = (given <= 0) | (given > high)
             body.report(wrong, body.roles[role], f"must be {allowed}.", "Correct it.")
             columns[role] = np.where(wrong, np.nan, given)

@@ -19,7 +19,8 @@ ANY_PARITY, UNSTATED = -1, -2
 _GROUP = ["geo_id", "subgroup", "year", "age"]
 _FILLER = re.compile(r"\b(parity|child(ren)?|births?|enfants?|hijos?|filhos?)\b")
 _NONE = {"none", "no", "childless", "aucun", "ninguno", "nenhum"}
-_ROUNDING = 0.001  # of weighted counts
+# Weighted counts may miss their total by this share, or by this many women.
+_ROUNDING, _ROUNDING_WOMEN = 0.001, 5
 
 
 class Parity(NamedTuple):
@@ -36,12 +37,12 @@ def parse_parity(cell: Any) -> Parity:
         return Parity(ANY_PARITY)
     if key_of(text) in _NONE:
         return Parity(0)
-    if re.fullmatch(r"9{3,4}", text):
+    if re.fullmatch(r"9{3,4}", text):  # 999 and 9999 are taken as the same code as 99
         return Parity(99)
     try:
-        first, end = parse_age(text)
+        first, end = parse_age(text)  # "3" and "7+" are written as ages are
     except ValueError:
-        first, end = 0, 0
+        first, end = 0, 0  # which is refused below
     if first < 0 or end not in (None, OPEN):
         raise ValueError(
             "is not a number of children.",
@@ -78,10 +79,11 @@ def with_childs_sex(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
 
 
 def without_parity_totals(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
-    """Women whom a total counts and no parity does would be lost without a word."""
+    """Drops the totals, after checking that the parities sum to them. Otherwise women could be lost unnoticed."""
     is_total = rows["parity"] == ANY_PARITY
     summed = rows["women"].mask(is_total, 0).groupby([rows[name] for name in _GROUP]).transform("sum", skipna=False)
-    bad = rows.assign(summed=summed)[is_total & ((rows["women"] - summed).abs() > np.maximum(_ROUNDING * summed, 5))]
+    tolerance = np.maximum(_ROUNDING * summed, _ROUNDING_WOMEN)
+    bad = rows.assign(summed=summed)[is_total & ((rows["women"] - summed).abs() > tolerance)]
     remedy = "Add the missing women as parity 0 if they never married, or as Not stated."
     findings = (
         Finding(

@@ -12,7 +12,8 @@ _MISSING = {"", ":", "*", "**", ".", "..", "...", "…", "na", "n/a", "n.a.", "#
 
 
 def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:
-    # Groups of two digits are India's lakhs and crores.
+    """Its groups are the sign, the whole part, the decimals and the exponent."""
+    # The whole part may be grouped as 1,234,567, or in India's lakhs and crores as 12,34,567.
     grouped = rf"(?!0)\d{{1,3}}(?:[{thousands}]\d{{3}})+|(?!0)\d{{1,2}}(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(rf"([+-]?)({grouped}|\d*)(?:[{decimal}](\d*))?(e[+-]?\d{{1,3}})?")
 
@@ -46,7 +47,9 @@ def read_numeral(cell: Any) -> Numeral:
         return Numeral(float(cell), float(cell)) if isfinite(cell) else Numeral()
     text = text_of(cell).lower().lstrip("'")
     if marked := _WITH_STATUS.fullmatch(text):
-        return read_numeral(marked[1])._replace(provisional=bool({*"pes"} & {*marked[2]}), forecast="f" in marked[2])
+        figure, status = marked.groups()
+        provisional = any(letter in status for letter in "pes")
+        return read_numeral(figure)._replace(provisional=provisional, forecast="f" in status)
     if text in _MISSING:
         return Numeral(missing=True, dash=text in _DASHES)
     bracketed = text[0] + text[-1] in ("()", "[]")
@@ -58,8 +61,11 @@ def read_numeral(cell: Any) -> Numeral:
 
 def _value(pattern: re.Pattern[str], text: str) -> float:
     found = pattern.fullmatch(text)
-    if not found or not (found[2] or found[3]):
+    if not found:
         return nan
-    whole = re.sub(r"\D", "", found[2])
-    value = float(f"{found[1]}{whole or 0}.{found[3] or 0}{found[4] or ''}")
+    sign, whole, decimals, exponent = found.groups(default="")
+    if not whole and not decimals:
+        return nan
+    digits = re.sub(r"\D", "", whole)
+    value = float(f"{sign}{digits or 0}.{decimals or 0}{exponent}")
     return value if isfinite(value) else nan

@@ -13,18 +13,21 @@ from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS
 def with_sections(sheet: Sheet, header: Header) -> tuple[Sheet, Header]:
     """Adds a column for headings of sex, and one for those of residence. The heading rows become blank."""
     filled = sheet.cells != ""
-    lone = np.flatnonzero((filled.sum(axis=1) == 1) & filled[:, :2].any(axis=1))
-    keys = {
-        row: key_of(re.sub(r"\(.*\)", "", text_of(sheet.cells[row][filled[row]][0])))
-        for row in lone[lone >= header.end]
-    }
+    # A heading is the only filled cell of its row, and is in one of the first two columns.
+    lone_rows = np.flatnonzero((filled.sum(axis=1) == 1) & filled[:, :2].any(axis=1))
+    keys = {}
+    for row in lone_rows[lone_rows >= header.end]:
+        (heading,) = sheet.cells[row][filled[row]]
+        without_brackets = re.sub(r"\(.*\)", "", text_of(heading))
+        keys[row] = key_of(without_brackets)
     for label, known in (("sex", SEX_WORDS), ("subgroup", RESIDENCE_WORDS)):
         headings = {row: key for row, key in keys.items() if key in known.keys() | TOTALS}
         if not known.keys() & headings.values():
             continue
         column, cells = np.full(len(sheet.cells), "total", dtype=object), sheet.cells.copy()
         for row, key in headings.items():
-            column[row:], cells[row] = key, ""
+            column[row:] = key  # until a later heading overwrites it
+            cells[row] = ""
             del keys[row]
         column[filled.sum(axis=1) < 2] = ""
         sheet = replace(sheet, cells=np.column_stack([cells, column]))

@@ -1,4 +1,16 @@
-"""Reading the tidy tables: each value column is melted against the row's area, date and other dimensions."""
+"""Reading the tidy tables: each value column is melted against the row's area, date and other dimensions.
+
+`tidy_header` has already said what each column means. The dimensions are parsed once. Then, for each table that the
+header can fill:
+
+1. The value columns are put into *blocks*. The columns of a block fix the same dimensions, as "Males 0-4" does, and
+   differ only in their measure. A long table is a single block.
+2. The blocks are stacked, so that there is a row for each block and each row of the sheet. Figures are converted to
+   the unit in which they are stored.
+3. Rows that cannot be placed are dropped. Their cells have been reported.
+4. Age groups are completed, and subtotals and blanks are dropped, by the rules of that table.
+5. The rows and their areas are added to the extract.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,13 +21,13 @@ import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.tables import labels, mothers
-from fertilis.readers.tables.body import Body
+from fertilis.readers.tables.body import Body, Mask
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import OPEN, Age
 from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
-from fertilis.readers.tables.stray_columns import Strays, read_strays
+from fertilis.readers.tables.stray_columns import SpareColumns, read_spare_columns
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, FROM_COUNTS, Tidy
 from fertilis.readers.tables.units import in_stored_unit, may_be_percent, split_unit, suits
@@ -25,15 +37,29 @@ from fertilis.schemas.project import Unit
 from fertilis.schemas.raw import ALL_AGES
 
 # What a column of a wide table stands for in a dimension that its label does not mention.
-_WHOLE = {"sex": "both", "age": Age(ALL_AGES, OPEN), "subgroup": "total", "contraceptive": "total"}
-_WHOLE["parity"] = mothers.Parity(mothers.ANY_PARITY)
-_OF_ONE_CENSUS = {"population": "population", "children": "children", "parities": "children"}  # and their source
-_OLD_AGE = 85
+_UNMENTIONED = {
+    "sex": "both",
+    "age": Age(ALL_AGES, OPEN),
+    "subgroup": "total",
+    "contraceptive": "total",
+    "parity": mothers.Parity(mothers.ANY_PARITY),
+}
+# In these tables, each year is a census and a source of its own. The source's name starts as is given here.
+_CENSUS_SOURCES = {"population": "population", "children": "children", "parities": "children"}
+_OLD_AGE = 85  # from which a population may be blank, if the total of all ages is given
 
 
 def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
-    _choose_twins(body, found)
-    strays = read_strays(body, found)
+    _choose_between_code_and_label(body, found)
+    spare = read_spare_columns(body, found)
+    dimensions = _read_dimensions(body, found, sheet_title)
+    areas = areas_of(body)
+    for table, columns in found.tables.items():
+        _read_table(body, table, columns, areas, dimensions, spare)
+
+
+def _read_dimensions(body: Body, found: TidyHeader, sheet_title: str) -> dict[str, Dimension]:
+    """Those that a column, a setting or the sheet's title gives, apart from the area."""
     sexes = pd.unique(body.cells[:, body.roles["sex"]]) if "sex" in body.roles else []
     parsers: dict[str, Callable[[Any], Any]] = {
         "year": partial(parse_when, day_first=body.options.day_first),
@@ -45,27 +71,28 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
         "scenario": labels.required_text,
     }
     needed = {"year", "subgroup", "sex", *(name for table in found.tables for name in table.dimensions)}
-    dimensions = {
-        name: given for name in parsers if name in needed and (given := dimension_of(body, name, parsers[name]))
-    }
+    dimensions = {}
+    for name, parser in parsers.items():
+        dimension = dimension_of(body, name, parser) if name in needed else None
+        if dimension is not None:
+            dimensions[name] = dimension
     if "subgroup" not in dimensions and key_of(sheet_title) in ("rural", "urban"):
-        dimensions["subgroup"] = np.zeros(len(body), dtype=int), [f"residence={key_of(sheet_title)}"]
-    areas = areas_of(body)
-    for table, columns in found.tables.items():
-        _read_table(body, table, columns, areas, dimensions, strays)
+        dimensions["subgroup"] = Dimension.constant(f"residence={key_of(sheet_title)}", len(body))
+    return dimensions
 
 
-def _choose_twins(body: Body, found: TidyHeader) -> None:
-    """A code and its label are one column, of which the label is read. An id stays the first."""
-    for role, twin in found.twins.items():
-        if not body.one_to_one(twin, body.roles[role]):
+def _choose_between_code_and_label(body: Body, found: TidyHeader) -> None:
+    """Of two columns for one dimension, the one with the longer texts is read. For an id, the first is."""
+
+    def text_length(column: int) -> int:
+        return sum(len(text_of(cell)) for cell in pd.unique(body.cells[:, column]))
+
+    for role, second in found.second_columns.items():
+        if not body.one_to_one(second, body.roles[role]):
             remedy = "Remove one, or list it in unused in a [[source]]."
-            raise refusal("Two columns stand for the same thing.", remedy, column=body.header.label(twin))
+            raise refusal("Two columns stand for the same thing.", remedy, column=body.header.label(second))
         if role != "geo_id":
-            pair = body.roles[role], twin
-            body.roles[role] = max(
-                pair, key=lambda at: sum(len(text_of(cell)) for cell in pd.unique(body.cells[:, at]))
-            )
+            body.roles[role] = max(body.roles[role], second, key=text_length)
 
 
 def _measure(
@@ -76,6 +103,7 @@ def _measure(
     body.extract.heed_entry("units", measure)
     stated = body.options.units.get(measure) or ("percent" if numbers.percent else columns[0].unit)
     stated = stated or next((unit for unit in table_units if suits(measure, numbers.values, unit)), None)
+    # A finding about the unit points to the largest figure.
     row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)
     finding = partial(Finding, row=int(body.rows[row]), column=body.header.label(columns[place].position))
     try:
@@ -83,8 +111,9 @@ def _measure(
     except ValueError as error:
         body.extract.report([finding("error", *error.args)])
         values = np.full_like(numbers.values, np.nan)
-    unstated = not stated and "u5mr" not in body.header.keys[columns[0].position]
-    if doubtful := unstated and np.isfinite(values).any() and may_be_percent(measure, numbers.values):
+    unstated = not stated and "u5mr" not in body.header.keys[columns[0].position]  # a U5MR is per 1,000
+    doubtful = unstated and np.isfinite(values).any() and may_be_percent(measure, numbers.values)
+    if doubtful:
         message = f"{numbers.values[row, place]:g} may be per 100 or per 1,000. It is read as per 1,000."
         remedy = 'State which in a [[source]]: units = { q5 = "percent" } or units = { q5 = "per_1000" }.'
         body.extract.report([finding("warning", message, remedy)])
@@ -97,48 +126,34 @@ def _read_table(
     columns: list[ValueColumn],
     areas: tuple[Any, pd.DataFrame],
     dimensions: dict[str, Dimension],
-    strays: Strays,
+    spare: SpareColumns,
 ) -> None:
-    # A slice is one setting of the dimensions that run across; a long table has just one.
-    slices: list[dict[str, Any]] = []
-    labelled = []
-    for column in columns:
-        if column.across not in slices:
-            slices.append(column.across)
-            labelled.append(body.header.label(column.position))
-    slice_of, row_of = np.divmod(np.arange(len(slices) * len(body)), len(body))
+    blocks, block_labels = _blocks_of(body, columns)
+    # For each stacked row, the block and the row of the body that it comes from.
+    block_of = np.repeat(np.arange(len(blocks)), len(body))
+    row_of = np.tile(np.arange(len(body)), len(blocks))
 
-    measured = {}
-    marks: list[Flags] = [flag("small_sample", np.zeros(len(body), dtype=bool))] * len(slices)
-    units = [strays.unit, *(split_unit(title)[1] for title in body.titles)]
-    required = ~_among_the_oldest(dimensions, len(body)) if table.name == "population" else table.name == "parities"
-    for measure in dict.fromkeys(str(column.measure) for column in columns):
-        its_columns = [column for column in columns if column.measure == measure]
-        at = [slices.index(column.across) for column in its_columns]
-        values, flags = _measure(body, measure, its_columns, required, units)
-        by_slice = np.full((len(slices), len(body)), np.nan)
-        by_slice[at] = values.T
-        measured[measure] = by_slice.ravel()
-        for place, own in zip(at, flags, strict=True):
-            marks[place] = united(marks[place], own)
-
-    def melted(name: str) -> Dimension:
-        if name in dimensions and not any(name in across for across in slices):
-            return dimensions[name][0][row_of], dimensions[name][1]
-        return slice_of, [across.get(name, _WHOLE.get(name)) for across in slices]
-
+    required = _required_rows(table, dimensions)
+    figures, flags = _stacked_figures(body, columns, blocks, required, spare)
     area_of_row, area_frame = areas
-    rows = pd.DataFrame(measured).assign(
+    rows = pd.DataFrame(figures).assign(
         geo_id=pd.Categorical(area_frame["geo_id"]).take(area_of_row[row_of]),
-        flags=concat_flags(marks),
+        flags=flags,
         row=body.rows[row_of],
     )
-    if len(measured) == 1:
-        rows["column"] = pd.Categorical(labelled).take(slice_of)
+    if len(figures) == 1:  # only then does each stacked row come from a single column
+        rows["column"] = pd.Categorical(block_labels).take(block_of)
+
     names = list(dict.fromkeys(["year", "subgroup", "sex", *table.dimensions]))
     for name in names:
-        _attach(rows, name, *melted(name))
-    add_flag(rows, "projected", rows["year"] > np.broadcast_to(strays.last_estimate, len(body))[row_of])
+        runs_across = any(name in block for block in blocks)
+        if name in dimensions and not runs_across:
+            _attach(rows, name, dimensions[name].codes[row_of], dimensions[name].values)
+        else:
+            _attach(rows, name, block_of, [block.get(name, _UNMENTIONED.get(name)) for block in blocks])
+    last_estimate = np.broadcast_to(spare.last_estimate, len(body))[row_of]
+    add_flag(rows, "projected", rows["year"] > last_estimate)
+
     unreadable = rows[["geo_id", *names]].isna().any(axis=1)
     if table.name == "population":
         # An area that lost a row is marked unknown, or every check of its totals would repeat the one fault.
@@ -149,7 +164,43 @@ def _read_table(
     _add(body, table, rows, area_frame)
 
 
+def _blocks_of(body: Body, columns: list[ValueColumn]) -> tuple[list[dict[str, Any]], list[str]]:
+    """The dimensions that each block fixes, and the label of its first column."""
+    blocks: list[dict[str, Any]] = []
+    block_labels = []
+    for column in columns:
+        if column.across not in blocks:
+            blocks.append(column.across)
+            block_labels.append(body.header.label(column.position))
+    return blocks, block_labels
+
+
+def _stacked_figures(
+    body: Body, columns: list[ValueColumn], blocks: list[dict[str, Any]], required: Mask | bool, spare: SpareColumns
+) -> tuple[dict[str, Any], Flags]:
+    """Each measure's figures, block after block, and their flags. A block that lacks a measure has NaN for it."""
+    table_units = [spare.unit]
+    for title in body.titles:
+        _, unit = split_unit(title)
+        table_units.append(unit)
+    no_flags = flag("small_sample", np.zeros(len(body), dtype=bool))
+    block_flags = [no_flags for _ in blocks]
+    figures = {}
+    for measure in dict.fromkeys(str(column.measure) for column in columns):
+        its_columns = [column for column in columns if column.measure == measure]
+        its_blocks = [blocks.index(column.across) for column in its_columns]
+        values, column_flags = _measure(body, measure, its_columns, required, table_units)
+        by_block = np.full((len(blocks), len(body)), np.nan)
+        by_block[its_blocks] = values.T
+        figures[measure] = by_block.ravel()
+        for block, flags in zip(its_blocks, column_flags, strict=True):
+            block_flags[block] = united(block_flags[block], flags)
+    return figures, concat_flags(block_flags)
+
+
 def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> None:
+    """Adds a dimension to the rows. A date, an age and a parity each take several columns."""
+
     def part(attribute: str) -> Any:
         return np.array([getattr(value, attribute, None) for value in values], dtype=float)[codes]
 
@@ -163,10 +214,16 @@ def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> Non
         rows[name] = pd.Categorical(values).take(codes)
 
 
-def _among_the_oldest(dimensions: dict[str, Dimension], count: int) -> Any:
-    codes, ages = dimensions.get("age", (np.zeros(count, dtype=int), [None]))
-    has_total = any(age and age.start == ALL_AGES for age in ages)
-    return np.array([bool(has_total and age and age.start >= _OLD_AGE) for age in ages])[codes]
+def _required_rows(table: Tidy, dimensions: dict[str, Dimension]) -> Mask | bool:
+    """Where a blank figure is an error. Blanks at the oldest ages are left to `_without_blank_oldest`."""
+    if table.name != "population":
+        return table.name == "parities"
+    if "age" not in dimensions:
+        return True
+    codes, ages = dimensions["age"]
+    if not any(age and age.start == ALL_AGES for age in ages):
+        return True
+    return np.array([age is None or age.start < _OLD_AGE for age in ages])[codes]
 
 
 def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
@@ -181,7 +238,7 @@ def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     for _, row in rows[blank & ~trailing].head(MOST_OF_A_KIND).iterrows():
         remedy = "Fill it in, with 0 if there is nobody."
-        body.extract.report([Finding("error", "The cell has no figure.", remedy, None, row["row"], row["column"])])
+        body.extract.report([Finding("error", "The cell has no figure.", remedy, row=row["row"], column=row["column"])])
     opened = (rows["age"] == last) & trailing.groupby(series).transform("any")
     body.extract.report(
         [Finding("note", "Where the oldest ages have no figure, the last that has one is taken as open.")]
@@ -194,13 +251,13 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     if "contraceptive" in table.dimensions:
         rows = rows[rows["contraceptive"] != "total"].assign(among="married")
     if "age" in table.dimensions:
-        rows = mothers.with_womens_ages(rows) if table.name in _OF_ONE_CENSUS else with_mothers_ages(rows)
+        rows = mothers.with_womens_ages(rows) if table.name in _CENSUS_SOURCES else with_mothers_ages(rows)
     if table.name == "children":
         return mothers.with_childs_sex(rows, body.extract)
     if table.name == "parities":
         rows = mothers.without_parity_totals(rows, body.extract)
     if table in FROM_COUNTS.values():
-        rows = mothers.with_rate(rows, table.name, table.telling[0])
+        rows = mothers.with_rate(rows, table.name, table.main[0])
     blank = rows[[name for name in table.measures if name in rows]].isna().all(axis=1)
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
@@ -209,10 +266,11 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> None:
-    rounds = rows.groupby("year") if table.name in _OF_ONE_CENSUS else [(None, rows)]
+    """Adds the rows under their sources, with their areas and any parents that the table names."""
+    rounds = rows.groupby("year") if table.name in _CENSUS_SOURCES else [(None, rows)]
     for year, part in rounds:
         of_round = "" if year is None else f"_{int(year)}"
-        name = _OF_ONE_CENSUS.get(table.name, table.name) + of_round
+        name = _CENSUS_SOURCES.get(table.name, table.name) + of_round
         source = body.extract.source(name, table.name, of_round if len(rounds) > 1 else "")
         body.extract.add(table.name, dict(part.items()) | {"source": source})
         present = areas[areas["geo_id"].isin(part["geo_id"].unique())]
@@ -220,7 +278,7 @@ def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> No
         named_parents = {
             "geo_id": parents["parent_id"],
             "geo_name": parents["parent_name"],
-            "parent_id": parents["above"],
+            "parent_id": parents["grandparent_id"],
             "named": parents["parent_named"],
         }
         body.extract.add_areas(source, named_parents | {"row": parents["row"]})

@@ -1,11 +1,21 @@
-"""Making sense of a tidy table's header, whether the table is long or has ages, sexes or years across."""
+"""Making sense of a tidy table's header, whether the table is long or has ages, sexes or years across.
+
+`interpret` works in three stages:
+
+1. A column whose whole label is known becomes a dimension ("sex") or a measure ("tfr").
+2. Each other label is taken apart into words, to see whether it is a column of a wide table. "Rural males 0-4" fixes
+   a subgroup, a sex and an age. A label with any word that is not understood is left alone.
+3. Each tidy table is tried against the columns that were found. One header may fill several tables.
+
+Only labels and settings are looked at, never the data. Nothing is reported here, because many candidate headers are
+interpreted for each sheet, and `recognise` keeps the one with the best `score`.
+"""
 
 import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 from fertilis.readers.tables.dates import parse_when
@@ -25,8 +35,12 @@ from fertilis.readers.tables.tidy_tables import (
 from fertilis.readers.tables.units import split_unit
 from fertilis.schemas.project import Reading, Unit
 
-_SPLITTING = ("age", "parity", "contraceptive", "scenario")  # a table that lacks one cannot ignore such a column
+# Labels that stand over several columns, as "Age" does over 0-4 and 5-9, and fix nothing themselves.
 _SPANNING_LABELS = {"", "age", "ages", "agegroup", "agegroups", "sex", "year", "years", "residence", "method", "x"}
+_PARITY_LABEL = re.compile(r"parity\W+\w|\d+\+? child(ren)?$")  # "parity 2", "7+ children"
+_BOTH_SEXES_PREFIX = re.compile(r"^t (?=tl|\d)")  # T_TL and T_00_04, as in humanitarian population tables
+_PREFIX_BEFORE_DIGIT = re.compile(r"^([mfx]|tfr|asfr|imr|pop)(?=\d)")  # "f15", "tfr2011"
+_SPREADSHEET_DAY = re.compile(r"\d{5}")
 
 
 class ValueColumn(NamedTuple):
@@ -36,90 +50,138 @@ class ValueColumn(NamedTuple):
     unit: Unit | None
 
 
+class Score(NamedTuple):
+    """How well a header is understood. Scores are compared field by field."""
+
+    readable: bool
+    columns_explained: float
+
+
 @dataclass
 class TidyHeader:
     header: Header
-    roles: dict[str, int] = field(default_factory=dict)
+    roles: dict[str, int] = field(default_factory=dict)  # the column of each dimension
     values: list[ValueColumn] = field(default_factory=list)
-    repeated: list[str] = field(default_factory=list)
-    twins: dict[str, int] = field(default_factory=dict)  # a second column for a role, which may be its label
-    tables: dict[Tidy, list[ValueColumn]] = field(default_factory=dict)
-    lacking: dict[Tidy, list[str]] = field(default_factory=dict)
+    repeated: list[str] = field(default_factory=list)  # the labels of columns that mean the same as another
+    second_columns: dict[str, int] = field(default_factory=dict)  # of a dimension, as a label beside its code
+    tables: dict[Tidy, list[ValueColumn]] = field(default_factory=dict)  # those that can be filled
+    lacking: dict[Tidy, list[str]] = field(default_factory=dict)  # the columns that other tables would need
 
     @property
     def used(self) -> list[int]:
         read = {column.position for columns in self.tables.values() for column in columns}
-        return sorted({*self.roles.values(), *self.twins.values(), *read})
+        return sorted({*self.roles.values(), *self.second_columns.values(), *read})
 
     @property
-    def score(self) -> tuple[bool, float]:
-        units = sum(column.unit is not None for column in self.values)
-        return bool(self.tables) and not self.repeated, len(self.roles) + len(self.values) + units / 100
+    def score(self) -> Score:
+        with_units = [column for column in self.values if column.unit is not None]
+        # A stated unit only breaks a tie, in favour of the header that includes the row of units.
+        explained = len(self.roles) + len(self.values) + len(with_units) / 100
+        return Score(readable=bool(self.tables) and not self.repeated, columns_explained=explained)
 
 
 def interpret(header: Header, options: Reading) -> TidyHeader:
     found = TidyHeader(header)
-    renamed = {key_of(label): role for role, label in options.columns.items()}
-    present = {ROLE_OF_KEY.get(key) for key in header.keys}
-    known = ROLE_OF_KEY | {key: role for key, role in ROLE_OF_FOREIGN_KEY.items() if role not in present}
-    if "women" not in present and {"children_born", "children_surviving"} & {*map((known | renamed).get, header.keys)}:
-        known |= dict.fromkeys(MOTHERS_KEYS, "women")
-    known = {key: role for key, role in known.items() if role not in options.columns} | renamed
-    unused = set(map(key_of, options.unused))
-    unexplained = []
-    for position, parts in enumerate(header.parts):
-        if parts and key_of(" ".join(parts)) in unused:
-            continue
-        label, unit = split_unit(" ".join(parts))
-        role = renamed.get(key_of(" ".join(parts))) or known.get(key_of(label))
-        if role is None and len(parts) > 1 and known.get(key_of(parts[-1])) in DIMENSIONS:
-            role = known[key_of(parts[-1])]
-        if role in found.roles.keys() - found.twins.keys() and header.parts[found.roles[role]] != parts:
-            found.twins[role] = position
-        elif role in found.roles:
-            found.repeated.append(header.label(position))
-        elif role in DIMENSIONS:
-            found.roles[role] = position
-        elif role in MEASURES:
-            found.values.append(ValueColumn(position, role, {}, unit))
-        elif parts:
-            unexplained.append(position)
-
-    given = {*found.roles, *options.constants}
-    if "date" in given or options.date is not None:
-        given.add("year")
-    if given & {"geo_id", "geo_name"}:
-        given.add("geo_id")
+    unexplained = _assign_known_labels(found, options)
+    given = _given_dimensions(found, options)
     found.values += _wide_columns(header, unexplained, given, found.values, options)
     _assign_tables(found, given, options)
     return found
 
 
+def _assign_known_labels(found: TidyHeader, options: Reading) -> list[int]:
+    """Records the columns whose label names a dimension or a measure. Returns the other labelled columns."""
+    header = found.header
+    renamed = {key_of(label): role for role, label in options.columns.items()}
+    known = _roles_by_key(header, renamed, options)
+    unused = set(map(key_of, options.unused))
+    unexplained = []
+    for position, parts in enumerate(header.parts):
+        whole_label = " ".join(parts)
+        if parts and key_of(whole_label) in unused:
+            continue
+        label, unit = split_unit(whole_label)
+        role = renamed.get(key_of(whole_label)) or known.get(key_of(label))
+        # A dimension is also known by its lowest label, since what stands above it may be a title.
+        if role is None and len(parts) > 1 and known.get(key_of(parts[-1])) in DIMENSIONS:
+            role = known[key_of(parts[-1])]
+
+        if role in found.roles:
+            if role not in found.second_columns and header.parts[found.roles[role]] != parts:
+                found.second_columns[role] = position
+            else:
+                found.repeated.append(whole_label)
+        elif role in DIMENSIONS:
+            found.roles[role] = position
+        elif role in MEASURES:
+            found.values.append(ValueColumn(position, role, across={}, unit=unit))
+        elif parts:
+            unexplained.append(position)
+    return unexplained
+
+
+def _roles_by_key(header: Header, renamed: dict[str, str], options: Reading) -> dict[str, str]:
+    """The labels that are understood in this header. The user's own label for a role replaces all others."""
+    keys = header.keys
+    in_english = {ROLE_OF_KEY.get(key) for key in keys}
+    known = ROLE_OF_KEY | {key: role for key, role in ROLE_OF_FOREIGN_KEY.items() if role not in in_english}
+    roles = {renamed.get(key, known.get(key)) for key in keys}
+    if "women" not in in_english and roles & {"children_born", "children_surviving"}:
+        known |= dict.fromkeys(MOTHERS_KEYS, "women")
+    return {key: role for key, role in known.items() if role not in options.columns} | renamed
+
+
+def _given_dimensions(found: TidyHeader, options: Reading) -> set[str]:
+    """Those that a column or a setting supplies. A date gives the year, and an id can be made from a name."""
+    given = {*found.roles, *options.constants}
+    if "date" in given or options.date is not None:
+        given.add("year")
+    if "geo_name" in given:
+        given.add("geo_id")
+    return given
+
+
 def _wide_columns(
     header: Header, positions: list[int], given: set[str], plain: list[ValueColumn], options: Reading
 ) -> list[ValueColumn]:
-    labels = {position: header.parts[position] for position in positions}
-    if options.table == "parities" and "parity" not in given:  # a bare number would be an age
-        labels = {position: (*parts[:-1], f"parity {parts[-1]}") for position, parts in labels.items()}
-    columns = [column for position, parts in labels.items() if (column := _wide_column(position, parts))]
-    columns = [column for column in columns if not given & set(column.across)]
+    """The columns whose labels fix dimensions that are not `given`. `plain` are those labelled as a measure alone."""
+    columns = []
+    for position in positions:
+        parts = header.parts[position]
+        if options.table == "parities" and "parity" not in given:  # a bare number would be an age
+            *upper, lowest = parts
+            parts = (*upper, f"parity {lowest}")
+        column = _wide_column(position, parts)
+        if column and given.isdisjoint(column.across):
+            columns.append(column)
     across = {dimension for column in columns for dimension in column.across}
     if not across:
         return []
-    default = options.value or next((table.telling[0] for table in TIDY_TABLES if table.name == options.table), None)
-    if default is None and "contraceptive" in across:
-        default = "prevalence"
-    elif default is None and "parity" in across:
-        default = "women"
-    elif default is None and "sex" in across | given and "age" in across | given:
-        default = "population"
+    default = _default_measure(across, given, options)
     # Where a measure has a plain column, a stray label such as "rural" or "2011" is not more of it.
     if any(column.measure == default for column in plain) and not across & {"sex", "age", "parity"}:
         default = None
     return [column._replace(measure=column.measure or default) for column in columns]
 
 
+def _default_measure(across: set[str], given: set[str], options: Reading) -> str | None:
+    """What the cells of a wide table hold, where its labels do not say."""
+    if options.value:
+        return options.value
+    for table in TIDY_TABLES:
+        if table.name == options.table:
+            return table.main[0]
+    if "contraceptive" in across:
+        return "prevalence"
+    if "parity" in across:
+        return "women"
+    if {"sex", "age"} <= across | given:
+        return "population"
+    return None
+
+
 def _wide_column(position: int, parts: tuple[str, ...]) -> ValueColumn | None:
+    """None if a row of the label is not understood, or if two rows fix the same dimension."""
     across: dict[str, Any] = {}
     unit = None
     for part in parts:
@@ -127,27 +189,51 @@ def _wide_column(position: int, parts: tuple[str, ...]) -> ValueColumn | None:
         meaning = _meaning(label)
         if meaning is None or set(meaning) & set(across):
             return None
-        across, unit = across | meaning, stated or unit
+        across |= meaning
+        unit = stated or unit
     if not across and not any(key_of(part) in TOTALS for part in parts):
         return None
-    return ValueColumn(position, across.pop("measure", None), across, unit)
+    measure = across.pop("measure", None)
+    return ValueColumn(position, measure, across, unit)
 
 
 @lru_cache(maxsize=1 << 14)
 def _meaning(label: str) -> dict[str, Any] | None:
     """What a label such as "asfr 15 19", "Rural males" or "2011" fixes; None if any of it is not understood."""
     if method := known_contraceptive(label):
+        # "Other" is both a method and a sex, and is taken for the sex.
         return {"sex": "other"} if key_of(label) in SEX_WORDS else {"contraceptive": method}
     if key_of(label) in SEX_WORDS:
         return {"sex": SEX_WORDS[key_of(label)]}
-    if re.match(r"parity\W+\w|\d+\+? child(ren)?$", label):
+    if _PARITY_LABEL.match(label):
         with suppress(ValueError):
             return {"parity": parse_parity(label)}
+
+    meaning, rest = _known_words(label)
+    child_count, rest = _leading_child_count(rest)
+    if child_count:
+        if "measure" in meaning:
+            return None
+        meaning["measure"] = child_count
+
+    remainder = " ".join(rest)
+    if key_of(remainder) in _SPANNING_LABELS | TOTALS:
+        return meaning
+    with suppress(ValueError):
+        return meaning | {"age": parse_age(remainder)}
+    if not _SPREADSHEET_DAY.fullmatch(remainder):  # in a header, such a number is not taken for a date
+        with suppress(ValueError):
+            return meaning | {"year": parse_when(remainder)}
+    return None
+
+
+def _known_words(label: str) -> tuple[dict[str, Any], list[str]]:
+    """The sex, residence and measure that single words of a label give, and the words that are left."""
+    label = _BOTH_SEXES_PREFIX.sub("both ", label.strip())
+    label = _PREFIX_BEFORE_DIGIT.sub(r"\1 ", label)
     meaning: dict[str, Any] = {}
     rest = []
-    # T_TL and T_00_04 are totals of the sexes, as in humanitarian population tables.
-    label = re.sub(r"^t (?=tl|\d)", "both ", label.strip())
-    for word in re.sub(r"^([mfx]|tfr|asfr|imr|pop)(?=\d)", r"\1 ", label).split():
+    for word in label.split():
         key = key_of(word)
         if key in SEX_WORDS:
             meaning["sex"] = SEX_WORDS[key]
@@ -157,23 +243,21 @@ def _meaning(label: str) -> dict[str, Any] | None:
             meaning["measure"] = ROLE_OF_KEY[key]
         elif key not in ("group", "total", "x"):
             rest.append(word)
-    starts = enumerate(accumulate(map(key_of, rest)), 1)  # the labels of children's counts have several words
-    if counts := [(ROLE_OF_KEY[key], rest[at:]) for at, key in starts if ROLE_OF_KEY.get(key) in CHILD_COUNTS]:
-        if "measure" in meaning:
-            return None
-        meaning["measure"], rest = counts[-1]
-    remainder = " ".join(rest)
-    if key_of(remainder) in _SPANNING_LABELS | TOTALS:
-        return meaning
-    with suppress(ValueError):
-        return meaning | {"age": parse_age(remainder)}
-    if not re.fullmatch(r"\d{5}", remainder):  # a bare number in a header is no spreadsheet date
-        with suppress(ValueError):
-            return meaning | {"year": parse_when(remainder)}
-    return None
+    return meaning, rest
+
+
+def _leading_child_count(words: list[str]) -> tuple[str | None, list[str]]:
+    """The count that the longest run of opening words names, such as "children ever born", and the words after it."""
+    count, rest, key = None, words, ""
+    for length, word in enumerate(words, start=1):
+        key += key_of(word)
+        if ROLE_OF_KEY.get(key) in CHILD_COUNTS:
+            count, rest = ROLE_OF_KEY[key], words[length:]
+    return count, rest
 
 
 def _possible_tables(present: set[str | None], options: Reading) -> list[Tidy]:
+    """The tables that are worth trying, given the measures that are present."""
     tables = {table.name: table for table in TIDY_TABLES if options.table in (None, table.name)}
     if options.table == "asfr" and "births" in present and "asfr" not in present:
         tables["asfr"] = FROM_COUNTS["asfr"]
@@ -187,37 +271,64 @@ def _possible_tables(present: set[str | None], options: Reading) -> list[Tidy]:
 
 
 def _assign_tables(found: TidyHeader, given: set[str], options: Reading) -> None:
+    """Records each table that the columns can fill, and what each other table lacks."""
+    # In a table by method, a "cpr" is the prevalence of one method.
     if "contraceptive" in given and not any(column.measure == "tfr" for column in found.values):
         found.values = [each._replace(measure="prevalence") if each.measure == "cpr" else each for each in found.values]
     present = {column.measure for column in found.values}
-    splitting = {
-        "age": "age" in given,
-        "parity": "parity" in given and present == {"women"},  # beside other figures, it may be a mean
-        "contraceptive": "contraceptive" in given and bool(present & {"prevalence", "share"}),
-        "scenario": bool(present & {"target_tfr", "target_cpr"}),
-    }
+    dividing = _dividing_dimensions(given, present)
     for table in _possible_tables(present, options):
-        allowed = {"year", "subgroup", *table.dimensions, *["sex"] * (table.name in ("mortality", "children"))}
-        columns = [each for each in found.values if each.measure in table.measures and set(each.across) <= allowed]
-        across = {dimension for column in columns for dimension in column.across}
-        if "year" in across:
-            columns = [column for column in columns if "year" in column.across]
-        lacking = [name for name in ("geo_id", "year", *table.dimensions) if name not in given | across]
-        if not any(column.measure in table.telling for column in columns):
-            lacking.append(table.telling[0])
-        lacking += [name for name in table.besides if not any(column.measure == name for column in columns)]
-        if any(splitting[name] and name not in table.dimensions for name in _SPLITTING):
+        if not dividing.issubset(table.dimensions):
             continue
+        columns, lacking = _columns_for(table, found.values, given)
         if lacking:
             found.lacking[table] = lacking
             continue
         found.tables[table] = columns
-        slots = Counter((column.measure, *sorted(column.across.items())) for column in columns)
-        found.repeated += [
-            found.header.label(column.position)
-            for column in columns
-            if slots[column.measure, *sorted(column.across.items())] > 1
-        ][-1:]
+        if repeats := _repeated_columns(columns):
+            last_repeat = repeats[-1]
+            found.repeated.append(found.header.label(last_repeat.position))
+
+    # The determinants table holds a TFR and a CBR too, so the tfr table is needed only for its other measures.
     by_name = {table.name: table for table in found.tables}
-    if {"tfr", "determinants"} <= set(by_name) and not present & {"gfr", "tfr_se"}:
+    if "tfr" in by_name and "determinants" in by_name and not present & {"gfr", "tfr_se"}:
         del found.tables[by_name["tfr"]]
+
+
+def _dividing_dimensions(given: set[str], present: set[str | None]) -> set[str]:
+    """Those that give an area several rows in one year. A table that lacks one of them cannot hold these rows."""
+    dividing = set()
+    if "age" in given:
+        dividing.add("age")
+    if "parity" in given and present == {"women"}:  # beside other figures, it may be a mean
+        dividing.add("parity")
+    if "contraceptive" in given and present & {"prevalence", "share"}:
+        dividing.add("contraceptive")
+    if present & {"target_tfr", "target_cpr"}:
+        dividing.add("scenario")
+    return dividing
+
+
+def _columns_for(table: Tidy, values: list[ValueColumn], given: set[str]) -> tuple[list[ValueColumn], list[str]]:
+    """The columns that belong in a table, and the names of those that it still lacks."""
+    allowed = {"year", "subgroup", *table.dimensions}
+    if table.name in ("mortality", "children"):
+        allowed.add("sex")
+    columns = [each for each in values if each.measure in table.measures and allowed.issuperset(each.across)]
+    across = {dimension for column in columns for dimension in column.across}
+    if "year" in across:
+        columns = [column for column in columns if "year" in column.across]
+
+    measures = {column.measure for column in columns}
+    lacking = [name for name in ("geo_id", "year", *table.dimensions) if name not in given and name not in across]
+    if measures.isdisjoint(table.main):
+        lacking.append(table.main[0])
+    lacking += [name for name in table.required if name not in measures]
+    return columns, lacking
+
+
+def _repeated_columns(columns: list[ValueColumn]) -> list[ValueColumn]:
+    """Those that have the same measure and dimensions as another."""
+    meanings = [(column.measure, frozenset(column.across.items())) for column in columns]
+    uses = Counter(meanings)
+    return [column for column, meaning in zip(columns, meanings, strict=True) if uses[meaning] > 1]

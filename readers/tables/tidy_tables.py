@@ -9,17 +9,17 @@ from fertilis.schemas.names import words
 
 
 class Tidy(NamedTuple):
-    """A table needs an area, a year, its `dimensions`, at least one of `telling`, and all of `besides`."""
+    """A table needs an area, a year, its `dimensions`, one or more of its `main` measures, and all `required` ones."""
 
     name: str
     dimensions: tuple[str, ...]
-    telling: tuple[str, ...]
-    others: tuple[str, ...] = ()
-    besides: tuple[str, ...] = ()
+    main: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return self.telling + self.others + self.besides
+        return self.main + self.optional + self.required
 
 
 _TOTALS = ("population", "women", "married_women")
@@ -42,12 +42,12 @@ TIDY_TABLES = (
         ("target_tfr", "target_cpr"),
         ("target_cbr", "effectiveness", "cm", "ci", "ca", "abortion_rate", *_TOTALS),
     ),
-    Tidy("children", ("age",), CHILD_COUNTS, besides=("women",)),
+    Tidy("children", ("age",), CHILD_COUNTS, required=("women",)),
     Tidy("parities", ("age", "parity"), ("women",)),
 )
 # A table may give a count and the women in place of its rate. The count comes first.
 FROM_COUNTS = {
-    "asfr": Tidy("asfr", ("age",), ("births",), besides=("women",)),
+    "asfr": Tidy("asfr", ("age",), ("births",), required=("women",)),
     "married": Tidy("married", ("age",), ("married_women", "cpr"), ("effectiveness", "ca"), ("women",)),
 }
 COUNTS = {*_TOTALS, *CHILD_COUNTS}
@@ -79,7 +79,7 @@ _SYNONYMS = {
 }
 ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}
 
-# These were not always known, so they count only where no other column has the role.
+# These count only where no column with an English label has the role.
 _FOREIGN = {
     "year": ("année", "año", "ano", "période"),
     "sex": ("sexe", "sexo", "genre"),
@@ -100,7 +100,8 @@ ROLE_OF_FOREIGN_KEY = {key_of(label): role for role, labels in _FOREIGN.items() 
 # Beside counts of children, these are the mothers and not a column of the population.
 MOTHERS_KEYS = ("females", "femmes", "mujeres", "mulheres")
 
-# The first that fits is the likeliest.
+# What an indicator's name or code may contain. The first that fits is the likeliest.
+# A pattern that starts with ^(?!.*(a|b)) fits only names that contain neither a nor b.
 _IN_WORDS = {
     "asfr": r"age.?specific fertility|\basfr",
     "gfr": r"general fertility|\bgfr\b",
@@ -117,5 +118,7 @@ _IN_WORDS = {
 
 def measures_named(text: str) -> list[str]:
     """What the name of an indicator may stand for."""
-    plain = " ".join(words(text)) + " %" * ("%" in text)
+    plain = " ".join(words(text))
+    if "%" in text:  # `words` drops the sign, which tells a share of the population from a count
+        plain += " %"
     return [measure for measure, pattern in _IN_WORDS.items() if re.search(pattern, plain)]

@@ -44,12 +44,15 @@ PLAUSIBLE = {
     "target_cbr": Plausible(_RISK, 0.002, (0.002, 0.1)),
     "gfr": Plausible(_RISK, 0.01, (0.01, 0.5)),
 }
-_PER, _OF = r"(\b(deaths |births )?(per|pour|por)|/) ?", r"\b( (live births|births|women|population))?"
+# The words before and after the number in "deaths per 1,000 live births".
+_PER = r"(\b(deaths |births )?(per|pour|por)|/) ?"
+_OF = r"\b( (live births|births|women|population))?"
 _IN_LABEL: dict[Unit, str] = {
     "per_100000": rf"{_PER}100[, .]?000{_OF}",
     "per_1000": rf"‰|{_PER}(1[, .]?000|thousand|mille|mil){_OF}",
     "percent": rf"%|\bper ?cent(age)?\b|\bpct\b|{_PER}(100|hundred){_OF}",
     "per_woman": r"\b(births )?per woman\b",
+    # "(thousands)", "in '000s" and "in thousands of people", but not "in thousands of" anything without a p.
     "thousands": r"(\(|, |\b(in|en|em) )(thousands?|milliers|miles|milhares|['x]? ?1?,?000s?)\b(?! of (?!p))"
     r"|\bthousands$",
     "millions": r"(\(|, |\b(in|en|em) )(millions?|millones|milhões)\b|\bmillions$",
@@ -84,11 +87,13 @@ def in_stored_unit(field: str, values: NDArray[np.float64], stated: Unit | None)
     possible = [stated] if stated else [unit for unit in rule.units if _fits(rule, low, high, DIVISORS[unit])]
     if len(possible) != 1:
         choices = " or ".join(f'"{unit}"' for unit in rule.units)
+        remedy = f"Correct them, or state the unit in a [[source]]: units = {{ {field} = {choices} }}."
+        if field == "married":
+            remedy += " If they are counts, call the column married_women."
         raise ValueError(
             f"The values run from {low:g} to {high:g}, which fits {'both' if possible else 'neither'} of the units "
             f"{' and '.join(rule.units)}.",
-            f"Correct them, or state the unit in a [[source]]: units = {{ {field} = {choices} }}."
-            + " If they are counts, call the column married_women." * (field == "married"),
+            remedy,
         )
     divisor = DIVISORS[possible[0]]
     return values * (1000 / divisor) if field in _PER_1000 else values / divisor
@@ -108,4 +113,5 @@ def may_be_percent(field: str, values: NDArray[np.float64]) -> bool:
 
 
 def _fits(rule: Plausible, low: float, high: float, divisor: float) -> bool:
-    return low / divisor >= rule.floor and rule.peak[0] <= high / divisor <= rule.peak[1]
+    lowest_peak, highest_peak = rule.peak
+    return low / divisor >= rule.floor and lowest_peak <= high / divisor <= highest_peak

@@ -1,5 +1,6 @@
 """Telling a publisher's estimates from its projections, and reading years from a file's name."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import PurePosixPath
@@ -16,7 +17,7 @@ _LAST_SURE_ESTIMATE = 2020  # in the oldest revision whose layout is read
 
 
 def year_in_name(file: str) -> int | None:
-    """If it has just one."""
+    """The year from 1900 to 2099 in a file's name, if there is just one."""
     years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", PurePosixPath(file).name))
     return int(years.pop()) if len(years) == 1 else None
 
@@ -39,4 +40,5 @@ def last_estimates(variants: Sequence[str], revision: int | None, extract: Extra
         extract.report([Finding("warning", message, remedy)])
         return np.full(len(variants), _LAST_SURE_ESTIMATE, dtype=float)
     # Revisions in five-year periods estimate up to the next multiple of five. Yearly ones began in 2022.
-    return np.full(len(variants), revision - 1 if revision >= 2022 else revision + -revision % 5, dtype=float)
+    last_year = revision - 1 if revision >= 2022 else 5 * math.ceil(revision / 5)
+    return np.full(len(variants), last_year, dtype=float)
