@@ -32,6 +32,7 @@ class Codebook:
         if is_no_answer(label):
             return NO_ANSWER
         text = plain(label)
+        # A label that is the name of a meaning, as recode gives, comes before any pattern.
         named = (meaning for meaning in self.patterns if plain(meaning) == text)
         found = (meaning for meaning, pattern in self.patterns.items() if re.search(pattern, text))
         return next(named, None) or next(found, None)

@@ -1,4 +1,14 @@
-"""A DHS or NFHS women's file (the Individual Recode)."""
+"""A DHS or NFHS women's file (the Individual Recode).
+
+The file has a row for each woman. Her births run across it, latest first: b3_01 is the date of the latest, b5_01 says
+whether that child is alive, b7_01 is its age at death in months, and b19_01 its age in months (from DHS-7 on).
+
+`read_dhs` checks that this is a women's file and that it covers all women, applies the user's filters, and then reads
+the sample design, the births and each woman's answers.
+
+Some surveys interview only ever-married women. Their *all-women factors* (awfactt and the like) say how many women of
+any marital status each respondent stands for. There is one for the whole sample and one for each standard breakdown.
+"""
 
 import re
 from dataclasses import replace
@@ -34,22 +44,51 @@ _FACTORS = {
     "wealth": "awfactw",
 }
 ROLES = {
-    **{"weight": ("v005",), "cluster": ("v021", "v001"), "stratum": ("v023", "v022")},
-    **{"household": ("v002",), "line": ("v003",), "interview_date": ("v008",), "birth_date": ("v011",)},
-    **{"region": ("v024", "v101"), "residence": ("v025", "v102"), "education": ("v106",), "wealth": ("v190",)},
-    **{"age": ("v012",), "children_born": ("v201",), "recent_births": ("v208",), "in_union": ("v502",)},
-    **{"pregnant": ("v213",), "method": ("v312",), "method_type": ("v313",), "amenorrhoeic": ("v405",)},
-    **{"abstaining": ("v406",), "last_sex": ("v528",), "recent_sex": ("v536",)},
+    "weight": ("v005",),
+    "cluster": ("v021", "v001"),
+    "stratum": ("v023", "v022"),
+    "household": ("v002",),
+    "line": ("v003",),
+    "interview_date": ("v008",),
+    "birth_date": ("v011",),
+    "region": ("v024", "v101"),
+    "residence": ("v025", "v102"),
+    "education": ("v106",),
+    "wealth": ("v190",),
+    "age": ("v012",),
+    "children_born": ("v201",),
+    "recent_births": ("v208",),
+    "in_union": ("v502",),
+    "pregnant": ("v213",),
+    "method": ("v312",),
+    "method_type": ("v313",),
+    "amenorrhoeic": ("v405",),
+    "abstaining": ("v406",),
+    "last_sex": ("v528",),
+    "recent_sex": ("v536",),
     **{f"{name}_factor": (variable,) for name, variable in _FACTORS.items()},
 }
-_ALSO = r"v000|v020|b[357]_\d\d|b19_0[1-6]"  # exact ages matter only for births of the last three years
+# The survey's code, the kind of sample, and the birth history. Exact ages (b19) matter only for the latest births.
+_ALSO = r"v000|v020|b[357]_\d\d|b19_0[1-6]"
 _EXPECTED = (
-    *("region", "residence", "education", "wealth", "pregnant", "method", "amenorrhoeic", "abstaining", "in_union"),
+    "region",
+    "residence",
+    "education",
+    "wealth",
+    "pregnant",
+    "method",
+    "amenorrhoeic",
+    "abstaining",
+    "in_union",
     "last_sex",
 )
+# v528 counts the days since sex up to 30. Then 31 stands for any longer time, and there are two special codes.
 _DAYS_IN_WORDS = {"^31": 31, "within": 0, "before last|never": 31}
 _WITHIN_FOUR_WEEKS, _BEFORE_LAST_BIRTH = 95, 96
 _STANDARD_DAYS = 18  # from DHS-7 on; before that, a method specific to the survey
+_FACTOR_SCALE = 100  # an all-women factor of 1 is stored as 100
+_POSTPARTUM_MONTHS = 36  # after a birth, for which amenorrhoea and abstinence are used
+_IMPLAUSIBLE_PREVALENCE, _ENOUGH_USERS = 0.95, 50
 _OWN_CALENDARS = {"NP": "Nepal", "ET": "Ethiopia", "AF": "Afghanistan"}
 _NEEDED = "fertilis needs the women's file, the Individual Recode, with a name like ZZIR62FL.DTA."
 
@@ -75,23 +114,26 @@ def read_dhs(file: RecordFile, extract: Extract) -> Survey:
 
 def _check_kind(file: RecordFile, extract: Extract) -> None:
     names = names_in(file).keys()
-    for telling, kind in (("mv005", "men's"), ("b3", "births or children's"), ("hv005", "household")):
-        if telling in names and (telling == "mv005" or "b3_01" not in names):
+    if "mv005" in names:
+        raise not_womens_file("This is a men's file, or one merged with it.", _NEEDED)
+    for variable, kind in (("b3", "births or children's"), ("hv005", "household")):
+        if variable in names and "b3_01" not in names:
             raise not_womens_file(f"This is a {kind} file, or one merged with it.", _NEEDED)
     named = extract.options.columns.keys()
-    lacking = [name for name in ("v000", "b3_01") if name not in names] + [
-        ROLES[role][-1]
-        for role in ("weight", "interview_date", "birth_date", "cluster")
-        if names.isdisjoint(ROLES[role]) and named.isdisjoint((role, *ROLES[role]))
-    ]
+    lacking = [name for name in ("v000", "b3_01") if name not in names]
+    for role in ("weight", "interview_date", "birth_date", "cluster"):
+        if names.isdisjoint(ROLES[role]) and named.isdisjoint((role, *ROLES[role])):
+            last_resort = ROLES[role][-1]
+            lacking.append(last_resort)
     if lacking:
         message = f"It most resembles a DHS women's file, but lacks {listed(lacking)}."
         raise not_womens_file(message, f"{_NEEDED} Save other tables as CSV, Excel or Parquet.")
 
 
 def _country_and_phase(records: Records) -> tuple[str, int]:
+    """From v000, which is "KE6" for Kenya in phase 6. It has no digit in the first phase."""
     variable = records["v000"]
-    surveys = [variable.label_of(code) for code in variable.levels[1]]
+    surveys = [variable.label_of(code) for code in variable.levels.codes]
     if len(surveys) != 1 or not re.match("[A-Za-z]{2}", surveys[0]):
         message = f"The file must hold one survey, but has {listed(surveys) or 'none'}."
         raise refusal(message, "Give each survey's file as downloaded, or choose one with keep.", column="v000")
@@ -100,61 +142,84 @@ def _country_and_phase(records: Records) -> tuple[str, int]:
 
 
 def _is_ever_married(records: Records, never_in_union: Mask) -> bool:
-    """The DHS Program's own code drops v020, so the factors must tell too."""
-    declared, raised = (
-        records.answers("v020", codebooks.SAMPLE, "ever married"),
-        records["total_factor"].numbers() > 100,
-    )
+    """Whether all-women factors are to be applied. The DHS Program's own code drops v020, so they must tell too."""
+    declared = records.answers("v020", codebooks.SAMPLE, yes="ever married")
+    has_factors_above_one = (records["total_factor"].numbers() > _FACTOR_SCALE).any()
     if declared.yes.any() and "total_factor" not in records:
         raise refusal("Only ever-married women were asked, but the all-women factor is absent.", "Keep awfactt.")
-    ever_married = bool(declared.yes.any() or (raised.any() and not (declared.asked.any() and never_in_union.any())))
-    if ever_married and raised.any():
-        message = "the all-women factor stands for the never married, though they are in the file."
-        remedy = 'If all women were asked, set unused = ["v020", "awfactt"] in a [[source]].'
-        records.check(records["total_factor"], never_in_union, message, remedy)
-    return ever_married and bool(raised.any())
+    if not has_factors_above_one:
+        return False
+    declared_all_women = declared.asked.any() and not declared.yes.any()
+    if declared_all_women and never_in_union.any():
+        return False
+    message = "the all-women factor stands for the never married, though they are in the file."
+    remedy = 'If all women were asked, set unused = ["v020", "awfactt"] in a [[source]].'
+    records.check(records["total_factor"], never_in_union, message, remedy)
+    return True
 
 
 def _factors(records: Records) -> dict[str, NDArray[Any]]:
-    """One that is blank, or is of another variable than the one that the user names, is not there."""
+    """The all-women factors, by breakdown. One is left out if the user names another variable for its breakdown."""
     factors = {}
     for name in _FACTORS:
         role = f"{name}_factor"
         if role in records and (name not in records.named or role in records.named):
-            factors[name] = records[role].numbers().astype(float) / 100
+            factors[name] = records[role].numbers().astype(float) / _FACTOR_SCALE
             used = records[name].given if name != "total" else True
             records[role].refuse(~(factors[name] >= 1) & used)
     return factors
 
 
 def _births(records: Records, design: Design, columns: list[str]) -> Births:
-    parts = []
-    for name in columns:
-        dates = records.variables.pop(name)
-        history.check_dates(dates, born := dates.numbers(), design.born, design.interviewed)
-        mother = np.flatnonzero(~np.isnan(born))
-
-        def of_children(prefix: str, order: str = name[3:], mother: Any = mother) -> Variable:
-            variable = records[f"{prefix}_{order}"].of(mother, records.rows[mother])
-            records.variables.pop(f"{prefix}_{order}", None)
-            return variable
-
-        months, exact = design.interviewed[mother] - born[mother], of_children("b19").numbers()
-        died_at = history.ages_at_death(of_children("b5").answers(YES_OR_NO), of_children("b7").numbers(), months)
-        parts.append((mother, born[mother], np.where(np.isnan(exact), months, exact), died_at, ~np.isnan(exact)))
-    mother, born, age, died_at, exact = map(np.concatenate, zip(*parts, strict=True))
-    births = Births(mother, born.astype(np.int64), age.astype(np.int64), died_at, bool(exact.any()))
+    """Stacks the columns of the birth history, which are removed from `records` to free their memory."""
+    parts = [_births_in_column(records, design, name) for name in columns]
+    births = Births(
+        mother=np.concatenate([part.mother for part in parts]),
+        born=np.concatenate([part.born for part in parts]),
+        age=np.concatenate([part.age for part in parts]),
+        died_at=np.concatenate([part.died_at for part in parts]),
+        exact_ages=any(part.exact_ages for part in parts),
+    )
     return history.with_usable_deaths(births, records, "b5", "b7")
+
+
+def _births_in_column(records: Records, design: Design, name: str) -> Births:
+    """The births whose dates are in one column, such as b3_02."""
+    dates = records.variables.pop(name)
+    all_dates = dates.numbers()
+    history.check_dates(dates, all_dates, design.born, design.interviewed)
+    mother = np.flatnonzero(~np.isnan(all_dates))
+    born = all_dates[mother]
+
+    def take(prefix: str) -> Variable:
+        """Another variable of the same births, such as b5_02."""
+        other = name.replace("b3", prefix, 1)
+        variable = records[other].of(mother, records.rows[mother])
+        records.variables.pop(other, None)
+        return variable
+
+    months_ago = design.interviewed[mother] - born
+    exact_age = take("b19").numbers()
+    has_exact_age = ~np.isnan(exact_age)
+    return Births(
+        mother=mother,
+        born=born.astype(np.int64),
+        age=np.where(has_exact_age, exact_age, months_ago).astype(np.int64),
+        died_at=history.ages_at_death(take("b5").answers(YES_OR_NO), take("b7").numbers(), months_ago),
+        exact_ages=bool(has_exact_age.any()),
+    )
 
 
 def _women(records: Records, design: Design, births: Births, phase: int) -> Women:
     union = records["in_union"].meanings(codebooks.UNION)
-    never_in_union, no_young_child = union == "never in union", ~births.mothers_within(36, len(records))
+    never_in_union = union == "never in union"
+    no_young_child = ~births.mothers_within(_POSTPARTUM_MONTHS, len(records))
+    childless = ~births.mothers_within(np.inf, len(records))
     contraceptive, asked = _contraceptives(records, phase)
     return Women(
-        *design[:-1],
+        **design.women_fields(),
         in_union=Answers(union == "in union", union.notna()),
-        sexually_active=_sexually_active(records, ~births.mothers_within(np.inf, len(records))),
+        sexually_active=_sexually_active(records, childless),
         pregnant=records.answers("pregnant", YES_OR_NO),
         amenorrhoeic=with_skips(records.answers("amenorrhoeic", YES_OR_NO), no_young_child),
         abstaining=with_skips(records.answers("abstaining", YES_OR_NO), no_young_child),
@@ -174,11 +239,16 @@ def _sexually_active(records: Records, childless: Mask) -> Answers:
     if "recent_sex" not in records:
         return with_skips(stated, childless) if stated.asked[childless].any() else stated
     recent = records.answers("recent_sex", codebooks.RECENT_SEX)
-    return Answers(np.where(stated.asked, stated.yes, recent.yes), (stated.asked | recent.asked) & stated.asked.any())
+    # v536 fills the gaps in v528, but does not stand in for it where nobody has an answer.
+    asked = stated.asked | recent.asked if stated.asked.any() else stated.asked
+    return Answers(np.where(stated.asked, stated.yes, recent.yes), asked)
 
 
 def _contraceptives(records: Records, phase: int) -> tuple[NDArray[np.int64], Mask]:
-    """Each woman's place in CONTRACEPTIVES, and whether she answered. v313 tells what kind an unknown method is."""
+    """Each woman's position in CONTRACEPTIVES, or -1 for no method; and whether she answered.
+
+    v312 gives the method. v313 gives its kind, modern or traditional, which checks v312 and places unknown methods.
+    """
     codebook = codebooks.METHOD
     if phase >= 7:
         codebook = replace(codebook, codes=codebook.codes | {_STANDARD_DAYS: "standard_days"})
@@ -186,21 +256,24 @@ def _contraceptives(records: Records, phase: int) -> tuple[NDArray[np.int64], Ma
     method = variable.meanings(codebook, otherwise="other").set_categories(["none", *CONTRACEPTIVES]).copy()
     both, kind_name = method.notna() & kind.notna(), records["method_type"].name
     records.check(variable, both & ((method == "none") != (kind == "none")), f"{kind_name} disagrees on any use.")
-    if (method.notna() & (method != "none")).sum() > max(0.95 * method.notna().sum(), 50) and not both.any():
+    users = (method.notna() & (method != "none")).sum()
+    if users > max(_IMPLAUSIBLE_PREVALENCE * method.notna().sum(), _ENOUGH_USERS) and not both.any():
         message = "Nearly every woman uses a method, so the codes cannot be those of DHS."
         raise refusal(message, "Use the file as downloaded, or with its value labels.", column=variable.name)
     method[(method == "other") & (kind == "modern")] = "other_modern"
-    # DHS has counted these two now as modern, and now as traditional.
+    # DHS has counted LAM and standard days as modern in some surveys, and as traditional in others.
     differs = both & (method.isin(MODERN) != (kind == "modern")) & ~method.isin(["lam", "standard_days"])
     if differs.any():
         message = f"{kind_name} disagrees on whether these are modern: {_labels(variable, differs)}."
         records.warn(
             message, "They are read by their labels. To change one, use recode in a [[source]].", variable.name
         )
-    if (unknown := (method == "other") & kind.isna()).any():
+    unknown = (method == "other") & kind.isna()
+    if unknown.any():
         message = f"These methods are unknown, and count as traditional: {_labels(variable, unknown)}."
         records.warn(message, 'Name each with recode in a [[source]], as "injectable" say.', variable.name)
-    return np.maximum(method.codes.astype(np.int64) - 1, -1), method.notna()
+    # The code of a null is -1, and "none" becomes null when it is taken out of the categories.
+    return method.set_categories(list(CONTRACEPTIVES)).codes.astype(np.int64), method.notna()
 
 
 def _labels(variable: Variable, chosen: Mask) -> str:

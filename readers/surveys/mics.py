@@ -1,6 +1,10 @@
 """A MICS women's file (wm.sav) with its birth history (bh.sav), of round 5 or 6.
 
 Each country adapts the questionnaire, so whatever the labels cannot confirm is refused.
+
+The history has a row for each birth, which is tied to its mother by cluster, household and line. `read_mics` links the
+two files, keeps the completed interviews, applies the user's filters, and then reads the sample design, the births and
+each woman's answers. Sexual activity and postpartum abstinence are not read. No real MICS file has been tested.
 """
 
 import re
@@ -29,15 +33,23 @@ _DATES = {"interview_date": ("wdoi",), "birth_date": ("wdob",)}
 _BOTH_ROUNDS = {
     **_KEYS,
     **_DATES,
-    **{"weight": ("wmweight",), "cluster": ("psu", "hh1", "wm1"), "stratum": ("stratum",)},
-    **{"region": ("hh7",), "residence": ("hh6",), "education": ("welevel",), "wealth": ("windex5",)},
-    **{"in_union": ("mstatus",), "pregnant": ("cp1",), "using": ("cp2",)},
+    "weight": ("wmweight",),
+    "cluster": ("psu", "hh1", "wm1"),
+    "stratum": ("stratum",),
+    "region": ("hh7",),
+    "residence": ("hh6",),
+    "education": ("welevel",),
+    "wealth": ("windex5",),
+    "in_union": ("mstatus",),
+    "pregnant": ("cp1",),
+    "using": ("cp2",),
 }
 ROLES = {
     6: _BOTH_ROUNDS | {"result": ("wm17",), "children_born": ("cm11",), "menses_back": ("mn35",)},
     5: _BOTH_ROUNDS | {"result": ("wm7",), "children_born": ("cm10",), "menses_back": ("mn23",)},
 }
-_METHODS = {6: "cp4[a-z]", 5: "cp3[a-z]"}
+_METHODS = {6: "cp4[a-z]", 5: "cp3[a-z]"}  # a variable for each method, by round
+_NO_METHOD = -1
 BIRTH_ROLES = {"child_birth_date": ("bh4c",), "child_alive": ("bh5",), "age_at_death": ("bh9c",)}
 # What the description of a variable must mention, since questions are renumbered.
 _TOPICS = {
@@ -80,7 +92,8 @@ def read_mics(file: RecordFile, births_file: RecordFile, births_name: str, extra
     keep_weighted(records)
     design = design_of(records)
     with extract.reading(births_name):
-        children.select(kept := np.isin(mothers_row, records.rows))
+        kept = np.isin(mothers_row, records.rows)
+        children.select(kept)
         births = _births(children, np.searchsorted(records.rows, mothers_row[kept]), design)
     births = history.with_usable_deaths(births, records, children["child_alive"].name, children["age_at_death"].name)
     reach = history.reach_of(records, design, births, children["child_birth_date"].name)
@@ -105,6 +118,7 @@ def _require(records: Records, roles: tuple[str, ...]) -> None:
 
 
 def _confirmed(records: Records, role: str) -> Answers:
+    """The answers to a yes-or-no question, which is refused if its description is about something else."""
     variable = records[role]
     described = len(words(variable.description)) > 1
     if described and role not in records.named and not re.search(_TOPICS[role], plain(variable.description)):
@@ -118,7 +132,8 @@ def _completed(records: Records) -> Mask:
     variable = records["result"]
     completed = variable.meanings(codebooks.RESULT) == "completed"
     if not completed.any():
-        raise variable.not_understood(variable.label_of(variable.levels[1][0]), variable.levels[1][0], codebooks.RESULT)
+        code = variable.levels.codes[0]
+        raise variable.not_understood(variable.label_of(code), code, codebooks.RESULT)
     return completed
 
 
@@ -127,7 +142,8 @@ def _country(extract: Extract) -> str:
     if given := extract.options.constants.get("geo_id"):
         return str(given)
     for part in reversed(PurePosixPath(extract.place).parts):
-        if nation := nation_named(re.split("(?i)mics", part.replace("_", " "))[0]):
+        before_mics = re.split("mics", part.replace("_", " "), flags=re.IGNORECASE)[0]
+        if nation := nation_named(before_mics):
             return nation.iso2
     remedy = 'Say so in a [[source]], as in constants = { geo_id = "GH" }, or put it in a folder of that name.'
     raise refusal("A MICS file does not say which country it is of.", remedy)
@@ -135,21 +151,23 @@ def _country(extract: Extract) -> str:
 
 def _mothers_rows(women: Records, children: Records) -> NDArray[np.int64]:
     """For each birth, its mother's row in the women's file."""
-    own, theirs = (pd.MultiIndex.from_arrays([each[role].numbers() for role in _KEYS]) for each in (women, children))
+    own = pd.MultiIndex.from_arrays([women[role].numbers() for role in _KEYS])
+    theirs = pd.MultiIndex.from_arrays([children[role].numbers() for role in _KEYS])
     if own.has_duplicates:
         row = women.rows[own.duplicated()][0]
         raise refusal(f"Row {row} of the women's file repeats a cluster, household and line.", "Use it as downloaded.")
-    mother = own.get_indexer(theirs)
+    mother = own.get_indexer(theirs)  # -1 where there is none
     children["line"].refuse(mother < 0, "The women's file has no such mother: the two may be of different surveys.")
     for role in _DATES:
-        differs = np.abs(children[role].numbers() - women[role].numbers()[mother]) > 0
+        differs = np.abs(children[role].numbers() - women[role].numbers()[mother]) > 0  # false for a blank
         children[role].refuse(differs, "The women's file has another date for this mother.")
     return women.rows[mother]
 
 
 def _births(children: Records, mother: NDArray[np.int64], design: Design) -> Births:
     dates = children["child_birth_date"]
-    dates.refuse(np.isnan(born := dates.numbers()))
+    born = dates.numbers()
+    dates.refuse(np.isnan(born))
     history.check_dates(dates, born, design.born[mother], design.interviewed[mother])
     age = (design.interviewed[mother] - born).astype(np.int64)
     died_at = history.ages_at_death(_confirmed(children, "child_alive"), children["age_at_death"].numbers(), age)
@@ -158,14 +176,14 @@ def _births(children: Records, mother: NDArray[np.int64], design: Design) -> Bir
 
 def _women(records: Records, design: Design, births: Births, methods: str) -> Women:
     union, pregnant = records["in_union"].meanings(_UNION), _confirmed(records, "pregnant")
-    back, not_asked = _confirmed(records, "menses_back"), Answers.of_nobody(len(records))
+    menses_back, not_asked = _confirmed(records, "menses_back"), Answers.of_nobody(len(records))
     using = _using(records, pregnant)
     return Women(
-        *design[:-1],
+        **design.women_fields(),
         in_union=Answers(union == "in union", union.notna()),
         sexually_active=not_asked,
         pregnant=pregnant,
-        amenorrhoeic=Answers(back.asked & ~back.yes & ~pregnant.yes, back.asked),
+        amenorrhoeic=Answers(menses_back.asked & ~menses_back.yes & ~pregnant.yes, menses_back.asked),
         abstaining=not_asked,
         using=using,
         contraceptive=_contraceptives(records, using.yes, methods),
@@ -184,17 +202,21 @@ def _using(records: Records, pregnant: Answers) -> Answers:
 
 
 def _contraceptives(records: Records, using: Mask, pattern: str) -> NDArray[np.int64]:
-    """Each method is a column that holds its letter. Of several, the earliest letter counts."""
-    method = np.full(len(records), -1)
-    for name in sorted((name for name in records.variables if re.fullmatch(pattern, name)), reverse=True):
+    """Each woman's position in CONTRACEPTIVES, or -1 for no method.
+
+    Each method has a column, which holds its letter for the women who use it. Of several, the earliest letter counts.
+    """
+    method = np.full(len(records), _NO_METHOD)
+    columns = [name for name in records.variables if re.fullmatch(pattern, name)]
+    for name in sorted(columns, reverse=True):  # so that earlier letters overwrite later ones
         variable = records.variables[name]
-        named = variable.each(partial(_is_named, variable), False) & using
+        named = variable.each(partial(_is_named, variable), blank=False) & using
         if named.any():
             method[named] = CONTRACEPTIVES.index(_method_of(variable, variable.values[named][0]))
-    records.check(
-        records["using"], using & (method < 0), f"a method is used, but no column {pattern[:3].upper()} has it."
-    )
-    return np.where(using & (method < 0), CONTRACEPTIVES.index("other"), method)
+    unnamed = using & (method == _NO_METHOD)
+    question = pattern.removesuffix("[a-z]").upper()
+    records.check(records["using"], unnamed, f"a method is used, but no column {question} has it.")
+    return np.where(unnamed, CONTRACEPTIVES.index("other"), method)
 
 
 def _is_named(variable: Variable, code: object) -> bool:
@@ -204,7 +226,7 @@ def _is_named(variable: Variable, code: object) -> bool:
 
 def _method_of(variable: Variable, code: object) -> str:
     label = variable.label_of(code)
-    described = re.split("[:?]", variable.description)[-1]
+    described = re.split("[:?]", variable.description)[-1]  # the end of "Current method: Pill"
     method = codebooks.METHOD.meaning_of(label) or codebooks.METHOD.meaning_of(described)
     if method not in CONTRACEPTIVES:
         raise variable.not_understood(label, code, codebooks.METHOD)

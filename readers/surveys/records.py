@@ -16,7 +16,7 @@ from fertilis.schemas.women import Answers
 
 Roles = Mapping[str, tuple[str, ...]]  # the variables that may have each role, best first
 _NFHS_DISTRICTS = ("sdist", "sdistri")
-_FEW = 0.01  # so many of a real survey's records may contradict themselves
+_FEW = 0.01  # the share of a real survey's records that may contradict themselves
 
 
 def standard_name(name: str) -> str:
@@ -25,6 +25,7 @@ def standard_name(name: str) -> str:
 
 
 def names_in(file: RecordFile) -> dict[str, str]:
+    """The file's own name for each variable, by its standard name."""
     return {standard_name(name): name for name in file.names}
 
 
@@ -34,15 +35,13 @@ class Records:
     def __init__(self, file: RecordFile, extract: Extract, roles: Roles, also: str = "", of_women: bool = True) -> None:
         """`also` is a pattern for more names. Settings that divide or filter the sample apply to the women's file."""
         self.extract, self.options, self._in_file = extract, extract.options, names_in(file)
-        self.by = [standard_name(name) for name in self.options.by if of_women]
-        self._roles, self.named = dict(roles), set[str]()
+        self.by = [standard_name(name) for name in self.options.by] if of_women else []
+        self._roles = dict(roles)
+        self.named: set[str] = set()  # the roles whose variable the user chose
         extract.heed(*file.settings)
         self._apply_names(of_women)
-        filters = [standard_name(name) for name in (*self.options.keep, *self.options.drop) if of_women]
-        self._check_present([name for name in (*self.by, *filters) if name not in self._roles])
-        wanted = {*self.by, *filters, *(name for names in self._roles.values() for name in names)}
-        wanted |= {name for name in self._in_file if re.fullmatch(also, name)}
-        wanted &= self._in_file.keys() - self._unused()
+
+        wanted = self._wanted(also, of_women)
         columns, labels = file.read([given for name, given in self._in_file.items() if name in wanted])
         self.rows = np.arange(max(map(len, columns.values()), default=0)) + file.first_row
         self.variables = {
@@ -68,7 +67,7 @@ class Records:
         return self._roles.get(role) or (role,)
 
     def candidates(self, role: str) -> list[Variable]:
-        """Those that are not wholly blank."""
+        """The variables that may have this role and are not wholly blank, best first."""
         found = (self.variables.get(name) for name in self.names_of(role))
         return [variable for variable in found if variable and variable.given.any()]
 
@@ -94,7 +93,9 @@ class Records:
             text, row = f"For {count:,} {'woman' if count == 1 else 'women'}, {message}", int(self.rows[wrong][0])
             if count > _FEW * len(self):
                 raise refusal(text, remedy, row, variable.name)
-            self.extract.report([Finding("warning", text, "They are few, and are kept.", None, row, variable.name)])
+            self.extract.report(
+                [Finding("warning", text, "They are few, and are kept.", row=row, column=variable.name)]
+            )
 
     def apply_filters(self) -> list[str]:
         """Returns the roles by which some women were left out."""
@@ -102,9 +103,10 @@ class Records:
         for setting, filters in (("keep", self.options.keep), ("drop", self.options.drop)):
             for name in filters:
                 variable = self[standard_name(name)]
-                chosen = self._matching(variable, setting, name) == (setting == "keep")
+                matching = self._matching(variable, setting, name)
+                chosen = matching if setting == "keep" else ~matching
                 if not chosen.any():
-                    labels = listed(map(variable.label_of, variable.levels[1]), 8) or "nothing"
+                    labels = listed(map(variable.label_of, variable.levels.codes), 8) or "nothing"
                     raise refusal(f"{setting} leaves no women.", f"The variable has {labels}.", column=variable.name)
                 if not chosen.all():
                     narrowed.append(self.role_of(name))
@@ -116,15 +118,26 @@ class Records:
         matches = partial(self.extract.matches, setting, name)
         return variable.each(lambda code: matches(text_of(code), variable.label_of(code, recoded=False)), matches(""))
 
+    def _wanted(self, also: str, of_women: bool) -> set[str]:
+        """The standard names of the variables to read."""
+        filters = [standard_name(name) for name in (*self.options.keep, *self.options.drop)] if of_women else []
+        self._check_present([name for name in (*self.by, *filters) if name not in self._roles])
+        wanted = {*self.by, *filters}
+        for names in self._roles.values():
+            wanted.update(names)
+        wanted.update(name for name in self._in_file if re.fullmatch(also, name))
+        return (wanted & self._in_file.keys()) - self._unused()
+
     def _apply_names(self, of_women: bool) -> None:
         for key, name in self.options.columns.items():
-            if (role := self.role_of(key)) in self._roles:
+            role = self.role_of(key)
+            if role in self._roles:
                 self._name(role, name)
                 self.extract.heed_entry("columns", key)
-        district = self.options.district or next((name for name in self.by if name in _NFHS_DISTRICTS), None)
-        if of_women and district:
-            self._name("district", district)
         if of_women:
+            district = self.options.district or next((name for name in self.by if name in _NFHS_DISTRICTS), None)
+            if district:
+                self._name("district", district)
             self.extract.heed("by", "district")
 
     def _name(self, role: str, name: str) -> None:
@@ -155,7 +168,7 @@ class Records:
     def _heed_recodes(self) -> None:
         for name, variable in self.variables.items():
             for key in self._recodes_of(name):
-                codes = (*variable.labels, *variable.levels[1])
+                codes = (*variable.labels, *variable.levels.codes)
                 labels = {variable.label_of(code, recoded=False).lower() for code in codes}
                 self.extract.heed_entry(
                     "recode", key, [old for old in self.options.recode[key] if old.lower() in labels]

@@ -1,4 +1,9 @@
-"""Whom a sample stands for. Figures of a part of the country, or of some of its women, are never the country's."""
+"""Whom a sample stands for. Figures of a part of the country, or of some of its women, are never the country's.
+
+A sample may be narrowed by keep or drop, or may have come that way: all urban, or from a few regions. If it lies in one
+region or district, its figures are that area's. Any other narrowing becomes part of every figure's subgroup. A sample
+that lacks fewer than half of the regions still stands for the country, with a warning.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.surveys.codebooks import plain
-from fertilis.readers.surveys.groups import AREAS, Groups, label_of
+from fertilis.readers.surveys.groups import AREAS, NO_GROUP, Groups, label_of
 from fertilis.readers.surveys.survey import Survey
 from fertilis.schemas.countries.world import nation_named
 from fertilis.schemas.findings import listed
 
 _WHOLE_COUNTRY = {"1", "all", "total", "national", "country", "whole country"}
+_OF_THE_ROUND = ("v000", "v007", "wm6y", "interview_date")  # these choose a round of the survey, not a kind of woman
+_MOST_LABELS = 4  # that a subgroup's name lists in full
 
 
 class Scope(NamedTuple):
@@ -21,38 +28,53 @@ class Scope(NamedTuple):
 
 
 def scope_of(survey: Survey, regions: Groups) -> Scope:
-    weighted = survey.women.weight > 0
     chosen_by = list(survey.narrowed_by)
-    if len(_present(survey, "residence")) == 1 and _present(survey, "residence")[0].lower() in ("urban", "rural"):
+    residences = _present(survey, "residence")
+    if len(residences) == 1 and residences[0].lower() in ("urban", "rural"):
         chosen_by.append("residence")
-    sampled = [regions.labels[at] for at in np.unique(regions.of_woman[weighted]) if at >= 0]
-    labelled = {label_of(survey, "region", code) for code in survey.records["region"].labels}
-    absent = sorted({*labelled, *regions.labels} - {*sampled, ""})
-    alone = len(sampled) == 1 and not (plain(sampled[0]) in _WHOLE_COUNTRY or nation_named(sampled[0]))
-    partial = bool(sampled) and (alone or len(absent) >= len(sampled))
-    if (partial or absent) and not {*AREAS} & {*chosen_by}:
+
+    sampled, absent = _regions_covered(survey, regions)
+    one_region = len(sampled) == 1 and not (plain(sampled[0]) in _WHOLE_COUNTRY or nation_named(sampled[0]))
+    partial = bool(sampled) and (one_region or len(absent) >= len(sampled))
+    user_chose_areas = any(role in chosen_by for role in AREAS)
+    if (partial or absent) and not user_chose_areas:
         _warn(survey, sampled, absent, partial)
     if partial and "district" not in chosen_by:
         chosen_by.append("region")
-    area = next((role for role in reversed(AREAS) if role in chosen_by and len(_present(survey, role)) == 1), None)
-    settled = AREAS[: AREAS.index(area) + 1] if area else ()
-    # The survey's own code and dates choose a round, and no kind of woman.
-    roles = [role for role in chosen_by if role not in (*settled, "v000", "v007", "wm6y", "interview_date")]
-    parts = {role: _subgroup(survey, role) for role in roles}
-    return Scope(area, parts, bool(absent and sampled) and not {*AREAS} & {*chosen_by})
+    regions_missing = bool(absent and sampled) and not user_chose_areas and not partial
+
+    # A single area is named by its id, so neither it nor the region above it is repeated in the subgroup.
+    area = None
+    left_out = set(_OF_THE_ROUND)
+    if "district" in chosen_by and len(_present(survey, "district")) == 1:
+        area = "district"
+        left_out.update(AREAS)
+    elif "region" in chosen_by and len(_present(survey, "region")) == 1:
+        area = "region"
+        left_out.add("region")
+    parts = {role: _subgroup(survey, role) for role in chosen_by if role not in left_out}
+    return Scope(area, parts, regions_missing)
+
+
+def _regions_covered(survey: Survey, regions: Groups) -> tuple[list[str], list[str]]:
+    """The regions that have a woman with a weight, and the others that the file names."""
+    groups = np.unique(regions.of_woman[survey.women.weight > 0])
+    sampled = [regions.labels[group] for group in groups if group != NO_GROUP]
+    labelled = {label_of(survey, "region", code) for code in survey.records["region"].labels}
+    return sampled, sorted({*labelled, *regions.labels} - {*sampled, ""})
 
 
 def _present(survey: Survey, role: str) -> list[str]:
-    places, codes = survey.records[role].levels
-    labels = (
-        label_of(survey, role, codes[at]) for at in np.sort(pd.unique(places[survey.women.weight > 0])) if at >= 0
-    )
-    return list(dict.fromkeys(filter(None, labels)))
+    """The labels of a variable that occur among the women with a weight."""
+    positions, codes = survey.records[role].levels
+    occurring = np.sort(pd.unique(positions[survey.women.weight > 0]))
+    labels = [label_of(survey, role, codes[position]) for position in occurring if position >= 0]
+    return list(dict.fromkeys(label for label in labels if label))
 
 
 def _subgroup(survey: Survey, role: str) -> str:
     labels = _present(survey, role) or ["not stated"]
-    named = " or ".join(labels) if len(labels) <= 4 else f"{labels[0]} to {labels[-1]} ({len(labels)})"
+    named = " or ".join(labels) if len(labels) <= _MOST_LABELS else f"{labels[0]} to {labels[-1]} ({len(labels)})"
     return f"{role}={named.lower()}"
 
 

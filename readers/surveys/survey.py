@@ -11,7 +11,7 @@ from fertilis.schemas.findings import DataError, Finding, listed, refusal
 from fertilis.schemas.women import Answers, Women
 
 _MANY_WOMEN = 200  # among so many, some are childless and some have never married
-_STRAY_BLANKS = 0.05
+_STRAY_BLANKS = 0.05  # the share of women whose answer may be missing by accident
 
 
 class NotWomensFile(DataError):
@@ -32,8 +32,8 @@ class Survey:
     reach: float  # months for which the birth history is whole
     strata_assumed: bool
     factors: dict[str, NDArray[Any]] = field(default_factory=dict)  # all-women factors of an ever-married sample
-    gfr_until: int = 45
-    own_calendar: str | None = None
+    gfr_until: int = 45  # the GFR is per woman below this age
+    own_calendar: str | None = None  # the country's name, if its surveys may be dated in a calendar of its own
 
 
 def with_skips(answers: Answers, cannot_apply: Mask) -> Answers:
@@ -46,7 +46,9 @@ def with_skips(answers: Answers, cannot_apply: Mask) -> Answers:
 def with_few_non_responses(answers: Answers, variable: Variable) -> Answers:
     """Where official tables count "don't know" as no, so do we; but not if it is so common that it may be a blank."""
     no_response = variable.given & ~answers.asked
-    return Answers(answers.yes, answers.asked | (no_response & (no_response.mean() < _STRAY_BLANKS)))
+    if no_response.mean() < _STRAY_BLANKS:
+        return Answers(answers.yes, answers.asked | no_response)
+    return answers
 
 
 def check_coverage(records: Records, is_mother: Mask, never_in_union: Mask, ever_married: bool) -> None:

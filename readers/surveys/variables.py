@@ -1,10 +1,14 @@
-"""One variable of a survey, read by its labels: software that saves a file again may renumber its codes."""
+"""One variable of a survey, read by its labels: software that saves a file again may renumber its codes.
+
+A *code* is the value that the file stores, and its *label* is the text that the file gives for it. The standard
+meaning of a code is trusted only while the labels show no sign that the codes were renumbered.
+"""
 
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +23,11 @@ Mask = NDArray[np.bool_]
 _NUMBER = re.compile(r"-?\d+(\.\d*)?")
 
 
+class Levels(NamedTuple):
+    positions: NDArray[np.intp]  # of each record's code in `codes`, or -1 for a blank
+    codes: list[Any]  # the distinct codes, in order
+
+
 @dataclass(frozen=True)
 class Variable:
     name: str
@@ -29,6 +38,7 @@ class Variable:
     recode: Mapping[str, str] = field(default_factory=dict)  # from labels in lower case
 
     def of(self, chosen: Any, rows: NDArray[np.int64]) -> "Variable":
+        """The same variable for the chosen records, whose row numbers are `rows`."""
         return replace(self, values=self.values[chosen], rows=rows)
 
     @property
@@ -40,29 +50,32 @@ class Variable:
         return self.values != "" if self.is_text else ~np.isnan(self.values)
 
     @cached_property
-    def levels(self) -> tuple[NDArray[np.intp], list[Any]]:
-        """Each record's place in a list of the distinct codes, or -1 for a blank."""
-        places, codes = pd.factorize(np.where(self.given, self.values, np.nan), sort=True)
-        return places, codes.tolist()
+    def levels(self) -> Levels:
+        positions, codes = pd.factorize(np.where(self.given, self.values, np.nan), sort=True)
+        return Levels(positions, codes.tolist())
 
     def label_of(self, code: Any, recoded: bool = True) -> str:
         """The code itself, if it has no label."""
         label = text_of(self.labels.get(code, code))
-        label = text_of(float(label)) if re.fullmatch(r"\d+\.0+", label) else label
+        if re.fullmatch(r"\d+\.0+", label):  # "3.0" is "3"
+            label = text_of(float(label))
         return self.recode.get(label.lower(), label) if recoded else label
 
     def each(self, convert: Callable[[Any], Any], blank: Any) -> NDArray[Any]:
-        places, codes = self.levels
-        return np.array([*map(convert, codes), blank])[places]
+        """Each record's code after `convert`, or `blank` where it has none."""
+        converted = [convert(code) for code in self.levels.codes]
+        return np.array([*converted, blank])[self.levels.positions]  # a blank's position, -1, picks the last entry
 
     def numbers(self, worded: Mapping[str, float] | None = None) -> NDArray[Any]:
         """`worded` has patterns for the labels that stand for numbers."""
         if not (self.labels or self.is_text or self.recode):
             return self.values
+        # Labels that are numbers show that the codes are only positions, as in a factor saved from R.
         renumbered = self.is_text or any(_NUMBER.fullmatch(label) for label in self.labels.values())
 
         def number(code: Any) -> float:
-            if _NUMBER.fullmatch(label := self.label_of(code)):
+            label = self.label_of(code)
+            if _NUMBER.fullmatch(label):
                 return float(label)
             if is_no_answer(label):
                 return np.nan
@@ -77,15 +90,11 @@ class Variable:
 
     def meanings(self, codebook: Codebook, otherwise: str | None = None) -> pd.Categorical:
         """Null for a blank or no answer. A code that is not understood is refused, unless there is `otherwise`."""
-        places, codes = self.levels
-        known = (codebook.meaning_of(self.label_of(code, recoded=False)) for code in self.labels)
-        renumbered = any(
-            meaning not in (None, NO_ANSWER) and codebook.codes.get(code, meaning) != meaning
-            for code, meaning in zip(self.labels, known, strict=True)
-        )
+        renumbered = self._is_renumbered(codebook)
 
         def meaning(code: Any) -> str | None:
-            if _NUMBER.fullmatch(label := self.label_of(code)):
+            label = self.label_of(code)
+            if _NUMBER.fullmatch(label):
                 unlabelled = not self.is_text and code not in self.labels
                 found = None if renumbered and unlabelled else codebook.codes.get(float(label))
             else:
@@ -95,7 +104,16 @@ class Variable:
                 raise self.not_understood(label, code, codebook)
             return None if found == NO_ANSWER else found or otherwise
 
-        return pd.Categorical([*map(meaning, codes), None]).take(places)
+        meanings = [meaning(code) for code in self.levels.codes]
+        return pd.Categorical([*meanings, None]).take(self.levels.positions)  # a blank's -1 picks the None
+
+    def _is_renumbered(self, codebook: Codebook) -> bool:
+        """Whether any label means something else than its code does in the codebook."""
+        for code in self.labels:
+            by_label = codebook.meaning_of(self.label_of(code, recoded=False))
+            if by_label not in (None, NO_ANSWER) and codebook.codes.get(code, by_label) != by_label:
+                return True
+        return False
 
     def answers(self, codebook: Codebook, yes: str = "yes") -> Answers:
         meanings = self.meanings(codebook)
@@ -107,6 +125,7 @@ class Variable:
         return self.refusal(code, f'The meaning of "{label[:60]}" cannot be confirmed.', remedy)
 
     def refusal(self, code: Any, message: str, remedy: str) -> DataError:
+        """An error that points to the first record with this code."""
         return refusal(message, remedy, int(self.rows[np.argmax(self.values == code)]), self.name)
 
     def faults(self, where: Mask, message: str = "The value is missing or impossible.") -> list[Finding]:
