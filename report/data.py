@@ -1,10 +1,20 @@
-"""What the report shows, as compact lists. Each section is keyed by "<area's number>|<subgroup>"."""
+"""What the report shows, as compact lists.
+
+A large country has many thousands of rows, and all are embedded in the page. So each section is made small:
+
+- Its rows are lists of values, grouped under the key "<area's number>|<subgroup>". An area's number is its position in
+  `areas`.
+- In the columns that `coded` lists, a text is replaced by its position in `labels`, which all sections share.
+- A row leaves out the values at its start that repeat those of the row before.
+
+The page's script undoes all three.
+"""
 
 from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
-from fertilis.report.queries import LABELS, SECTIONS
+from fertilis.report.queries import LABELS, SECTIONS, Query
 from fertilis.warehouse.database.connection import Connection, records
 from fertilis.warehouse.database.focus import own_areas
 
@@ -30,7 +40,7 @@ def report_data(connection: Connection) -> dict[str, Any]:
     )
     number = {area["id"]: at for at, area in enumerate(areas)}
     labels: dict[Any, int] = {}
-    sections = {name: _section(connection, *query, number, labels) for name, query in SECTIONS.items()}
+    sections = {name: _section(connection, query, number, labels) for name, query in SECTIONS.items()}
     (run,) = records(
         connection,
         "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version"
@@ -62,21 +72,20 @@ def _built_in_credits(connection: Connection) -> list[str]:
     return [credit for credit, flags in _BUILT_IN.items() if used & flags]
 
 
-def _section(
-    connection: Connection, columns: str, origin: str, number: dict[str, int], labels: dict[Any, int]
-) -> dict[str, Any]:
+def _section(connection: Connection, query: Query, number: dict[str, int], labels: dict[Any, int]) -> dict[str, Any]:
     """Texts that `labels` lacks are added to it."""
-    result = connection.execute(f"SELECT * FROM (SELECT geo_id, subgroup, {columns} FROM {origin}) ORDER BY ALL")
-    names = [column[0] for column in result.description][2:]
+    result = connection.execute(
+        f"SELECT * FROM (SELECT geo_id, subgroup, {query.columns} FROM {query.origin}) ORDER BY ALL"
+    )
+    _geo_id, _subgroup, *names = [name for name, *_ in result.description]
     coded = [at for at, column in enumerate(names) if column in LABELS]
-    by_unit = defaultdict(list)
+    grouped = defaultdict(list)
     for geo_id, subgroup, *values in result.fetchall():
         for at in coded:
-            values[at] = labels.setdefault(
-                tuple(values[at]) if isinstance(values[at], list) else values[at], len(labels)
-            )
-        by_unit[f"{number[geo_id]}|{subgroup}"].append(values)
-    return {"columns": names, "coded": coded, "rows": {unit: _shortened(rows) for unit, rows in by_unit.items()}}
+            label = tuple(values[at]) if isinstance(values[at], list) else values[at]  # a list cannot be a key
+            values[at] = labels.setdefault(label, len(labels))
+        grouped[f"{number[geo_id]}|{subgroup}"].append(values)
+    return {"columns": names, "coded": coded, "rows": {key: _shortened(rows) for key, rows in grouped.items()}}
 
 
 def _shortened(rows: list[list[Any]]) -> list[list[Any]]:

@@ -1,10 +1,18 @@
 """The rows that the report shows, by section."""
 
+from typing import NamedTuple
+
 from fertilis.schemas.fields import BONGAARTS_INDICES
+
+
+class Query(NamedTuple):
+    columns: str  # what follows SELECT geo_id, subgroup
+    origin: str  # what follows FROM
+
 
 _NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
 _PERIOD = "source, geo_id, subgroup, method, model, year_from, year_to"
-# The longest period is chosen on few factors' rows, which takes a fraction of the time.
+# The rows of each series' longest period. It is chosen among the rows of two factors, which is much faster than all.
 _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
     SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {_NOT_PROJECTED}
     QUALIFY rank() OVER (
@@ -12,69 +20,71 @@ _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
         ORDER BY factor = 'tfr', year_to - year_from DESC, year_to DESC, source) = 1
 ) USING ({_PERIOD})"""
 _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf", "remainder")
+_PERCENT_CHANGES = ", ".join(
+    f"round(100 * any_value(aarg) FILTER (factor = '{name}'), 2) AS {name}" for name in _FACTORS
+)
+_INDICES_WITH_INTERVALS = ", ".join(
+    f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
+)
 
-# Section: its columns, and where they come from. A column in LABELS is sent as a number in a list of texts.
+# A column in LABELS is sent as a position in a list of texts.
 # Columns that seldom change come first, because repeats at the start of a row are not sent.
 SECTIONS = {
-    "fertility": (
+    "fertility": Query(
         "source, method, window_years IS NOT NULL AS surveyed, round(ref_date - year, 2) AS offset,"
         " CASE WHEN method = 'combined' THEN benchmark END AS benchmark, flags, year,"
         " round(tfr, 2) AS tfr, round(tfr_low, 2) AS low, round(tfr_high, 2) AS high",
         "results.fertility WHERE tfr IS NOT NULL",
     ),
-    "preferred": (
+    # The estimate that leads in the latest year, for the areas that have no combined series.
+    "preferred": Query(
         "source, method, year",
         "results.indicators ANTI JOIN (FROM results.fertility WHERE method = 'combined') USING (geo_id, subgroup)"
         " WHERE tfr IS NOT NULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
     ),
-    "indices": (
+    "indices": Query(
         "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
         f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
-    "change": (
-        "method, model, year_from, year_to, "
-        + ", ".join(f"round(100 * any_value(aarg) FILTER (factor = '{name}'), 2) AS {name}" for name in _FACTORS)
-        + "".join(
-            f", round(100 * any_value(aarg_{end}) FILTER (factor = 'tfr'), 2) AS {end}" for end in ("low", "high")
-        )
-        + ", any_value(flags) AS flags",
+    "change": Query(
+        f"method, model, year_from, year_to, {_PERCENT_CHANGES},"
+        " round(100 * any_value(aarg_low) FILTER (factor = 'tfr'), 2) AS low,"
+        " round(100 * any_value(aarg_high) FILTER (factor = 'tfr'), 2) AS high, any_value(flags) AS flags",
         f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
     ),
-    "measured": (
-        "source, model, year, "
-        + ", ".join(
-            f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
-        )
-        + ", flags",
+    "measured": Query(
+        f"source, model, year, {_INDICES_WITH_INTERVALS}, flags",
         "results.bongaarts WHERE model <> 'regression'",
     ),
-    "determinants": (
+    "determinants": Query(
         "source, year, round(married, 3) AS married, round(cpr, 3) AS cpr, round(cpr_modern, 3) AS modern,"
         " round(ppi_months, 1) AS ppi, flags",
         "results.determinants",
     ),
-    "mortality": (
+    # The margin is that of a 95 % interval, per 1,000: 1.96 × 1000 standard errors.
+    "mortality": Query(
         "source, method, flags, round(ref_date, 1) AS date, round(1000 * q5, 1) AS q5,"
         " round(1960 * q5_se, 1) AS margin",
         f"""results.mortality SEMI JOIN (FROM results.mortality WHERE method <> 'reported') USING (geo_id, subgroup)
         WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {_NOT_PROJECTED}""",
     ),
-    "ratios": ("source, flags, year, age, round(pf_ratio, 2) AS ratio", "results.pf_ratios"),
-    "plans": (
+    "ratios": Query("source, flags, year, age, round(pf_ratio, 2) AS ratio", "results.pf_ratios"),
+    "plans": Query(
         "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"
         " round(coalesce(target_tfr, projected_tfr), 2) AS tfr, round(coalesce(required_cpr, target_cpr), 3) AS cpr,"
         " round(lowest_tfr, 2) AS lowest, round(users) AS users,"
         " round(trend_tfr, 2) AS trend, round(trend_tfr_low, 2) AS low, round(trend_tfr_high, 2) AS high, flags",
         "results.plan",
     ),
-    "birth_rates": (
+    "birth_rates": Query(
         "scenario, year, any_value(target_cbr) AS target, round(min(cbr_min), 1) AS low,"
         " round(max(cbr_max), 1) AS high",
         "results.plan_allocation WHERE target_cbr IS NOT NULL AND cbr IS NOT NULL"
         " GROUP BY geo_id, subgroup, scenario, year",
     ),
-    "pyramids": (
+    # Of several sources for one year, the one with the most age groups.
+    "pyramids": Query(
         "year, ages, males, females, round(whipple) AS whipple, round(myers, 1) AS myers, flags",
         """(SELECT source, geo_id, subgroup, year, list(age ORDER BY age) AS ages,
                 list(round(males)::BIGINT ORDER BY age) AS males, list(round(females)::BIGINT ORDER BY age) AS females

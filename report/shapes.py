@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +15,12 @@ _DECIMALS = 4
 
 
 def read_map(path: Path, chosen_property: str | None, areas: list[dict[str, Any]]) -> dict[str, Any]:
-    """The shapes, each with the one property `area`: its position in `areas`, or -1."""
+    """The shapes, each with the one property `area`: its position in `areas`, or -1 if it matches none."""
     try:
         if path.stat().st_size > _LARGEST_MAP:
             raise FertilisError(f"The map {path} is larger than the limit of 100 MB. Simplify its outlines.")
         content = json.loads(path.read_bytes(), parse_constant=lambda _: None)
-        if content["type"] == "Topology":
-            shapes = max((layer.get("geometries", []) for layer in content["objects"].values()), key=len)
-            layer = {"areas": {"type": "GeometryCollection", "geometries": shapes}}
-            kept = {name: content[name] for name in ("type", "arcs", "transform") if name in content} | {
-                "objects": layer
-            }
-        else:
-            shapes = [
-                {
-                    "type": "Feature",
-                    "id": each.get("id"),
-                    "properties": each.get("properties"),
-                    "geometry": _rounded(each["geometry"]),
-                }
-                for each in content["features"]
-            ]
-            kept = {"type": "FeatureCollection", "features": shapes}
+        kept, shapes = _from_topojson(content) if content["type"] == "Topology" else _from_geojson(content)
         properties = [{"id": shape.pop("id", None), **(shape.get("properties") or {})} for shape in shapes]
     except FileNotFoundError:
         raise FertilisError(f"There is no map at {path}. Correct report.map in fertilis.toml.") from None
@@ -44,17 +29,44 @@ def read_map(path: Path, chosen_property: str | None, areas: list[dict[str, Any]
             f"{path} is not a GeoJSON FeatureCollection or a TopoJSON file. Convert it to one."
         ) from None
 
+    # Unless one is chosen, the property that matches the most areas is used.
     names = list(dict.fromkeys(name for each in properties for name in each))
     find = _finder(areas)
-    matches = {name: [find(each.get(name)) for each in properties] for name in names if chosen_property in (None, name)}
-    best = max(matches.values(), key=lambda found: len(set(found) - {None}), default=[])
-    if not set(best) - {None}:
+    matches = [[find(each.get(name)) for each in properties] for name in names if chosen_property in (None, name)]
+    best = max(matches, key=_areas_matched, default=[])
+    if not _areas_matched(best):
         raise FertilisError(
             f"No shape in {path} matches an area's id or name. Set report.map_property to one of {listed(names, 12)}."
         )
     for shape, area in zip(shapes, best, strict=True):
         shape["properties"] = {"area": -1 if area is None else area}
     return kept
+
+
+def _from_topojson(content: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The map with only its largest layer, and the shapes within that map."""
+    shapes = max((layer.get("geometries", []) for layer in content["objects"].values()), key=len)
+    kept: dict[str, Any] = {name: content[name] for name in ("type", "arcs", "transform") if name in content}
+    kept["objects"] = {"areas": {"type": "GeometryCollection", "geometries": shapes}}
+    return kept, shapes
+
+
+def _from_geojson(content: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The map with its coordinates rounded, and the shapes within that map."""
+    shapes = [
+        {
+            "type": "Feature",
+            "id": each.get("id"),
+            "properties": each.get("properties"),
+            "geometry": _rounded(each["geometry"]),
+        }
+        for each in content["features"]
+    ]
+    return {"type": "FeatureCollection", "features": shapes}, shapes
+
+
+def _areas_matched(found: list[int | None]) -> int:
+    return len(set(found) - {None})
 
 
 def _rounded(value: Any) -> Any:
@@ -65,11 +77,12 @@ def _rounded(value: Any) -> Any:
     return [_rounded(each) for each in value] if isinstance(value, list) else value
 
 
-def _finder(areas: list[dict[str, Any]]) -> Any:
-    """By id, by a census's district code, or by a name that only one area has."""
+def _finder(areas: list[dict[str, Any]]) -> Callable[[Any], int | None]:
+    """A function that finds an area's position by its id, a census's district code, or a name that only it has."""
     by_id = {area["id"]: at for at, area in enumerate(areas)}
-    uses = Counter(match_key(area["name"]) for area in areas)
-    by_name = {key: at for at, area in enumerate(areas) if uses[key := match_key(area["name"])] == 1}
+    keys = [match_key(area["name"]) for area in areas]
+    uses = Counter(keys)
+    by_name = {key: at for at, key in enumerate(keys) if uses[key] == 1}
 
     def find(value: Any) -> int | None:
         if value is None:
@@ -78,7 +91,9 @@ def _finder(areas: list[dict[str, Any]]) -> Any:
         if text in by_id:
             return by_id[text]
         if text.isdecimal():
-            coded = [each.district_id(int(text)) for each in COUNTRIES.values()] if len(text) < 4 and int(text) else []
+            if len(text) > 3 or int(text) == 0:  # a district's code is from 1 to 999
+                return None
+            coded = [country.district_id(int(text)) for country in COUNTRIES.values()]
             return next((by_id[geo_id] for geo_id in coded if geo_id in by_id), None)
         return by_name.get(match_key(text))
 
