@@ -36,26 +36,41 @@ def conform(table: Table, columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataF
 
 
 def _typed(values: Any, kind: Kind, count: int) -> Any:
+    """`values` is a column, a single value for all rows, or None."""
     if isinstance(values, pd.Series):
-        values = values.array
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
     if kind in ("text", "flags"):
-        if values is None or isinstance(values, str):
-            codes = np.full(count, -1 if values is None else 0, dtype=np.int8)
-            return pd.Categorical.from_codes(codes, dtype=_only(values), validate=False)
-        if isinstance(values, pd.Categorical):
-            return values
-        codes, labels = pd.factorize(pd.array(values, dtype="str"))
-        return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"), validate=False)
+        return _as_text(values, count)
     if values is None:
         values = np.nan
     if np.ndim(values) == 0:
         values = np.full(count, values)
-    if kind == "integer" and np.asarray(values).dtype.kind in "if":
-        missing = np.isnan(values := np.asarray(values))
-        if ((whole := np.where(missing, 0, values).astype(np.int32)) == values).sum() + missing.sum() == count:
-            return pd.arrays.IntegerArray(whole, missing)  # much faster than the general cast, which refuses the rest
-    if kind in ("integer", "boolean"):
+    if kind == "integer":
+        return _as_integers(values)
+    if kind == "boolean":
         return pd.array(values, dtype=DTYPES[kind])
-    if isinstance(values, pd.api.extensions.ExtensionArray) and kind == "number":
+    if isinstance(values, pd.api.extensions.ExtensionArray):
         return values.to_numpy(dtype="float64", na_value=np.nan)
-    return np.asarray(values, dtype=DTYPES[kind])
+    return np.asarray(values, dtype="float64")
+
+
+def _as_text(values: Any, count: int) -> pd.Categorical:
+    if isinstance(values, pd.Categorical):
+        return values
+    if values is None or isinstance(values, str):
+        code = -1 if values is None else 0  # -1 is pandas' code for null
+        return pd.Categorical.from_codes(np.full(count, code, dtype=np.int8), dtype=_only(values), validate=False)
+    codes, labels = pd.factorize(pd.array(values, dtype="str", copy=False))
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"), validate=False)
+
+
+def _as_integers(values: Any) -> Any:
+    """Whole numbers take a short cut. pandas' general cast is slow, and refuses the rest."""
+    numbers = np.asarray(values)
+    if numbers.dtype.kind in "if":
+        is_null = np.isnan(numbers)
+        filled = np.where(is_null, 0, numbers) if is_null.any() else numbers
+        whole = filled.astype(np.int32)
+        if (whole == filled).all():
+            return pd.arrays.IntegerArray(whole, is_null)
+    return pd.array(values, dtype=DTYPES["integer"])

@@ -15,8 +15,7 @@ from fertilis.flows.demo.questions import answers, true_cm
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import SETTINGS_FILE
-from fertilis.warehouse.files.hashes import file_digest
-from fertilis.warehouse.files.ownership import is_ours
+from fertilis.warehouse.files.ownership import is_copy_of
 
 _WOMEN = 12_000
 _MARK = "truth/simulated_true_tfr.csv"
@@ -35,7 +34,7 @@ def write_demo(folder: Path) -> list[str]:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if not os.path.lexists(folder / name):
                 shutil.copyfile(Path(new, name), folder / name)
-            elif name != SETTINGS_FILE and not is_ours(folder / name, [file_digest(Path(new, name))]):
+            elif name != SETTINGS_FILE and not is_copy_of(folder / name, Path(new, name)):
                 differing.append(name)
     return differing
 

@@ -114,9 +114,9 @@ def _update(
             return Outcome(project.warehouse, False, waiting)
 
     if not request.force and is_current(project, scan):
-        if may_write:
-            with suppress(OSError):  # it only saves time
-                project.spare().note_unedited()
+        if may_write and not project.spare().exists():  # as in a project that was copied without .fertilis/
+            with suppress(OSError, TransientError):  # the next run tries again
+                project.spare().renew()
         nothing_new = f"Nothing new: {project.warehouse} is up to date. `fertilis status` describes it."
         return Outcome(project.warehouse, False, paragraphs(waiting, nothing_new, refresh_export(project, progress)))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, Severity
+from fertilis.schemas.keys import NOT_FOUND, first_matches
 from fertilis.transforms.arrays import Array
 
 AREA = ["geo_id", "subgroup"]
@@ -16,12 +17,13 @@ AREA_YEAR = ["source", *AREA, "year"]
 
 def look_up(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """A left merge that keeps the index: for each row, the first of `others` with the same key, or else nulls."""
-    firsts = others.drop_duplicates(key).reset_index(drop=True)
-    return rows[key].reset_index(drop=True).merge(firsts, on=key, how="left").set_axis(rows.index)
+    matches = first_matches(rows, others, key)
+    found = others.drop(columns=key).reset_index(drop=True).reindex(matches)  # NOT_FOUND is no row, and gives nulls
+    return pd.concat([rows[key], found.set_axis(rows.index)], axis="columns")
 
 
 def is_in(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Series:
-    return look_up(rows, others[key].assign(found=1), key)["found"].notna()
+    return pd.Series(first_matches(rows, others, key) != NOT_FOUND, rows.index)
 
 
 def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -39,9 +41,9 @@ def widen(
     units: pd.DataFrame, rows: pd.DataFrame, key: list[str], name: str, labels: Iterable[int]
 ) -> dict[str, Array]:
     """Each column of figures in `rows`, with the axes (unit, label). NaN where there is no row."""
-    every_label = pd.DataFrame({name: list(labels)})
-    figures = look_up(units[key].merge(every_label, how="cross"), rows, [*key, name]).select_dtypes("float")
-    return {column: figures[column].to_numpy().reshape(len(units), len(every_label)) for column in figures}
+    labels = list(labels)
+    figures = look_up(spread(units[key], name, labels, {}), rows, [*key, name]).select_dtypes("float")
+    return {column: figures[column].to_numpy().reshape(len(units), len(labels)) for column in figures}
 
 
 def by_age(units: pd.DataFrame, rows: pd.DataFrame, key: list[str] = AREA_YEAR) -> dict[str, Array]:
@@ -49,14 +51,17 @@ def by_age(units: pd.DataFrame, rows: pd.DataFrame, key: list[str] = AREA_YEAR) 
     return widen(units, rows, key, "age", AGE_GROUPS)
 
 
-def spread(units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each unit and label, from arrays that broadcast to (unit, label)."""
+def spread(
+    units: pd.DataFrame, name: str, labels: Sequence[Any], columns: Mapping[str, Any], where: Any = True
+) -> pd.DataFrame:
+    """A row for each unit and label for which `where` is true. All the arrays broadcast to (unit, label)."""
     shape = len(units), len(labels)
-    long = units.take(np.repeat(np.arange(len(units)), len(labels))).reset_index(drop=True)
-    long[name] = (pd.Categorical(labels) if isinstance(labels[0], str) else np.array(labels)).take(
-        np.tile(np.arange(len(labels)), len(units))
-    )
-    return long.assign(**{column: np.broadcast_to(values, shape).ravel() for column, values in columns.items()})
+    kept = np.broadcast_to(where, shape)
+    unit_of_row, label_of_row = np.nonzero(kept)
+    are_texts = any(isinstance(label, str) for label in labels)
+    long = units.take(unit_of_row).reset_index(drop=True)
+    long[name] = (pd.Categorical(labels) if are_texts else np.array(labels)).take(label_of_row)
+    return long.assign(**{column: np.broadcast_to(values, shape)[kept] for column, values in columns.items()})
 
 
 def finding_at(

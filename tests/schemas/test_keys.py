@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fertilis.schemas.keys import distinct, has_repeats
+from fertilis.schemas.keys import distinct, first_matches, has_repeats
 
 
 @pytest.mark.parametrize("length", [0, 1, 5, 300])
@@ -31,3 +31,19 @@ def test_more_possible_keys_than_an_integer_holds():
     many = pd.CategoricalDtype(range(2**16 - 1))
     rows = pd.DataFrame({"a": [0, 1], "b": 0, "c": 0, "d": 0, "e": 0}).astype(many)
     assert not has_repeats(rows, list(rows)) and has_repeats(rows, list("bcde"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_first_matches_are_those_of_a_merge(seed):
+    random = np.random.default_rng(seed)
+
+    def frame(count, text_as):
+        text = pd.Series(random.choice(np.array(["a", "b", "c", "d", None]), count), dtype="str").astype(text_as)
+        number = random.choice([1, 2, 3, np.nan], count) if random.random() < 0.5 else random.integers(1, 5, count)
+        return pd.DataFrame({"text": text, "number": number})
+
+    rows, others = (frame(random.choice([0, 3, 40]), random.choice(["str", "category"])) for _ in range(2))
+    plain = {"text": "str", "number": float}
+    firsts = others.astype(plain).reset_index(names="position").drop_duplicates(["text", "number"])
+    expected = rows.astype(plain).merge(firsts, how="left")["position"].fillna(-1)
+    assert first_matches(rows, others, ["text", "number"]).tolist() == expected.tolist()

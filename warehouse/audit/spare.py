@@ -15,8 +15,7 @@ import duckdb
 
 from fertilis.warehouse.database.connection import Connection, attach, copy_whole, literal, write_ahead_log
 from fertilis.warehouse.files.atomic import replacing
-from fertilis.warehouse.files.hashes import file_digest
-from fertilis.warehouse.files.ownership import Note, is_ours
+from fertilis.warehouse.files.ownership import is_copy_of
 
 # Up to format 4 the spare was a Parquet file for each of some meta tables, in ledger/.
 _PARQUET_NAME = re.compile(r"(meta\.\w+)\.[0-9a-f]{8}-[0-9a-f]{32}\.parquet")
@@ -27,22 +26,13 @@ class Spare:
     def __init__(self, warehouse: Path, state: Path) -> None:
         self.path = state / "spare.duckdb"
         self._warehouse, self._state = warehouse.resolve(), state
-        self._note = Note(state / "published.json")
 
     def exists(self) -> bool:
         return self.path.exists() or bool(self._parquet_files())
 
     def warehouse_is_untouched(self) -> bool:
-        """Whether the file is just as it was when last found unedited. That saves checking every table."""
-        return not write_ahead_log(self._warehouse).exists() and is_ours(self._warehouse, self._note.get("hashes", []))
-
-    def note_unedited(self) -> None:
-        """For a warehouse whose tables have just been checked. It gets a spare if it has none."""
-        if not self.exists():
-            self.renew()
-        hashes = [file_digest(self._warehouse)]
-        if hashes != self._note.get("hashes"):
-            self._note.update(hashes=hashes)
+        """Whether the file is just as it was published, which saves checking every table."""
+        return not write_ahead_log(self._warehouse).exists() and is_copy_of(self._warehouse, self.path)
 
     def renew(self, keep_as: Path | None = None) -> None:
         """Copies the warehouse. With `keep_as`, the last spare is moved there and not replaced."""

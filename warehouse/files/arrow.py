@@ -1,17 +1,23 @@
-"""Tables on disk between steps, as compressed Arrow streams. A column without a value is left out."""
+"""Tables on disk between steps, as Arrow streams.
+
+Text is stored as a dictionary: the distinct texts once, and for each row a small number. A missing figure is NaN, as
+in pandas, and becomes null only in the warehouse. A column without any value is left out.
+"""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.table import Table
 
-TEXT = pa.dictionary(pa.int32(), pa.string())
-_TYPES = {"text": TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": TEXT}
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+_TYPES = {"text": _TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": _TEXT}
 # The other core is busy loading the warehouse.
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
@@ -22,37 +28,65 @@ def _schema(name: str) -> pa.Schema:
     return pa.schema([(column, _TYPES[field.kind]) for column, field in BY_NAME[name].fields.items()])
 
 
-def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
-    if kind != TEXT:
-        return pa.array(column, kind, from_pandas=True)
-    codes, labels = column.array.codes, pa.array(column.array.categories.array)
-    labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
-    indices = pa.array(codes.astype("int32"), mask=codes < 0 if codes.min() < 0 else None)
-    return pa.DictionaryArray.from_arrays(indices, labels.cast(pa.string()), safe=False)
-
-
 def write_frames(table: Table, frames: Sequence[pd.DataFrame], path: Path) -> None:
-    frames = [frame for frame in frames if len(frame)]
-    schema = pa.schema(each for each in _schema(table.name) if any(_has_values(frame[each.name]) for frame in frames))
-    with path.open("wb") as file, pa.ipc.new_stream(file, schema, options=_COMPRESSED) as out:
-        for frame in frames:
-            out.write_batch(pa.record_batch([_array(frame[each.name], each.type) for each in schema], schema=schema))
+    """The frames have the table's declared columns and types."""
+    parts = [_as_arrow(table, frame) for frame in frames if len(frame)]
+    rows = _joined(parts)
+    with path.open("wb") as file, pa.ipc.new_stream(file, rows.schema, options=_COMPRESSED) as stream:
+        stream.write_table(rows)
 
 
-def _has_values(column: pd.Series) -> bool:
-    return not column.array.isna().all()
+def _as_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
+    columns = {}
+    for field in _schema(table.name):
+        column = frame[field.name]
+        if field.type == _TEXT:
+            array = _as_dictionary(column.array)
+        elif field.type == _TYPES["number"]:
+            array = _as_figures(column.to_numpy())
+        else:
+            array = pa.array(column.array, field.type)
+        if array.null_count < len(array):
+            columns[field.name] = array
+    return pa.table(columns)
+
+
+def _as_figures(values: NDArray[np.float64]) -> pa.Array:
+    is_empty = np.isnan(values[0]) and np.isnan(values).all()
+    return pa.nulls(len(values)) if is_empty else pa.array(values)
+
+
+def _as_dictionary(column: pd.Categorical) -> pa.DictionaryArray:
+    """The row numbers keep the width that pandas gave them, which is mostly one byte."""
+    texts = pa.array(column.categories.array)
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.combine_chunks()
+    is_null = column.codes < 0
+    places = pa.array(column.codes, mask=is_null if is_null.any() else None)
+    return pa.DictionaryArray.from_arrays(places, texts.cast(pa.string()), safe=False)
+
+
+def _joined(parts: Sequence[pa.Table]) -> pa.Table:
+    """One after another, with one dictionary for each column. That may need wider numbers than any one part has."""
+    if len(parts) == 1:
+        return parts[0]
+    widened = [part.cast(_with_text_as(_TEXT, part.schema)) for part in parts]
+    return pa.concat_tables(widened, promote_options="default").unify_dictionaries().combine_chunks()
+
+
+def _with_text_as(kind: pa.DataType, schema: pa.Schema) -> pa.Schema:
+    return pa.schema([field.with_type(kind) if pa.types.is_dictionary(field.type) else field for field in schema])
 
 
 def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
+    """The rows of these files, one after another, with every declared column."""
     schema = _schema(name)
     if not paths:
         return schema.empty_table()
-    parts = [pa.ipc.open_stream(path.read_bytes(), options=_ONE_THREAD).read_all() for path in paths]
-    rows = pa.concat_tables(parts, promote_options="default").unify_dictionaries().combine_chunks()
-    nulls = cache(partial(pa.nulls, len(rows)))
-    return pa.table(
-        [rows[each.name] if each.name in rows.schema.names else nulls(each.type) for each in schema], schema=schema
-    )
+    rows = _joined([pa.ipc.open_stream(path.read_bytes(), options=_ONE_THREAD).read_all() for path in paths])
+    stored = set(rows.column_names)
+    nulls = {kind: pa.nulls(len(rows), kind) for kind in {field.type for field in schema if field.name not in stored}}
+    return pa.table({field.name: rows[field.name] if field.name in stored else nulls[field.type] for field in schema})
 
 
 def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFrame:
@@ -70,7 +104,5 @@ def _empty_frame(name: str, categorical: bool) -> pd.DataFrame:
 
 def _as_frame(table: pa.Table, categorical: bool) -> pd.DataFrame:
     if not categorical:
-        table = table.cast(
-            pa.schema([each.with_type(pa.large_string()) if each.type == TEXT else each for each in table.schema])
-        )
+        table = table.cast(_with_text_as(pa.large_string(), table.schema))
     return table.to_pandas(use_threads=False)

@@ -6,7 +6,7 @@ Only such a file is ever replaced or removed. Each kind of file has its own reco
     the report               the hash on its own last line
     suggested_aliases.csv    the suggestions in the published warehouse
     the demo's files         the demo, written again
-    the warehouse            a Note. If that does not match, audit/checksums.py looks at each table
+    the warehouse            its spare copy. If that differs, audit/checksums.py looks at each table
 """
 
 import json
@@ -20,10 +20,23 @@ from typing import Any
 from fertilis.warehouse.files.atomic import is_read_only_error, write_text
 from fertilis.warehouse.files.hashes import file_digest
 
+_BLOCK_BYTES = 2**20
+
 
 def is_ours(path: Path, written: Collection[str]) -> bool:
     """`written` has the SHA-256 hash of each content that fertilis may have left at `path`. A link is never ours."""
     return bool(written) and path.is_file() and not path.is_symlink() and file_digest(path) in written
+
+
+def is_copy_of(path: Path, written: Path) -> bool:
+    """The same question, where fertilis has the content itself in another file."""
+    if not (path.is_file() and written.is_file()) or path.stat().st_size != written.stat().st_size:
+        return False
+    with path.open("rb") as file, written.open("rb") as other:
+        while block := file.read(_BLOCK_BYTES):
+            if block != other.read(_BLOCK_BYTES):
+                return False
+    return True
 
 
 def is_in_the_way(path: Path, written: Collection[str]) -> bool:

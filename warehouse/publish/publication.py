@@ -62,7 +62,6 @@ class Publication:
         self._draft.publish()
         try:
             self._spare.renew(self._start.keep_spare_as)
-            self._spare.note_unedited()
         except OSError as error:
             return f"warning: The spare copy in {self._spare.path.parent} could not be renewed ({error.strerror})."
         return ""

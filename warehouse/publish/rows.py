@@ -1,4 +1,4 @@
-"""A step's table as it is published: with its areas named and its flags graded.
+"""A step's table as it is published: with its areas named, its flags graded, and null in place of NaN.
 
 Text columns are Arrow dictionaries, that is, a list of distinct texts and each row's place in it. So each lookup is
 done once for each distinct text, and not for each row.
@@ -23,12 +23,15 @@ def _looked_up(places: pa.Array, values: pa.Array) -> pa.DictionaryArray:
 def _cautions(flags: pa.DictionaryArray) -> pa.DictionaryArray:
     distinct = flags.dictionary.to_pylist()
     grades = pa.array([caution_of(text) for text in [*distinct, None]])
-    return _looked_up(flags.indices.fill_null(len(distinct)), grades)
+    return _looked_up(flags.indices.cast(pa.int32()).fill_null(len(distinct)), grades)
 
 
 def published_rows(table: Table, path: Path, geography: pa.Table) -> pa.Table:
     rows = read_arrow(table.name, [path])
     columns = {name: rows[name].chunk(0) for name in rows.column_names}
+    for name, field in table.fields.items():
+        if field.kind == "number":
+            columns[name] = pa.array(columns[name].to_numpy(zero_copy_only=False), from_pandas=True)  # NaN becomes null
     if "caution" in table.published_fields:
         columns["caution"] = _cautions(columns["flags"])
     for name in table.published_fields.keys() - columns.keys():  # geo_name and geo_level

@@ -112,8 +112,8 @@ class Draft:
             connection = attach(self._copy, "RECOVERY_MODE no_wal_writes")  # a crash discards the copy anyway
         except duckdb.Error as error:
             raise (unreadable(self._target, error) if self._target.exists() else error) from None
-        # Trying these three on every column costs more time than the few megabytes that they save.
-        return connection.execute("SET disabled_compression_methods = 'fsst,alp,alprd'")
+        # Our text is a few values, often repeated. Trying this method of compression on it only takes time.
+        return connection.execute("SET disabled_compression_methods = 'fsst'")
 
     def publish(self) -> None:
         """Closes the copy, and renames it over the warehouse."""

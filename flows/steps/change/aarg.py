@@ -69,7 +69,7 @@ def aarg(
         "aarg_high": rate + margin,
         "share_pct": _shares(pairs, rate, rates.tfr),
     }
-    return spread(pairs[_DESCRIPTION], "factor", labels, columns).dropna(subset="aarg")
+    return spread(pairs[_DESCRIPTION], "factor", labels, columns, where=~np.isnan(rate))
 
 
 @step(writes=results.DECOMPOSITION)

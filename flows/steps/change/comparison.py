@@ -39,8 +39,13 @@ def comparison(
         (_of_measured_areas(indices), BONGAARTS_INDICES),
         (_of_measured_areas(childbearing), CHILDBEARING_INDICES),
     ]
-    frames = [_compared(rows, indicators) for rows, indicators in compared if len(rows)]
+    frames = [_compared(rows, indicators) for rows, indicators in compared if _has_rivals(rows)]
     return pd.concat(frames) if frames else None
+
+
+def _has_rivals(rows: pd.DataFrame) -> bool:
+    """Rows of one source, method and model are all of one series in each area."""
+    return any(rows[name].nunique(dropna=False) > 1 for name in ("source", "method", "model"))
 
 
 def _of_measured_areas(rows: pd.DataFrame) -> pd.DataFrame:

@@ -47,7 +47,7 @@ def with_errors(indices: pd.DataFrame, fertility: pd.DataFrame, ages: pd.DataFra
         unshared=np.nan_to_num(ratio(rates["tfr_se_unshared"], rates["tfr_se"]), nan=1),
         benchmark=rates["benchmark"].where(indices["method"] == "benchmarked"),
     )
-    return rows.join(look_up(rows, ages.astype(rows[key].dtypes), key)[["ages", "roughness"]])
+    return rows.join(look_up(rows, ages, key)[["ages", "roughness"]])
 
 
 def error_from_ages(pairs: pd.DataFrame) -> Array:
@@ -94,5 +94,5 @@ def margins_of_rates(pairs: pd.DataFrame, correlations: pd.DataFrame, from_ages:
 
 def _correlation(pairs: pd.DataFrame, correlations: pd.DataFrame) -> Array:
     key = [*AREA, "year_from", "year_to"]
-    found = look_up(pairs[pairs["on_combined"]], correlations.astype(pairs[key].dtypes), key)
+    found = look_up(pairs[pairs["on_combined"]], correlations, key)
     return floats(found["correlation"].reindex(pairs.index).fillna(0))

@@ -66,7 +66,8 @@ def _periods(years: pd.DataFrame, by: list[str], named: Years, consecutive: bool
     years = years[[*by, "year", "row"]]
     if consecutive:
         wanted.append(years[by].assign(year_from=years.groupby(by)["year"].shift(), year_to=years["year"]))
-    periods = pd.concat(wanted).query("year_from < year_to").astype(int).drop_duplicates()
+    periods = pd.concat(wanted)
+    periods = periods[periods["year_from"] < periods["year_to"]].astype(int).drop_duplicates()
     for end in ("from", "to"):
         periods = periods.merge(years.rename(columns={"year": f"year_{end}", "row": f"row_{end}"}))
     return periods
@@ -83,4 +84,4 @@ def _sibling_lists(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.Series:
     lists = listed.groupby(["source", "parent_id"], as_index=False)["geo_id"].agg(frozenset)
     lists["number"], _ = lists["geo_id"].factorize()
     no_list = -1  # a number, since two nulls would count as different
-    return look_up(areas.astype("str"), lists, ["source", "parent_id"])["number"].fillna(no_list)
+    return look_up(areas, lists, ["source", "parent_id"])["number"].fillna(no_list)
