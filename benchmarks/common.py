@@ -1,5 +1,6 @@
 """What the benchmarks share. They read the real files from ../shared/data, or from $FERTILIS_SHARED/data."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ FERTILIS = [sys.executable, "-m", "fertilis.flows"]
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def project(folder, *inputs, settings="", **tables):
@@ -37,25 +39,37 @@ def query(folder, sql):
         return connection.sql(sql).df()
 
 
-def process(*command, env=None):
-    """The wall time and peak memory of a whole process."""
+def process(*command, env=None, cwd=None):
+    """The wall time, peak memory and CPU time of a whole process."""
     # A child's peak memory starts from its parent's, so a small process stands between.
     measure = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)"
     )
-    done = subprocess.run([sys.executable, "-c", measure, *map(str, command)], capture_output=True, text=True, env=env)
+    measured = [sys.executable, "-c", measure, *map(str, command)]
+    done = subprocess.run(measured, capture_output=True, text=True, env=env, cwd=cwd)
     if done.returncode:
         sys.exit(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
-    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+    seconds, peak, cpu_seconds = map(float, done.stdout.split())
+    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu_seconds)
 
 
-def fresh_run(folder, direct=True, env=None):
+def fresh_run(folder, direct=True, env=None, cwd=None):
     shutil.rmtree(folder / ".fertilis", ignore_errors=True)
     (folder / "warehouse.duckdb").unlink(missing_ok=True)
-    return process(*FERTILIS, "run", folder, *(["--direct"] if direct else []), env=env)
+    return process(*FERTILIS, "run", folder, *(["--direct"] if direct else []), env=env, cwd=cwd)
+
+
+def checked_out(commit, folder):
+    """A command that is run in this folder then uses that commit's code."""
+    (folder / "fertilis").mkdir(parents=True)
+    code = subprocess.run(["git", "archive", commit], cwd=Path(__file__).parents[1], capture_output=True, check=True)
+    subprocess.run(["tar", "x"], input=code.stdout, cwd=folder / "fertilis", check=True)
+    (folder / "fertilis/__init__.py").touch()
+    compileall.compile_dir(folder, quiet=1)
+    return folder
 
 
 def best_of(rounds, **contenders):

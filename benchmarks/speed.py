@@ -10,10 +10,12 @@ from tempfile import TemporaryDirectory
 import generated
 import numpy as np
 import pandas as pd
-from common import DATA, FERTILIS, best_of, fresh_run, process, project, query, timed, verdict
+from common import DATA, FERTILIS, best_of, checked_out, fresh_run, process, project, query, timed, verdict
 
 from fertilis.flows.orchestration.server import DEFAULTS
 from fertilis.transforms import census_defaults, reverse_survival
+
+RELEASE = "c91cd7e"  # release 0.2
 
 
 def india(scratch):
@@ -34,7 +36,7 @@ def india(scratch):
     assert len(query(plans, "FROM results.plan_allocation")) == 700 * 4 * 4
     print(f"pandas reads the 35 workbooks in {cost['read'].seconds:.2f} s")
     for label, name, against, limit in (
-        ("All India / reading the workbooks", "plain", "read", 4),
+        ("All India / reading the workbooks", "plain", "read", 3.5),
         ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 5),
         ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5),
         ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1),
@@ -43,10 +45,32 @@ def india(scratch):
         yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.2f} s")
     yield verdict("All India, benchmarked: peak memory in GB", cost["srs"].megabytes / 1024, 1)
 
+    size = (with_srs / "warehouse.duckdb").stat().st_size
+    srs = pd.read_csv(with_srs / "extracts/srs_state_tfr.csv")
+    srs.loc[(srs["geo_id"] == "IN-09") & (srs["year"] == 2010), "tfr"] += 0.1
+    srs.to_csv(with_srs / "extracts/srs_state_tfr.csv", index=False)
+    process(*FERTILIS, "run", with_srs, "--direct")
+    grown = (with_srs / "warehouse.duckdb").stat().st_size
+    yield verdict("The warehouse after one revised figure / before", grown / size, 1.15, f"{grown / 1e6:.0f} MB")
+
+
+def small(scratch):
+    rates = pd.DataFrame({"geo_id": list("NNSS"), "year": [2005, 2020] * 2, "tfr": [4.4, 3.1, 3.2, 2.2]})
+    folder = project(scratch / "four", rates=rates.assign(cpr=[22, 41, 45, 61]))
+    release = checked_out(RELEASE, scratch / "release")
+    runs = [(fresh_run(folder).cpu_seconds, fresh_run(folder, cwd=release).cpu_seconds) for _ in range(9)]
+    now, then = map(min, zip(*runs, strict=True))
+    yield verdict(f"Four rows, in CPU time / the same with {RELEASE}", now / then, 0.67, f"{now:.2f} s")
+
 
 def prefect(scratch):
     folder, home = project(scratch / "flow", "india/c13"), scratch / "home"
     settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | DEFAULTS
+    settings["XDG_CACHE_HOME"] = str(scratch / "cache")
+
+    def first_on_the_machine():
+        shutil.rmtree(scratch / "cache", ignore_errors=True)
+        return fresh_run(folder, direct=False, env=settings)
 
     def empty(new):
         if new:
@@ -58,13 +82,15 @@ def prefect(scratch):
     cost = best_of(
         3,
         new_home=partial(empty, new=True),
-        first=partial(fresh_run, folder, direct=False, env=settings),
+        first=first_on_the_machine,
+        second=partial(fresh_run, folder, direct=False, env=settings),
         used_home=partial(empty, new=False),
         later=partial(process, *FERTILIS, "run", folder, "--force", env=settings),
     )
     for label, name, against, limit in (
-        ("India's first run as a flow / an empty flow in a new home", "first", "new_home", 0.8),
-        ("A forced later run / an empty flow in a used home", "later", "used_home", 1),
+        ("India as a machine's first flow / an empty flow in a new home", "first", "new_home", 1),
+        ("India as a second project's first flow / a later forced flow", "second", "later", 1.1),
+        ("A later forced flow / an empty flow in a used home", "later", "used_home", 1),
     ):
         yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.1f} s")
 
@@ -125,7 +151,7 @@ def scale(scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (india, prefect, function, survey, scale)}
+    parts = {part.__name__: part for part in (india, small, prefect, function, survey, scale)}
     with TemporaryDirectory() as folder:
         verdicts = [met for name in sys.argv[1:] or parts for met in parts[name](Path(folder))]
     sys.exit(not all(verdicts))

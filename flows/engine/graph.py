@@ -40,6 +40,16 @@ class Executor:
 
 
 @dataclass(frozen=True)
+class SharingExecutor(Executor):
+    """Has help with the tasks that do not depend on each other."""
+
+    share: Callable[[Sequence[Callable[[], Output]]], Iterator[Output]]
+
+    def run_each(self, tasks: Sequence[Task]) -> Iterator[Output]:
+        return self.share([task.work for task in tasks])
+
+
+@dataclass(frozen=True)
 class Graph:
     """`readings` has a task for each file."""
 

@@ -5,8 +5,17 @@ import gc
 import os
 import sys
 
+_is_tuned = False
+
+
+def is_our_process() -> bool:
+    """Whether this is the command's process, and not a user's program that has imported us."""
+    return _is_tuned
+
 
 def tune_process() -> None:
+    global _is_tuned
+    _is_tuned = True
     # The libraries make a million long-lived objects as they load, which the collector would keep rescanning.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # and would free one by one as Python ends

@@ -1,8 +1,9 @@
 """One attempt to bring a warehouse up to date. The heavy imports wait until something turns out to have changed."""
 
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -10,7 +11,7 @@ from fertilis.flows.engine.guards import locked, plain_errors
 from fertilis.flows.engine.inputs import Scan, check_folders, fingerprint, scan_inputs, seconds_to_settle
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, clear_scratch, open_project
-from fertilis.flows.run import earlier_runs
+from fertilis.flows.run import earlier_runs, second_reader
 from fertilis.flows.run.exporting import refresh_export
 from fertilis.flows.run.text import paragraphs
 from fertilis.schemas import version
@@ -125,10 +126,23 @@ def _update(
             f"There is something to build, but {project.folder} is read-only. "
             "Get the right to write there, or copy the project to a folder of your own."
         )
-    from fertilis.flows.run.build import build
-
-    summary = build(project, scan, executor, request.mode, request.force, progress)
+    summary = _build(project, scan, request, executor, progress)
     return Outcome(project.warehouse, True, paragraphs(waiting, summary))
+
+
+def _build(project: Project, scan: Scan, request: Request, executor: "Executor | None", progress: Progress) -> str:
+    is_helped = executor is None and second_reader.is_worth_starting(scan.files)
+    if is_helped and not request.force:  # the files that were read before are in the cache
+        published = _published_files(project)
+        unread = [file for file in scan.files if published.get(file.name) != file.sha256]
+        is_helped = second_reader.is_worth_starting(unread)
+    with second_reader.second_reader() if is_helped else nullcontext() as pool:
+        from fertilis.flows.engine.graph import SharingExecutor
+        from fertilis.flows.run.build import build
+
+        if pool:
+            executor = SharingExecutor(partial(second_reader.share, pool))
+        return build(project, scan, executor, request.mode, request.force, progress)
 
 
 def _published_files(project: Project) -> dict[str, str]:
