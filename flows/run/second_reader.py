@@ -8,8 +8,8 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from importlib import import_module
 from typing import TypeVar
 
@@ -45,7 +45,7 @@ def second_reader() -> Iterator[ProcessPoolExecutor | None]:
     try:
         yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
 
 
 def _prepare() -> None:
@@ -60,16 +60,24 @@ def _prepare() -> None:
 
 
 def share(pool: ProcessPoolExecutor, works: Sequence[Callable[[], T]]) -> Iterator[T]:
-    """Their results in order. This process works from the first and the pool from the last, until they meet."""
-    offers = {}
-    with suppress(BrokenExecutor):
-        for number in reversed(range(len(works))):
-            offers[number] = pool.submit(works[number])
-    pool.shutdown(wait=False)  # so that it frees its memory when it has no more to do
-    for number, work in enumerate(works):
-        offer = offers.get(number)
-        # What failed there is tried here. If the fault is the file's, it is then met again.
-        if offer is None or offer.cancel() or offer.exception():
-            yield work()
-        else:
-            yield offer.result()
+    """Their results in order. This process works from the first and the pool from the last, until they meet.
+
+    The offers wait in a pool of threads, where they can be cancelled. Python 3.11's process pool prints a traceback
+    if its process dies after a job was cancelled. There are two threads, so that the next job is always waiting.
+    """
+
+    def hand_over(work: Callable[[], T]) -> T:
+        return pool.submit(work).result()
+
+    messengers = ThreadPoolExecutor(2)
+    try:
+        offers = {number: messengers.submit(hand_over, works[number]) for number in reversed(range(len(works)))}
+        for number, work in enumerate(works):
+            offer = offers[number]
+            # What failed there is tried here. If the fault is the file's, it is then met again.
+            result = work() if offer.cancel() or offer.exception() else offer.result()
+            if number == len(works) - 1:
+                pool.shutdown(wait=False)  # so that it frees its memory for the steps
+            yield result
+    finally:
+        messengers.shutdown(wait=False, cancel_futures=True)
