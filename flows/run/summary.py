@@ -114,26 +114,30 @@ def _grave_flags(connection: Connection, own: list[str]) -> list[str]:
 
 def _cautions(connection: Connection, own: list[str], room: int) -> list[str]:
     """As many as fit in `room` lines. Warnings come before flags, which stay in their rows for anyone to see."""
-    cautions = []
-    if connection.execute("FROM core.sources WHERE simulated LIMIT 1").fetchall():
-        cautions.append(f"{MEANINGS['simulated']} (simulated)")
-    warnings = warnings_of(connection)
-    always_shown = len(cautions) + min(len(warnings), 1)
-    cautions += [*warnings, *_grave_flags(connection, own)]
+    is_simulated = connection.execute("FROM core.sources WHERE simulated LIMIT 1").fetchall()
+    simulated = [f"{MEANINGS['simulated']} (simulated)"] if is_simulated else []
+    warnings, flags = warnings_of(connection), _grave_flags(connection, own)
     if connection.execute("FROM results.bongaarts WHERE model = 'regression' LIMIT 1").fetchall():
-        cautions.append(REGRESSION_CAUTION)
-
-    def lines_of(texts: list[str]) -> int:
-        return sum(len(wrapped(text).splitlines()) for text in texts)
-
-    if lines_of(cautions) <= room:
+        flags.append(REGRESSION_CAUTION)
+    cautions = [*simulated, *warnings, *flags]
+    if _lines_of(cautions) <= room:
         return cautions
-    shown = len(cautions)
-    while shown > always_shown and lines_of(cautions[:shown]) > room - 1:
-        shown -= 1
-    if shown == len(cautions):
-        return cautions
-    return [*cautions[:shown], f"And {len(cautions) - shown:,} more, which `fertilis status` lists."]
+
+    room -= 1  # for the count of the others
+    by_priority = cautions
+    if _lines_of([*simulated, *warnings]) > room:  # some warnings must go anyway, so the first flag is not lost to them
+        by_priority = [*simulated, *warnings[:1], *flags[:1], *warnings[1:]]
+    count = len(simulated) + 1  # these are shown even if they are too long
+    while count < len(by_priority) and _lines_of(by_priority[: count + 1]) <= room:
+        count += 1
+    shown = sorted(by_priority[:count], key=cautions.index)
+    if len(shown) == len(cautions):
+        return shown
+    return [*shown, f"And {len(cautions) - len(shown):,} more, which `fertilis status` lists."]
+
+
+def _lines_of(texts: list[str]) -> int:
+    return sum(len(wrapped(text).splitlines()) for text in texts)
 
 
 def _next_commands(project: Project, own: list[str]) -> str:

@@ -48,6 +48,7 @@ def test_warnings_that_do_not_fit_are_counted_and_status_lists_them(project):
     for number in range(30):
         project.write(f"{number}.csv", f"geo_id,year,tfr\nA{number},2000,0.3{number:02}\n")
     summary = project.run().last.out
+    assert "(outside_model_range, 30 areas)" in project.told  # the warnings leave room for the first flag
     warnings = project.value("SELECT count(*) FROM meta.findings WHERE message LIKE '%very unusual%'")
     more = int(re.search(r"And (\d+) more, which `fertilis status` lists", summary)[1])
     assert fits_a_screen(summary) and project.told.count("very unusual") + more >= warnings > 20
