@@ -1,6 +1,8 @@
 """Working with a `flags` column: names with "; " between them, or null for none, just as in the warehouse.
 
-Columns are categorical, so the work is done once for each distinct text. A single text stands for a whole column.
+A million rows have only a few distinct texts. So each function decodes a column into a short list of sets of names and
+each row's place in that list, works on the sets, and encodes the result as a categorical column again. A single text
+stands for a whole column, and its place is then a single number.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -23,7 +25,7 @@ def _text(names: Iterable[str]) -> str | None:
 
 
 def _decoded(flags: Flags) -> tuple[Any, list[set[str]]]:
-    """Each row's place in a list of sets of names."""
+    """Each row's place in a list of sets of names. A column's first set is the empty one, for its nulls."""
     if not pd.api.types.is_list_like(flags):
         return 0, [set(flags.split("; ")) if isinstance(flags, str) else set()]
     column = flags if isinstance(flags, pd.Categorical) else pd.Categorical(flags)
@@ -45,8 +47,10 @@ def _categories(texts: tuple[str | None, ...]) -> tuple[Any, pd.CategoricalDtype
 
 
 def _combined(first: Flags, second: Flags, how: Callable[[set[str], set[str]], set[str]] = set.union) -> Flags:
-    (first_places, first_sets), (second_places, second_sets) = _decoded(first), _decoded(second)
-    pairs = first_places * len(second_sets) + second_places
+    """Applies `how` once to each distinct pair of sets that meet in a row."""
+    first_places, first_sets = _decoded(first)
+    second_places, second_sets = _decoded(second)
+    pairs = first_places * len(second_sets) + second_places  # one number for each pair, which divmod takes apart
     places, distinct = pd.factorize(pairs) if np.ndim(pairs) else (0, [pairs])
     met = (divmod(pair, len(second_sets)) for pair in distinct)
     return _encoded(places, [how(first_sets[one], second_sets[other]) for one, other in met])

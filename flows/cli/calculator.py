@@ -15,13 +15,20 @@ def calculate(options: Namespace) -> str:
     return json.dumps(answer, indent=2) if options.format == "json" else _as_table(answer)
 
 
-def _solve(options: Namespace) -> dict[str, Any]:
+def _change_in_other_indices(options: Namespace) -> float:
+    """The factor by which the targets for Cm, Ci and Ca multiply the TFR."""
     change = 1.0
     for name in ("cm", "ci", "ca"):
         base, target = getattr(options, name), getattr(options, f"target_{name}")
         if target and not base:
             options.usage_error(f"--target-{name} needs --{name}, the base year's value")
-        change *= target / base if target else 1
+        if target:
+            change *= target / base
+    return change
+
+
+def _solve(options: Namespace) -> dict[str, Any]:
+    change = _change_in_other_indices(options)
     if options.ca and (options.abortion_rate or options.target_abortion_rate):
         options.usage_error("give either Ca or abortion rates, not both")
     cc = options.cc or float(contraception_index(options.cpr, options.effectiveness, options.sterility))
@@ -32,11 +39,16 @@ def _solve(options: Namespace) -> dict[str, Any]:
     abortions = options.abortion_rate or 0
     later_abortions = abortions if options.target_abortion_rate is None else options.target_abortion_rate
     effectiveness = options.target_effectiveness or options.effectiveness
-    potential = change * options.tfr / (cc * abortion_index(options.tfr, options.cpr, abortions))
-    given = (options.tfr, potential, options.target_tfr, options.target_cpr, effectiveness, later_abortions)
-    base_tfr, potential, target_tfr, target_cpr, later_effectiveness, later_abortions = map(floats, given)
+    # The TFR that the target year would have with no contraception and no abortion.
+    potential_tfr = change * options.tfr / (cc * abortion_index(options.tfr, options.cpr, abortions))
     aim = targets.solve_aim(
-        base_tfr, potential, target_tfr, target_cpr, later_effectiveness, later_abortions, options.sterility
+        floats(options.tfr),
+        floats(potential_tfr),
+        floats(options.target_tfr),
+        floats(options.target_cpr),
+        floats(effectiveness),
+        floats(later_abortions),
+        options.sterility,
     )
 
     prevalence = None if math.isnan(aim.prevalence) else float(aim.prevalence)
@@ -58,22 +70,21 @@ def _solve(options: Namespace) -> dict[str, Any]:
 
 
 def _as_table(answer: dict[str, Any]) -> str:
-    tfr, cpr = (
-        answer.get("target_tfr", answer.get("projected_tfr")),
-        answer.get("required_cpr", answer.get("target_cpr")),
-    )
+    tfr = answer.get("target_tfr", answer.get("projected_tfr"))
+    cpr = answer.get("required_cpr", answer.get("target_cpr"))
+    prevalence = "over 100%" if cpr is None else f"{cpr:.1%}"
     rows = [
         ("", "Base", "Target"),
         ("TFR", f"{answer['tfr']:.2f}", f"{tfr:.2f}"),
-        ("Prevalence", f"{answer['cpr']:.1%}", "over 100%" if cpr is None else f"{cpr:.1%}"),
+        ("Prevalence", f"{answer['cpr']:.1%}", prevalence),
         ("Effectiveness", f"{answer['effectiveness']:.3f}", f"{answer['target_effectiveness']:.3f}"),
     ]
     if answer["users"] is not None:
         rows.append(("Users", "", f"{answer['users']:,.0f}"))
     verdicts = {
-        "projected": f"A prevalence of {rows[2][2]} gives a TFR of {tfr:.2f}.",
-        "attainable": f"A TFR of {tfr:.2f} needs a prevalence of {rows[2][2]}.",
-        "already_met": f"The TFR is already at or below the target. A prevalence of {rows[2][2]} would hold it there.",
+        "projected": f"A prevalence of {prevalence} gives a TFR of {tfr:.2f}.",
+        "attainable": f"A TFR of {tfr:.2f} needs a prevalence of {prevalence}.",
+        "already_met": f"The TFR is already at or below the target. A prevalence of {prevalence} would hold it there.",
         "unattainable": "The target is unattainable: if every married woman used a method, "
         f"the TFR would be {answer['lowest_tfr']:.2f}.",
     }

@@ -1,6 +1,10 @@
 """A simulated country: people are born at known rates, die, and are counted with realistic errors of age.
 
-It shares no code with the estimators, and its life table and age pattern are none of their standards.
+First each district gets a falling TFR and a falling child mortality. Then its people are projected year by year from
+1920, with random births and deaths. Each census misses some children, and moves some people to another age.
+
+It shares no code with the estimators, and its life table and age pattern are none of their standards. Its constants
+were chosen to look realistic, and describe no real country.
 """
 
 from dataclasses import dataclass
@@ -20,6 +24,10 @@ _REGIONS = ("Northern", "Eastern", "Southern", "Western")
 _STEMS = ("Alder", "Birch", "Cedar", "Dunn", "Elm", "Fern", "Glen", "Hazel", "Iris", "Juniper", "Kestrel", "Larch")
 _ENDINGS = ("ford", "mouth", "dale", "bridge", "field", "holm")
 _BOYS = 1.05 / 2.05
+# The share of children of a true age who are reported at another age.
+_MADE_OLDER = {(0, 1): 0.05, (1, 2): 0.05, (2, 3): 0.03, (4, 5): 0.04}
+_ROUNDED_TO_8_OR_10 = {(7, 8): 0.03, (9, 8): 0.02, (9, 10): 0.07, (11, 10): 0.06}
+_ROUNDED_TO_12_OR_15 = {(11, 12): 0.03, (13, 12): 0.04, (13, 15): 0.02, (14, 15): 0.04}
 
 
 @dataclass(frozen=True)
@@ -97,20 +105,22 @@ def simulate_country(
     count, region = len(districts), districts["region"].to_numpy()
 
     def varying(between_regions: float, within: float) -> Array:
+        """A random effect for each district, with these standard deviations."""
         return random.normal(0, between_regions, regions)[region] + random.normal(0, within, count)
 
     years = np.arange(_FIRST_YEAR, CENSUS_YEARS[-1] + 1)
+    # The TFR falls from `high` to `low` on a logistic curve, which is half done in 1997 plus the district's lateness.
     lateness = varying(7, 4)
-    fall = 1 / (1 + np.exp((years - 1997 - lateness[:, None]) / (11 * np.exp(varying(0.1, 0.1)))[:, None]))
+    slowness = 11 * np.exp(varying(0.1, 0.1))
+    still_to_fall = 1 / (1 + np.exp((years - 1997 - lateness[:, None]) / slowness[:, None]))
     low = 1.7 * np.exp(varying(0.04, 0.05))[:, None]
-    tfr = low + (6.1 * np.exp(varying(0.04, 0.05))[:, None] - low) * fall
-    q5 = np.minimum(
-        0.075 * np.exp(-MORTALITY_FALL * (years - 2005) + (0.025 * lateness + varying(0.12, 0.15))[:, None]), 0.28
-    )
+    high = 6.1 * np.exp(varying(0.04, 0.05))[:, None]
+    tfr = low + (high - low) * still_to_fall  # (district, year), as is q5
+    excess_mortality = 0.025 * lateness + varying(0.12, 0.15)
+    q5 = np.minimum(0.075 * np.exp(-MORTALITY_FALL * (years - 2005) + excess_mortality[:, None]), 0.28)
 
-    people = (
-        births * np.exp(random.normal(0, 0.45, count))[:, None, None] * np.exp(-0.035 * AGES) * np.ones((2, 1)) / 2.5
-    )
+    size = births * np.exp(random.normal(0, 0.45, count))
+    people = size[:, None, None] * np.exp(-0.035 * AGES) * np.ones((2, 1)) / 2.5  # (district, sex, age)
     women, q45_15, true_counts = np.zeros_like(tfr), np.zeros_like(tfr), {}
     for at, year in enumerate(years):
         lived = survivors(q5[:, at], AGES.astype(np.float64) + 0.5)
@@ -129,17 +139,27 @@ def simulate_country(
     def coverage() -> Array:
         """Children counted per child, against adults: omission and migration, which leave no heaping behind."""
         by_group = varying(0.015, 0.02)[:, None] + np.stack([varying(0.015, 0.015) for _ in range(3)], axis=1)
-        return np.exp(min(misreporting, 1) * np.pad(np.repeat(by_group, 5, axis=1), ((0, 0), (0, _OLDEST - 14))))[
-            :, None
-        ]
+        by_age = np.zeros((count, 1, len(AGES)))
+        by_age[:, 0, :15] = np.repeat(by_group, 5, axis=1)
+        return np.exp(min(misreporting, 1) * by_age)
 
     counted = {
         year: _as_reported(counts * coverage(), carelessness * (1 if year == CENSUS_YEARS[0] else 0.75), random)
         for year, counts in true_counts.items()
     }
     recent = years > CENSUS_YEARS[0] - 20
-    lately = tfr[:, recent], q5[:, recent], q45_15[:, recent], women[:, recent]
-    return Country(districts, years[recent], *lately, counted, years, tfr, q5)
+    return Country(
+        districts=districts,
+        years=years[recent],
+        tfr=tfr[:, recent],
+        q5=q5[:, recent],
+        q45_15=q45_15[:, recent],
+        women=women[:, recent],
+        counted=counted,
+        all_years=years,
+        all_tfr=tfr,
+        all_q5=q5,
+    )
 
 
 def _as_reported(people: Array, carelessness: Array, random: np.random.Generator) -> Array:
@@ -150,17 +170,8 @@ def _as_reported(people: Array, carelessness: Array, random: np.random.Generator
 
     seen = people * (1 - np.minimum(by_district(0.5) * 0.05 * np.exp(-AGES / 2.5), 0.5))
     moves = np.zeros((len(AGES), len(AGES)))
-    moves[[0, 1, 2, 4], [1, 2, 3, 5]] = 0.05, 0.05, 0.03, 0.04
-    moves[[7, 9, 9, 11, 11, 13, 13, 14], [8, 8, 10, 10, 12, 12, 15, 15]] = (
-        0.03,
-        0.02,
-        0.07,
-        0.06,
-        0.03,
-        0.04,
-        0.02,
-        0.04,
-    )
+    for (true_age, reported_age), share in (_MADE_OLDER | _ROUNDED_TO_8_OR_10 | _ROUNDED_TO_12_OR_15).items():
+        moves[true_age, reported_age] = share
     adults = AGES[(AGES > 15) & (AGES % 5 != 0)]
     moves[adults, np.round(adults / 5).astype(int) * 5] = np.minimum(0.004 * adults, 0.2)
     moving = np.minimum(by_district(0.15), 4) * seen

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from fertilis.flows.demo.census import MORTALITY_FALL, survivors
 from fertilis.transforms.arrays import Array, ratio
 
-# DHS code, share of users and effectiveness: the pill, injectables, condoms, female sterilisation and rhythm.
-METHODS = np.array([(1, 0.3, 0.9), (3, 0.3, 0.98), (5, 0.1, 0.8), (6, 0.2, 1.0), (8, 0.1, 0.7)])
+# The pill, injectables, condoms, female sterilisation and rhythm.
+_METHOD_CODES = np.array([1, 3, 5, 6, 8])
+_METHOD_SHARES = np.array([0.3, 0.3, 0.1, 0.2, 0.1])
+_METHOD_EFFECTIVENESS = np.array([0.9, 0.98, 0.8, 1.0, 0.7])
 _MOST_BIRTHS = 20
 _WOMEN_PER_CLUSTER = 25
 LABELS = {
@@ -35,7 +37,7 @@ class Round(NamedTuple):
 
 
 def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
-    """Women's records with DHS variable names."""
+    """Women's records with DHS variable names. Ages and dates are in months."""
     random = np.random.default_rng(seed)
     cluster = np.arange(women) // _WOMEN_PER_CLUSTER
     region, rural = cluster % len(truth.regions), cluster // len(truth.regions) % 3 > 0
@@ -48,11 +50,11 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
     married_at[random.random(women) < 0.04] = np.inf
     # The better off use a little more, and the others as much less.
     user = random.random(women) < truth.cpr[region] + 0.04 * np.sign(random.normal(advantage, 1))
-    method = METHODS[random.choice(len(METHODS), women, p=METHODS[:, 1])]
+    method = random.choice(len(_METHOD_SHARES), women, p=_METHOD_SHARES)
 
     fecundability, fall = np.full(len(truth.regions), 0.1), np.zeros(len(truth.regions))
-    for _ in range(4):
-        monthly = fecundability[region] * np.where(user, 1 - method[:, 2], 1)
+    for _ in range(4):  # each try brings the TFRs nearer to the truth
+        monthly = fecundability[region] * np.where(user, 1 - _METHOD_EFFECTIVENESS[method], 1)
         births, protected_until = _birth_histories(
             age, married_at, monthly, fall[region], truth.ppi_months, np.random.default_rng(seed)
         )
@@ -78,7 +80,7 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
         "v201": (~np.isnan(births)).sum(axis=1),
         "v208": (age[:, None] - births < 60).sum(axis=1),
         "v213": np.zeros(women),
-        "v312": np.where(user & in_union, method[:, 0], 0),
+        "v312": np.where(user & in_union, _METHOD_CODES[method], 0),
         "v405": (since_birth >= 0) & (protected_until > age + 0.5),
         "v406": since_birth + 0.5 < np.minimum(protected_until - births[:, 0], 3),
         "v502": in_union,

@@ -75,10 +75,13 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
 
 def _paired(files: list[InputFile]) -> list[InputFile]:
     """A MICS survey comes as two files."""
-    for at, women in enumerate(files):
-        for place, other in enumerate(files if "wm" in women.path.name.lower() else ()):
+    for women_at, women in enumerate(files):
+        if "wm" not in women.path.name.lower():
+            continue
+        for other_at, other in enumerate(files):
             if birth_history_beside(women.path, other.path):
-                files[at], files[place] = women._replace(births=other), other._replace(read_with=women.name)
+                files[women_at] = women._replace(births=other)
+                files[other_at] = other._replace(read_with=women.name)
     return files
 
 

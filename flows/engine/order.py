@@ -12,10 +12,12 @@ from fertilis.schemas.table import Table
 
 def steps_in(package: ModuleType) -> list[Step]:
     """Every step that a module of the package holds, alone or in a list, in an order in which they can run."""
-    found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-    values = [value for module in found for value in vars(importlib.import_module(module.name)).values()]
-    members = (each for value in values for each in (value if isinstance(value, list) else [value]))
-    return in_order(list(dict.fromkeys(each for each in members if isinstance(each, Step))))
+    steps: list[Step] = []
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        for value in vars(importlib.import_module(module.name)).values():
+            members = value if isinstance(value, list) else [value]
+            steps += [each for each in members if isinstance(each, Step) and each not in steps]
+    return in_order(steps)
 
 
 def upstream(steps: Sequence[Step]) -> dict[Step, list[Step]]:

@@ -53,12 +53,12 @@ class Input(NamedTuple):
 
 def reads(*tables: Table, categorical: bool = False) -> pd.DataFrame:
     """The rows of these tables, one after another, which may be none. `categorical` text is for millions of rows."""
-    return Input(tables, False, categorical)
+    return Input(tables, needed=False, categorical=categorical)
 
 
 def needs(*tables: Table, categorical: bool = False) -> pd.DataFrame:
     """As `reads`; but the step is skipped unless at least one of all the tables that it needs has rows."""
-    return Input(tables, True, categorical)
+    return Input(tables, needed=True, categorical=categorical)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +88,9 @@ class Step:
         """`files` has the parts of each table that the step reads."""
         arguments: dict[str, Any] = {self.log: log} if self.log else {}
         arguments |= {parameter: getattr(settings, section) for parameter, section in self.settings.items()}
-        for parameter, (tables, _, categorical) in self.inputs.items():
-            parts = [path for table in tables for path in files[table.name]]
-            arguments[parameter] = read_frame(tables[0].name, parts, categorical)
+        for parameter, wanted in self.inputs.items():
+            parts = [path for table in wanted.tables for path in files[table.name]]
+            arguments[parameter] = read_frame(wanted.tables[0].name, parts, wanted.categorical)
         made = self.function(**arguments)
         tables_made = {self.writes[0]: made} if isinstance(made, pd.DataFrame) else made or {}
         if undeclared := [table.name for table in tables_made if table not in self.writes]:

@@ -36,7 +36,7 @@ def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: boo
 
 
 def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
-    extract, files = Extract(file.name, file.options), [] if file.read_with else [file, *filter(None, [file.births])]
+    extract, files = Extract(file.name, file.options), _read_together(file)
     try:
         check_options(file.options)
         with ExitStack() as stack:
@@ -56,7 +56,15 @@ def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
     return extract
 
 
+def _read_together(file: InputFile) -> list[InputFile]:
+    """A MICS birth history is read by the task of its women's file, and its own task reads nothing."""
+    if file.read_with:
+        return []
+    return [file, file.births] if file.births else [file]
+
+
 def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratch: Path) -> None:
+    """An item is a file, or a member of an archive. `surveys` has each women's file, with its birth history if any."""
     surveys = {item: birth_history_of(item, items) for item in items if holds_records(item, scratch)}
     others, has_women = {}, False
     for item in (item for item in items if item not in surveys.values()):

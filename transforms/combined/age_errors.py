@@ -45,7 +45,7 @@ class ErrorSizes:
     wave: float
 
     @property
-    def shape(self) -> Array:
+    def shape_covariance(self) -> Array:
         """The covariance (ranges, ranges) of the error in shape, which is all but the level."""
         range_mean = shares(IN_RANGE)
 
@@ -96,10 +96,6 @@ RELATIVE = AgeErrors(
         wave=constants.RELATIVE_WAVE_PER_ROUGHNESS,
     ),
 )
-
-# The names by which the intervals of the AARG import these.
-WHOLE = ABSOLUTE
-BETWEEN_CENSUSES = constants.BETWEEN_CENSUS_CORRELATION
 
 
 def roughness(logs_by_age: Array, poisson_variance: Array) -> Array:

@@ -120,8 +120,8 @@ def _systematic_census_errors(
         roughness_weight = census_correlation * outer(np.where(applies, batch.roughness, 0.0))
         level += baseline_weight * sizes.baseline.level**2 + roughness_weight * sizes.per_roughness.level**2
         shape += (
-            baseline_weight * sizes.baseline.shape[range_pairs]
-            + roughness_weight * sizes.per_roughness.shape[range_pairs]
+            baseline_weight * sizes.baseline.shape_covariance[range_pairs]
+            + roughness_weight * sizes.per_roughness.shape_covariance[range_pairs]
         )
     return level, shape * outer(batch.shape_scale)
 

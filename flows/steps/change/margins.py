@@ -20,7 +20,7 @@ from fertilis.flows.steps.frames import AREA, AREA_YEAR, look_up
 from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.transforms import arrays
 from fertilis.transforms.arrays import Array, floats, ratio
-from fertilis.transforms.combined import age_errors
+from fertilis.transforms.combined import age_errors, constants
 from fertilis.transforms.uncertainty import YEARLY_DRIFT, Z_95
 
 FACTORS = [*BONGAARTS_INDICES, "tf"]
@@ -59,8 +59,9 @@ def error_from_ages(pairs: pd.DataFrame) -> Array:
     of_census = pairs[pairs["ages_from"].notna() & pairs["ages_to"].notna()]
     ages_from, ages_to = of_census["ages_from"].to_numpy(dtype=int), of_census["ages_to"].to_numpy(dtype=int)
     roughness_from, roughness_to = of_census["roughness_from"], of_census["roughness_to"]
-    covariance = age_errors.WHOLE.per_roughness.shape  # (range of ages, range of ages), at a roughness of 1
-    correlation = np.where(of_census["source_from"] == of_census["source_to"], 1, age_errors.BETWEEN_CENSUSES)
+    covariance = age_errors.ABSOLUTE.per_roughness.shape_covariance  # (ranges, ranges), at a roughness of 1
+    one_census = of_census["source_from"] == of_census["source_to"]
+    correlation = np.where(one_census, 1, constants.BETWEEN_CENSUS_CORRELATION)
     variance = (
         roughness_from**2 * covariance[ages_from, ages_from]
         + roughness_to**2 * covariance[ages_to, ages_to]
