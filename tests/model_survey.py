@@ -57,9 +57,8 @@ class Read:
 
     def table(self, name):
         assert not self.errors
-        rows = pd.concat(
-            [each.astype(object) for each in self.extract.tables[f"raw.{name}"] if len(each)]
-        ).infer_objects()
+        rows = pd.concat([each for each in self.extract.tables[f"raw.{name}"] if len(each)])
+        rows = rows.astype(object).infer_objects()
         return rows.assign(flags=rows["flags"].astype("str").fillna("")).drop(columns=["file", "row", "column"])
 
     def row(self, name, geo_id="ZZ", subgroup="total"):

@@ -33,6 +33,12 @@ def shared(name):
     return SHARED / name
 
 
+def quick_and_slow(cases, quick=1):
+    """For a costly test of many seeds or forms: `make test` runs the first few, and `make test-slow` the others."""
+    cases = list(cases)
+    return [*cases[:quick], *(pytest.param(case, marks=pytest.mark.slow) for case in cases[quick:])]
+
+
 class Result(NamedTuple):
     status: int
     out: str

@@ -106,6 +106,7 @@ def test_the_srs_workbook_with_the_manuals_settings(project):
     )
 
 
+@pytest.mark.slow
 def test_pakistan_with_the_manuals_settings(project):
     settings = blocks("toml", "inputs.md")[2]
     project.copy("pakistan_2017").settings(settings.replace("set_aside_faults = true", ""))
@@ -139,6 +140,7 @@ def test_the_step_graph_is_current():
     assert blocks("mermaid") == [diagram(all_steps()) + "\n"], "run `make docs`"
 
 
+@pytest.mark.slow
 def test_a_step_can_be_added_in_one_file_as_the_architecture_page_says(project, tmp_path):
     copy_package(tmp_path / "copy")
     (table,), (code,) = (re.findall(f"```py\n({start}.*?)```", ARCHITECTURE.read_text(), re.DOTALL) for start in "Gf")

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from fertilis import flows, transforms
 from fertilis.flows.run.pipeline import all_steps
 from fertilis.schemas.catalogue import BUILT
@@ -26,6 +28,7 @@ def test_the_public_names_are_those_in_the_manual():
     assert flows.__all__ == ["FertilisError", "Outcome", "run_project"]
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(

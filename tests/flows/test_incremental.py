@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from fertilis.flows import run_project
-from support import MALAWI, ROUNDS, Project, census, command, copy_package
+from support import MALAWI, ROUNDS, Project, census, command, copy_package, quick_and_slow
 
 
 def versions(chance):
@@ -30,13 +30,13 @@ def versions(chance):
     }
 
 
-@pytest.mark.parametrize("seed", range(1, 1 + 3 * ROUNDS))
+@pytest.mark.parametrize("seed", quick_and_slow(range(1 + 3 * ROUNDS)))
 def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
     chance, project = random.Random(seed), Project(tmp_path / "kept")
     for name, content in versions(chance).items():
         project.write(name, content)
     project.run()
-    for turn in range(5):
+    for turn in range(5 if seed else 1):
         for name, content in chance.sample(sorted(versions(chance).items(), key=lambda pair: pair[0]), 3):
             if chance.random() < 0.4 and len(list(project.extracts.iterdir())) > 2:
                 (project.extracts / name).unlink(missing_ok=True)
@@ -72,6 +72,7 @@ def test_change_is_seen_by_content_not_by_date(built):
     assert built.run().value("SELECT tfr FROM core.tfr WHERE year = 2010 AND geo_id = 'P'") == 3
 
 
+@pytest.mark.slow
 def test_a_change_to_any_module_reruns_everything(built, tmp_path):
     copy_package(tmp_path / "copy")
     helper = tmp_path / "copy/fertilis/transforms/arrays.py"

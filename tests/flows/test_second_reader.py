@@ -31,6 +31,7 @@ def test_what_the_other_process_dies_of_is_done_in_this_one(tmp_path):
             next(results)
 
 
+@pytest.mark.slow
 def test_a_shared_run_equals_one_alone(project, tmp_path, monkeypatch):
     def share(pool, works, real=second_reader.share):
         """This process waits until the other has read the last file."""

@@ -281,6 +281,7 @@ def zipped(**members):
     return file.getvalue()
 
 
+@pytest.mark.slow
 def test_every_packaging_gives_the_same_result(tmp_path):
     records = women()
     plain = stata(records)

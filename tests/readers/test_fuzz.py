@@ -15,7 +15,7 @@ from fertilis.readers.tables.labels import parse_age, parse_contraceptive, parse
 from fertilis.readers.tables.mothers import parse_parity
 from fertilis.readers.tables.numerals import read_numeral
 from fertilis.schemas.project import Bongaarts, Reading
-from support import MALAWI, ROUNDS, census, command
+from support import MALAWI, ROUNDS, census, command, quick_and_slow
 
 PIECES = [
     *'0159,,.;-+<>()%*"/ =\n\t',
@@ -99,7 +99,7 @@ def test_tables(tmp_path):
     assert 0.2 < np.mean(refused) < 0.95
 
 
-@pytest.mark.parametrize("version", [114, 118])
+@pytest.mark.parametrize("version", quick_and_slow([118, 114]))
 def test_stata_files(tmp_path, version):
     file = io.BytesIO()
     records = simulate_round(Round(2015, ["North"], np.array([3.0]), np.array([0.4]), 10, 20), 100, seed=1)
@@ -116,6 +116,7 @@ def test_stata_files(tmp_path, version):
     assert 0 < refused < 60 * ROUNDS
 
 
+@pytest.mark.slow
 def test_whole_projects(project):
     """Values that get past the readers must not break a later step."""
     chance, statuses = random.Random(4), set()

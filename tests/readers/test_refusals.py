@@ -212,6 +212,14 @@ TOO_LARGE = {
 
 
 @pytest.mark.parametrize("kind", TOO_LARGE)
+def test_a_limit_is_enforced(project, kind):
+    TOO_LARGE[kind](project.extracts / "large.dat")
+    message = project.refused()
+    assert "large.dat" in message and "the limit of" in message
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", TOO_LARGE)
 def test_a_limit_is_enforced_under_a_cap_on_memory(project, kind):
     TOO_LARGE[kind](project.extracts / "large.dat")
     result = process(

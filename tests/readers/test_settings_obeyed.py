@@ -11,7 +11,7 @@ from fertilis.flows.demo.survey import Round, simulate_round
 from fertilis.readers import recognise
 from fertilis.schemas.project import Reading
 from model_survey import Read, as_mics, write_mics
-from support import census, shared
+from support import census, quick_and_slow, shared
 
 # A value for each that no file can be indifferent to.
 PROBES = {
@@ -100,18 +100,30 @@ def test_no_setting_is_left_out_of_these_tests():
     assert PROBES.keys() | AS_NEEDED.keys() == Reading.model_fields.keys()
 
 
-def test_every_reader_of_tables(samples):
-    assert [each for path in samples for each in ignored([path], PROBES)] == []
+def part_of(probes, part, turn):
+    """A seventh of them, which differs from turn to turn, or the other six sevenths."""
+    chosen = {name for at, name in enumerate(probes) if at % 7 == turn % 7}
+    return {name: value for name, value in probes.items() if (name in chosen) == (part == "a few")}
 
 
-def test_every_reader_of_surveys(tmp_path):
+in_two_parts = pytest.mark.parametrize("part", quick_and_slow(["a few", "the rest"]))
+
+
+@in_two_parts
+def test_every_reader_of_tables(samples, part):
+    assert [each for turn, path in enumerate(samples) for each in ignored([path], part_of(PROBES, part, turn))] == []
+
+
+@in_two_parts
+def test_every_reader_of_surveys(tmp_path, part):
     women = simulate_round(Round(2015, ["a", "b"], np.array([4.0, 3.0]), np.array([0.3, 0.5]), 10, 20), 150, seed=1)
     women = women.drop(columns=["v106", "v190", "v025"])
     women.to_stata(tmp_path / "dhs", write_index=False, value_labels={"v024": {1: "north", 2: "south"}})
-    assert list(ignored([tmp_path / "dhs"], PROBES | AS_NEEDED)) == []
+    assert list(ignored([tmp_path / "dhs"], part_of(PROBES | AS_NEEDED, part, 0))) == []
     women, births, *labels = as_mics(6)
     few = women.query("HH1 < 4").drop(columns=["welevel", "windex5", "HH6"]), births.query("HH1 < 4")
-    assert list(ignored(write_mics(tmp_path / "Ghana", *few, *labels), PROBES | AS_NEEDED)) == []
+    mics = write_mics(tmp_path / "Ghana", *few, *labels)
+    assert list(ignored(mics, part_of(PROBES | AS_NEEDED, part, 1))) == []
 
 
 def test_a_setting_that_no_file_obeys_is_refused_and_a_harmless_one_is_warned_of(project):

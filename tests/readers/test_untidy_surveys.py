@@ -34,14 +34,9 @@ def clean(tmp_path_factory):
 
 def assert_same(found, clean, tables=("tfr", "determinants", "married", "method_mix", "survey_mortality")):
     for name in tables:
-        key = [
-            each
-            for each in ("geo_id", "subgroup", "year", "method", "age", "among", "contraceptive")
-            if each in clean.table(name)
-        ]
-        pd.testing.assert_frame_equal(
-            *(each.table(name).set_index(key).sort_index() for each in (found, clean)), rtol=1e-9
-        )
+        both = found.table(name), clean.table(name)
+        key = both[1].columns.intersection(["geo_id", "subgroup", "year", "method", "age", "among", "contraceptive"])
+        pd.testing.assert_frame_equal(*(each.set_index(list(key)).sort_index() for each in both), rtol=1e-9)
 
 
 def blank_in_half(*names):

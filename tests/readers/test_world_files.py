@@ -76,6 +76,7 @@ def test_nobody_vanishes_from_ages_that_are_too_wide(project):
     assert project.sql("FROM results.fertility").empty and "too few or too wide" in project.warnings()
 
 
+@pytest.mark.slow
 def test_koreas_census_meets_the_world_bank_and_is_not_buried(project):
     alone = project.copy(f"world/{KOREA}").compute().sql("FROM results.fertility WHERE method = 'combined'")
     assert project.value(PEOPLE.format("KR", 2018)) == 51_606_633

@@ -64,12 +64,12 @@ def test_exports_follow_every_run(project):
 
 
 def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
-    monkeypatch.setattr(workbook, "ROWS_A_SHEET", 10)
+    monkeypatch.setattr(workbook, "ROWS_A_SHEET", 50)
     command("export", hostile.folder, "--format", "xlsx")
     book = openpyxl.load_workbook(hostile.folder / "exports/fertilis.xlsx")
     rows = hostile.value("SELECT count(*) FROM results.fertility")
     lengths = [book[name].max_row - 1 for name in book.sheetnames if name.startswith("fertility")]
-    assert lengths == [10] * (rows // 10) + [rows % 10]
+    assert lengths == [50] * (rows // 50) + [rows % 50] and rows > 100
 
 
 def test_the_workbook_holds_every_cell_as_it_is(project):

@@ -9,12 +9,12 @@ import pytest
 from fertilis.flows.engine.project import open_project
 from fertilis.schemas import version
 from fertilis.warehouse.publish import migrations
-from support import ROOT, Project, command
+from support import ROOT, Project, command, quick_and_slow
 
 OLDER_FORMATS = range(1, version.WAREHOUSE_FORMAT)
 
 
-@pytest.fixture(params=OLDER_FORMATS, ids="format-{}".format)
+@pytest.fixture(params=quick_and_slow(OLDER_FORMATS[::-1]), ids="format-{}".format)
 def released(request, tmp_path):
     """tests/released/record.py makes the archive for a new format."""
     with tarfile.open(ROOT / f"tests/released/format-{request.param}.tar.xz") as archive:
@@ -76,7 +76,7 @@ LOSSES = {
 
 
 @with_a_spare
-@pytest.mark.parametrize("lost", LOSSES)
+@pytest.mark.parametrize("lost", quick_and_slow(LOSSES, quick=2))
 def test_the_history_is_whole_after_a_run_whatever_was_lost_before_it(released, lost):
     before = released.sql(HISTORY)
     LOSSES[lost](released)
@@ -87,6 +87,7 @@ def test_the_history_is_whole_after_a_run_whatever_was_lost_before_it(released, 
 
 
 @with_a_spare
+@pytest.mark.slow
 def test_the_users_comment_and_index_are_named_though_an_older_release_wrote_the_rest(released):
     released.execute("COMMENT ON TABLE results.aarg IS 'mine'; CREATE INDEX by_area ON core.tfr (geo_id)").run()
     added = released.sql("FROM meta.findings WHERE message LIKE '%you added%' ORDER BY message")["message"]

@@ -187,6 +187,7 @@ class Stranger:
             self.project.execute(self.chance.choice(self.EDITS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3 * ROUNDS))
 def test_no_strangers_file_is_lost_and_the_warehouse_equals_a_fresh_build(tmp_path, first_run, seed):
     chance, root = random.Random(seed), tmp_path / "root"

@@ -6,7 +6,7 @@ import pytest
 
 from fertilis.flows import FertilisError
 from fertilis.warehouse.audit import checksums
-from support import Project, command
+from support import Project, command, quick_and_slow
 
 EDITS = {
     "a figure": ("results.fertility", "UPDATE results.fertility SET tfr = 9.9 WHERE year = 2010"),
@@ -32,7 +32,7 @@ def rates(project, latest=3):
     return project.write("rates.csv", f"geo_id,year,tfr\nA,2000,4\nA,2010,{latest}\n")
 
 
-@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("edit", quick_and_slow(EDITS, quick=4))
 def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, first_run, edit):
     name, sql = EDITS[edit]
     before = first_run(rates(project)).content()
@@ -132,7 +132,7 @@ def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
     assert with_share.settings('ignore = ["share/*"]\n[schedule]\nsettle_seconds = 0').scheduled().published
 
 
-@pytest.mark.parametrize("name", ["what?", "my%20data", "[a]*", "run_id=9", "it's é"])
+@pytest.mark.parametrize("name", quick_and_slow(["what?", "my%20data", "[a]*", "run_id=9", "it's é"]))
 def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, first_run, name):
     project = first_run(rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]'))
     project = Project(project.execute("DELETE FROM results.fertility").folder.rename(tmp_path / name))

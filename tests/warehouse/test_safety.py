@@ -14,7 +14,7 @@ import pytest
 from fertilis.flows.run import update
 from fertilis.schemas.findings import TransientError
 from fertilis.warehouse.publish.swap import Draft
-from support import FERTILIS, ROOT, census, command, process
+from support import FERTILIS, ROOT, census, command, process, quick_and_slow
 
 TFR = "SELECT DISTINCT tfr FROM results.bongaarts WHERE method = 'reported'"
 
@@ -35,6 +35,7 @@ def leftovers(project):
     )
 
 
+@pytest.mark.slow
 def test_kill_9_at_any_moment(built):
     """The moments are spread over the time for which the new warehouse is being built."""
     aside, published, interrupted = built.folder / ".warehouse.duckdb.building", 3, 0
@@ -58,7 +59,7 @@ def test_kill_9_at_any_moment(built):
     assert built.run().value(TFR) == 11 and not leftovers(built)
 
 
-@pytest.mark.parametrize("limit", [2_000, 300_000])
+@pytest.mark.parametrize("limit", quick_and_slow([2_000, 300_000]))
 def test_a_write_that_fails_leaves_the_old_warehouse(built, limit):
     before = round_of(built, 4).warehouse.read_bytes()
     result = process(
@@ -69,6 +70,7 @@ def test_a_write_that_fails_leaves_the_old_warehouse(built, limit):
     assert built.run().value(TFR) == 4
 
 
+@pytest.mark.slow
 def test_a_full_disk(built, tmp_path):
     """On a small file system of its own, which fills as DuckDB writes."""
     if subprocess.run(["sh", "-c", "unshare -rm true"], capture_output=True).returncode:
@@ -82,6 +84,7 @@ def test_a_full_disk(built, tmp_path):
     assert done.returncode == 0 and "space" in done.stderr and "unexpectedly" not in done.stderr, done.stderr
 
 
+@pytest.mark.slow
 def test_two_runs_at_once(built):
     round_of(built, 4)
     runs = [
