@@ -72,6 +72,12 @@ def prefect(scratch):
         shutil.rmtree(scratch / "cache", ignore_errors=True)
         return fresh_run(folder, direct=False, env=settings)
 
+    def with_prefect_set_up():
+        """All the work of a first flow, but Prefect's database stays."""
+        for name in ("warehouse.duckdb", ".fertilis/spare.duckdb"):
+            (folder / name).unlink()
+        return process(*FERTILIS, "run", folder, "--force", env=settings)
+
     def empty(new):
         if new:
             shutil.rmtree(home, ignore_errors=True)
@@ -84,12 +90,13 @@ def prefect(scratch):
         new_home=partial(empty, new=True),
         first=first_on_the_machine,
         second=partial(fresh_run, folder, direct=False, env=settings),
+        set_up=with_prefect_set_up,
         used_home=partial(empty, new=False),
         later=partial(process, *FERTILIS, "run", folder, "--force", env=settings),
     )
     for label, name, against, limit in (
         ("India as a machine's first flow / an empty flow in a new home", "first", "new_home", 1),
-        ("India as a second project's first flow / a later forced flow", "second", "later", 1.1),
+        ("India as a second project's first flow / the same with Prefect set up", "second", "set_up", 1.1),
         ("A later forced flow / an empty flow in a used home", "later", "used_home", 1),
     ):
         yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.1f} s")
