@@ -18,10 +18,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if _SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-        # Tests that share a built project go to one worker, so that it is built once.
+        # Tests that share a built project go to one worker, so that it is built once. So do most tests of one file.
         shared = [name for name in _BUILT_ONCE if name in item.fixturenames]
         if shared:
             item.add_marker(pytest.mark.xdist_group(shared[0]))
+        elif "browser" in item.fixturenames or not item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 def pytest_collection_finish():

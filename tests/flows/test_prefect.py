@@ -23,7 +23,7 @@ from fertilis.flows.engine.project import open_project
 from fertilis.flows.orchestration.server import DEFAULTS, may_have_automations
 from support import FERTILIS, Project, census, process
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = pytest.mark.xdist_group("test_prefect")
 
 
 CALLER = """import logging, os, sys, threading, psutil

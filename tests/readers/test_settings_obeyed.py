@@ -79,21 +79,29 @@ def samples(tmp_path_factory):
     return [*found.values(), folder / "0.csv", folder / "1.csv"]
 
 
-def outcome(read):
-    tables = {name: frames for name, frames in read.extract.tables.items() if name != "raw.settings"}
-    return {name: [pd.util.hash_pandas_object(frame).sum() for frame in frames] for name, frames in tables.items()}
+def same_rows(one, other):
+    for name in (one.extract.tables.keys() | other.extract.tables.keys()) - {"raw.settings"}:
+        these, those = one.extract.tables.get(name, []), other.extract.tables.get(name, [])
+        if len(these) != len(those) or any(
+            hashed(this) != hashed(that) for this, that in zip(these, those, strict=True)
+        ):
+            return False
+    return True
+
+
+def hashed(frame):
+    return pd.util.hash_pandas_object(frame).sum()
 
 
 def ignored(paths, probes, **needed):
     plain = Read(*paths, **needed)
     assert not plain.errors
-    unchanged = outcome(plain)
     for setting, value in probes.items():
         found = Read(*paths, **needed | {setting: value})
-        if not found.errors and outcome(found) == unchanged:
-            settings = found.extract.tables["raw.settings"][0].set_index("setting")["obeyed"]
-            if settings[setting] and not (setting == "encoding" and "own mark" in found.warnings):
-                yield paths[0].name, setting
+        if found.errors or (setting == "encoding" and "own mark" in found.warnings):
+            continue
+        if same_rows(found, plain) and found.extract.tables["raw.settings"][0].set_index("setting")["obeyed"][setting]:
+            yield paths[0].name, setting
 
 
 def test_no_setting_is_left_out_of_these_tests():
