@@ -31,6 +31,7 @@ _OTHER_NAMES = {
     "FM": ["Micronesia, Fed. Sts.", "Micronesia (country)"],
     "GB": ["UK"],
     "HK": ["China, Hong Kong SAR", "Hong Kong SAR, China"],
+    "IN": ["Bharat", "भारत"],
     "KP": ["Dem. People's Republic of Korea", "Korea, Dem. People's Rep."],
     "KR": ["Korea", "Korea, Rep."],
     "LA": ["Lao PDR"],

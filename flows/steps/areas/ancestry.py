@@ -12,21 +12,30 @@ def parents_of(geography: pd.DataFrame) -> pd.Series:
     return geography.dropna(subset="parent_id").set_index("geo_id")["parent_id"]
 
 
+def known_countries(geography: pd.DataFrame) -> list[str]:
+    """The ids of the project's countries that have built-in figures. Indiana may have India's id, but not its level."""
+    return geography["geo_id"][geography["geo_id"].isin(COUNTRIES) & (geography["geo_level"] == "country")].tolist()
+
+
 def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
-    """A row for each area and `ancestor_id`, which is `steps_up` from it. The area itself is at 0."""
+    """A row for each area and `ancestor_id`, which is `steps_up` from it. The area itself is at 0.
+
+    `is_known_country` is of the ancestor.
+    """
     parents = parents_of(geography)
     level = geography[["geo_id"]].assign(ancestor_id=geography["geo_id"], steps_up=0)
     levels = [level]
     while True:
         level = level.assign(ancestor_id=level["ancestor_id"].map(parents), steps_up=len(levels)).dropna()
         if level.empty:
-            return pd.concat(levels, ignore_index=True)
+            found = pd.concat(levels, ignore_index=True)
+            return found.assign(is_known_country=found["ancestor_id"].isin(known_countries(geography)))
         levels.append(level)
 
 
 def known_country_of(rows: pd.DataFrame, ancestors: pd.DataFrame) -> pd.Series:
     """The id of each row's country, if that is one with built-in figures."""
-    return look_up(rows, ancestors[ancestors["ancestor_id"].isin(COUNTRIES)], ["geo_id"])["ancestor_id"]
+    return look_up(rows, ancestors[ancestors["is_known_country"]], ["geo_id"])["ancestor_id"]
 
 
 def life_tables_of(rows: pd.DataFrame, ancestors: pd.DataFrame, chosen: str | None) -> pd.Series | str:

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.areas.gazetteer import Mention
-from fertilis.schemas.countries import country_of
+from fertilis.schemas.countries import COUNTRIES, country_of
 from fertilis.schemas.countries.world import Nation, nation_coded, nation_in_dhs, nation_named
-from fertilis.schemas.findings import listed
+from fertilis.schemas.findings import Finding, listed
+from fertilis.schemas.names import words
 from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, PUBLISHED_LAYOUTS
 
 # A table is of countries if this share of its largest areas are. Half the codes of US states are also countries'.
@@ -70,6 +71,34 @@ def country_ids(
         if spelling.rank not in _KEEP_THEIR_IDS and not has_alias and spelling.geo_id != chosen[spelling.nation]:
             changed[spelling.mention.key] = chosen[spelling.nation]
     return changed
+
+
+def namesakes(coded: list[Mention], log: Log) -> set[str]:
+    """The ids of countries with built-in figures that here stand for another area, as IN may for Indiana."""
+    found = set()
+    for geo_id, country in COUNTRIES.items():
+        own = [each for each in coded if each.geo_id == geo_id]
+        if not own or any(each.geo_id != geo_id and country_of(each.geo_id) for each in coded):
+            continue  # its census's regions show that it is the country
+        if other := next((each for each in own if _is_another_area(each, country.name, coded)), None):
+            found.add(geo_id)
+            name = other.geo_name if other.geo_name not in (None, geo_id) else "an area like the others in its table"
+            message = f"The id {geo_id} is taken for {name}, and not for {country.name}, whose figures are not applied."
+            remedy = f"If it is {country.name}, give it that name in a column geo_name."
+            log.report([Finding("warning", message, remedy, other.file, other.row)])
+    return found
+
+
+def _is_another_area(mention: Mention, country_name: str, coded: list[Mention]) -> bool:
+    """By its name; or without one, by its company of other two-letter ids, of which too few are countries'."""
+    if mention.geo_name not in (None, mention.geo_id):
+        name = str(mention.geo_name)
+        is_the_code = nation_coded(name) == nation_coded(mention.geo_id)
+        says_so = country_name.lower() in words(name) or nation_named(name) == nation_named(country_name)
+        return not (is_the_code or says_so)
+    company = {each.geo_id for each in coded if (each.source, each.parent_id) == (mention.source, mention.parent_id)}
+    are_alike = all(len(geo_id) == len(mention.geo_id) and geo_id.isalpha() for geo_id in company)
+    return are_alike and sum(bool(nation_coded(geo_id)) for geo_id in company) < _MOSTLY * len(company)
 
 
 def _free_id(spelling: _Spelling, meanings: Mapping[str, Nation | None]) -> str:

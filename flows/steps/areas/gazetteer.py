@@ -42,12 +42,15 @@ class Area:
 class Gazetteer:
     def __init__(self) -> None:
         self.areas: dict[str, Area] = {}
+        self.namesakes: set[str] = set()  # ids such as IN, where they do not stand for the country
         self._by_name: dict[tuple[str | None, str], list[str]] = defaultdict(list)
         self._coded_children: dict[str | None, list[str]] = defaultdict(list)
 
     def add(self, geo_id: str, name: str | None, level: str | None, parent: str | None, coded: bool) -> Area:
         """What is already known of the area stays."""
-        if country := country_of(geo_id):  # a census id is its parent's id, a hyphen and a number
+        if geo_id in self.namesakes:
+            level = None if level == "country" else level
+        elif country := country_of(geo_id):  # a census id is its parent's id, a hyphen and a number
             id_of_parent, _, _ = geo_id.rpartition("-")
             parent = id_of_parent or parent
             name = country.name_of(geo_id) or name
@@ -83,11 +86,11 @@ class Gazetteer:
         found = [geo_id for place in self._places(parent) for geo_id in self._by_name[place, key]]
         if found:
             return found[0] if len(found) == 1 else None
-        if parent in COUNTRIES:
+        if parent in COUNTRIES and parent not in self.namesakes:
             return COUNTRIES[parent].id_of(name)
         if parent is None:
             for country in COUNTRIES.values():
-                if country.geo_id in self.areas and match_key(country.name) == key:
+                if country.geo_id in self.areas.keys() - self.namesakes and match_key(country.name) == key:
                     return country.geo_id
         return None
 

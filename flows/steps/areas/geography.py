@@ -6,7 +6,7 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.areas.crosswalk import links_by_source
-from fertilis.flows.steps.areas.gazetteer import Area, Mention
+from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
 from fertilis.flows.steps.areas.matcher import Matcher
 from fertilis.schemas import core, raw
 from fertilis.schemas.findings import Finding
@@ -30,7 +30,7 @@ def geography(
     matcher.match_all(mentions, layouts)
     return {
         core.SOURCES: sources,
-        core.GEOGRAPHY: _hierarchy(matcher.known.areas, {mention.geo_id for mention in mentions}, log),
+        core.GEOGRAPHY: _hierarchy(matcher.known, {mention.geo_id for mention in mentions}, log),
         core.AREA_MATCHES: pd.DataFrame([vars(match) for match in matcher.matches.values()]),
         core.ALIASES: aliases,
         core.CROSSWALK: matcher.remaining_links(),
@@ -43,8 +43,9 @@ def _records(frame: pd.DataFrame) -> list[Any]:
     return list(frame.where(frame.notna(), None).itertuples(index=False))
 
 
-def _hierarchy(areas: dict[str, Area], mentioned: set[str], log: Log) -> pd.DataFrame:
+def _hierarchy(known: Gazetteer, mentioned: set[str], log: Log) -> pd.DataFrame:
     """The rows of core.geography. An area whose level no file gives is named after its depth."""
+    areas = known.areas
     parents = {area.parent for area in areas.values()}
     only_parents = {each for each in parents - mentioned if each and areas[each] == Area(coded=True)}
     # Several areas that appear only as parents are more likely a country's provinces than countries.
@@ -56,7 +57,7 @@ def _hierarchy(areas: dict[str, Area], mentioned: set[str], log: Log) -> pd.Data
         if areas[top].parent == geo_id:
             message = f"parent_id runs in a circle: {' is in '.join([*lineage, geo_id])}."
             log.report([Finding("error", message, "Leave parent_id empty for the largest area.")])
-        depth = len(lineage) if top in provinces else len(lineage) - 1
+        depth = len(lineage) if top in provinces or top in known.namesakes else len(lineage) - 1
         stands_alone = not area.parent and geo_id not in parents
         level = "area" if stands_alone or depth >= len(_LEVELS_BY_DEPTH) else _LEVELS_BY_DEPTH[depth]
         leads_to_circle = bool(areas[top].parent)

@@ -23,7 +23,7 @@ from typing import Any
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
-from fertilis.flows.steps.areas.countries import country_ids
+from fertilis.flows.steps.areas.countries import country_ids, namesakes
 from fertilis.flows.steps.areas.gazetteer import Gazetteer, Mention
 from fertilis.schemas.countries import LATER_REGIONS, country_of
 from fertilis.schemas.findings import Finding, listed
@@ -71,6 +71,7 @@ class Matcher:
         self._apply_aliases(coded)
         self._countries = country_ids(mentions, layouts, self._id_after_alias, self._log)
         self._join_countries(mentions)
+        self.known.namesakes = namesakes(coded, self._log)
 
         # A world-wide file comes last, so that the user's "Georgia" or "Atlantis" is not looked for among its names.
         worldwide = []

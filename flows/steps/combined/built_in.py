@@ -61,7 +61,7 @@ def with_built_in_series(
     observations: pd.DataFrame, units: pd.DataFrame, women: Array, years: Integers
 ) -> pd.DataFrame:
     """Adds a country's built-in series, over the years of each census for which the project has no series."""
-    countries = units[units["geo_id"].isin(COUNTRIES) & (units["subgroup"] == "total")]
+    countries = units[units["is_known_country"]]
     if countries.empty:
         return observations
     has_series = first_to_last(observed_years(observations, units, women, years).by_series)

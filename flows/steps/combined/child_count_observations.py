@@ -181,6 +181,7 @@ def _known_attenuation(counts: pd.DataFrame, units: pd.DataFrame) -> Array:
     """The share of a region's deviation that omission removes. It is 0 but in a census for which it was fitted."""
     attenuation = np.zeros(len(counts))
     root_id = counts["unit"].map(units["root_id"])
-    for geo_id, country in COUNTRIES.items():
+    for geo_id in units["geo_id"][units["is_known_country"]]:
+        country = COUNTRIES[geo_id]
         attenuation[(root_id == geo_id) & is_known_census(counts, country)] = country.census.hidden_differences
     return attenuation

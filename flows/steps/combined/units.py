@@ -8,6 +8,7 @@ Columns
     depth             The number of its ancestors.
     subgroup_kind     "total" for an area, "residence" for "residence=rural", and so on.
     is_region         It is an area directly below a root.
+    is_known_country  It is a country for which the package has figures.
 
 problem.py adds two more:
     is_listed         The inputs have rows for it. Only such units get a combined series.
@@ -16,7 +17,7 @@ problem.py adds two more:
 
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import ancestry, parents_of
+from fertilis.flows.steps.areas.ancestry import ancestry, known_countries, parents_of
 from fertilis.flows.steps.frames import AREA, look_up
 from fertilis.transforms.combined.tree import NO_UNIT, depths, roots
 
@@ -41,6 +42,7 @@ def units_of(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
     units["subgroup_kind"] = units["subgroup"].str.replace("=.*", "", regex=True)
     units["peer_group"] = units.groupby(["root_id", "depth", "subgroup_kind"]).ngroup()
     units["is_region"] = is_area & (units["depth"] == 1)
+    units["is_known_country"] = is_area & units["geo_id"].isin(known_countries(geography))
     return units
 
 

@@ -72,3 +72,28 @@ def test_every_country_of_the_un_and_of_dhs_is_known():
     assert [row.name for row in un.itertuples() if getattr(nation_named(row.name), "iso2", None) != row.iso2] == []
     dhs = pd.read_csv(shared("data/wpp/dhs_country_codes.csv"), keep_default_na=False)
     assert [nation_in_dhs(code).iso2 for code in dhs["dhs"]] == dhs["iso2"].tolist()
+
+
+STATES = {"IN": "Indiana", "OH": "Ohio", "MI": "Michigan", "TX": "Texas", "NY": "New York"}
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_indiana_is_not_india(project, named):
+    """The date is that of India's census, so that all its built-in figures would apply."""
+    states = [census(geo_id, **({"geo_name": name} if named else {})) for geo_id, name in STATES.items()]
+    project.write("states.csv", pd.concat(states)).compute()
+    rates = project.sql("FROM results.fertility WHERE method = 'combined' AND year = 2010").set_index("geo_id")
+    assert rates["tfr"].tolist() == pytest.approx([rates.loc["OH", "tfr"]] * 5, rel=1e-9)
+    assert rates.loc["IN", "geo_name"] == ("Indiana" if named else "IN") and "not for India" in project.warnings()
+
+
+def test_indiana_with_its_counties_is_no_country(project):
+    rows = "geo_id,geo_name,parent_id,year,tfr\nIN,Indiana,,2020,1.7\n18097,Marion,IN,2020,1.9\n"
+    levels = project.write("rates.csv", rows).compute().sql("SELECT geo_name, geo_level FROM core.geography")
+    assert dict(levels.to_numpy()) == {"Indiana": "region", "Marion": "district"}
+
+
+@pytest.mark.parametrize("rows", ["IN,,2020,2", "IN,All India,2020,2", "IN,Bharat,2020,2", "IN,,2020,2\nKE,,2020,3"])
+def test_india_stays_india(project, rows):
+    project.write("rates.csv", f"geo_id,geo_name,year,tfr\n{rows}\n").compute()
+    assert project.value("SELECT geo_name FROM core.geography WHERE geo_id = 'IN'") == "India"
