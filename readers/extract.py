@@ -1,5 +1,6 @@
 """What has been read from one file: rows for the raw tables, and findings."""
 
+import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import pandas as pd
 from fertilis.readers.settings import entry_text, settings_given
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import DataError, Finding, errors_in
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Reading
 from fertilis.schemas.publishers import CREDITS
@@ -53,7 +54,18 @@ class Extract:
             add_flag(frame, "simulated")
         if self.dated_by_name and "flags" in frame:
             add_flag(frame, "year_from_file_name")
+        if "year" in frame and "flags" in frame and table != "targets":
+            self._flag_future_years(frame)
         self.tables[declared.name].append(frame if keep is None or np.all(keep) else frame[np.asarray(keep)])
+
+    def _flag_future_years(self, frame: pd.DataFrame) -> None:
+        """A figure for a year that has not begun is a projection, whether or not the file says so."""
+        this_year = datetime.date.today().year
+        is_future = frame["year"].to_numpy(dtype=float, na_value=np.nan) > this_year
+        if is_future.any() and (is_future & ~has(frame["flags"], "projected")).any():
+            add_flag(frame, "projected", is_future)
+            message = f"The figures for years after {this_year} are taken as projections, and are used as no evidence."
+            self.report([Finding("warning", message, "If earlier years are projected too, leave them out with drop.")])
 
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
         """Adds the first mention of each area."""

@@ -35,7 +35,7 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
             extract.heed("sheet")
 
     unread: dict[str, Unrecognised] = {}
-    chosen = list(_chosen(sheets, extract.options.sheet))
+    chosen = list(_chosen(sheets, extract))
     for sheet in chosen:
         extract.place = f"{item.name} [{sheet.title}]" if len(sheets) > 1 else item.name
         extract.report(sheet.remarks)
@@ -54,15 +54,29 @@ def read_tables(item: Item, extract: Extract, scratch: Path | None) -> None:
         why = unread[place]
         suffix = PurePosixPath(item.name).suffix.lower()
         message = why.message
-        if item.kind == "text" and suffix in _BINARY_SUFFIXES:
+        was_unpacked = suffix == ".gz" and item.path is None
+        if item.kind == "text" and suffix in _BINARY_SUFFIXES and not was_unpacked:
             message = f"Despite its name, the file is plain text. {message}"
         findings = [Finding("error", message, why.remedy, file=place)]
         raise NotATable(findings) if why.likeness < LIKELY else DataError(findings)
 
 
-def _chosen(sheets: list[Sheet], titles: list[str]) -> Iterable[Sheet]:
+def _visible(sheets: list[Sheet], extract: Extract) -> list[Sheet]:
+    """A hidden sheet is often an old draft."""
+    hidden = listed(f'"{sheet.title}"' for sheet in sheets if sheet.is_hidden)
+    visible = [sheet for sheet in sheets if not sheet.is_hidden]
+    remedy = "To read one, name it with sheet in a [[source]]."
+    if hidden and not visible:
+        raise refusal(f"Only hidden sheets have any cells: {hidden}.", remedy)
+    if hidden:
+        extract.report([Finding("note", f"These sheets are hidden, and are not read: {hidden}.", remedy)])
+    return visible
+
+
+def _chosen(sheets: list[Sheet], extract: Extract) -> Iterable[Sheet]:
+    titles = extract.options.sheet
     if not titles or not any(sheet.title for sheet in sheets):
-        return sheets
+        return _visible(sheets, extract)
     by_title = {key_of(sheet.title): sheet for sheet in sheets}
     if absent := [title for title in titles if key_of(title) not in by_title]:
         raise refusal(

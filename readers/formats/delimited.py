@@ -45,6 +45,7 @@ _WEB_PAGE = re.compile(r"<(!doctype|html|\?xml|table|head|body)", re.IGNORECASE)
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)')  # a first line that Excel understands
 _QUOTED = re.compile('"[^"]*"')
 _NEARLY_BEST = 0.7  # an earlier delimiter in _DELIMITERS wins with this share of the best score
+_NOT_READ = "fertilis does not read it. Remove it, or list it in ignore."
 _RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 
@@ -55,6 +56,10 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
         start = "".join(opening).lstrip()
         if not start:
             raise refusal("The file is empty.", "Copy or download it again, or remove it.")
+        if start.startswith("<") and "<codeBook" in start:
+            raise refusal("The file is a codebook, such as IPUMS gives with a file of persons.", _NOT_READ)
+        if start.startswith("<?xml") and not re.search("<html|<table", start, re.IGNORECASE):
+            raise refusal("The file is XML, not a table.", _RESAVE)
         if _WEB_PAGE.match(start):
             raise refusal("The file is a web page, not a table.", f"The download may have failed. {_RESAVE}")
         declared = _DECLARED_DELIMITER.match(start)

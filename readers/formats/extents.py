@@ -28,7 +28,7 @@ def _letters(column: int) -> str:
     return (_letters(before) if before else "") + chr(ord("A") + last)
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     """1 for A, and 27 for AA."""
     number = 0
     for letter in letters:
@@ -53,7 +53,7 @@ def _check_excel(xml: IO[bytes]) -> None:
             letters, numbers = map(set, zip(*addresses, strict=True))
             widest = max(letters, key=lambda column: (len(column), column))
             rows = max(rows, *map(int, numbers))
-            columns = max(columns, _column_number(widest))
+            columns = max(columns, column_number(widest))
             filled += len(addresses)
         carried = block[-200:]  # a tag may lie across two blocks
     check_rectangle(rows, columns, filled)

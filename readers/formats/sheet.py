@@ -23,6 +23,9 @@ class Sheet:
     delimiter: str | None = None
     first_row: int = 1  # the number that the user sees on the grid's first row
     remarks: list[Finding] = field(default_factory=list)
+    is_hidden: bool = False
+    # The cells that hold 0.45 and show 45%, each as the row's number for the user and the column's place in `cells`.
+    shown_as_percent: set[tuple[int, int]] = field(default_factory=set)
 
 
 def with_plain_dashes(text: str) -> str:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from fertilis.readers.formats import limits
+from fertilis.readers.formats.cell_details import CellDetails, cell_details
 from fertilis.readers.formats.extents import check_rectangle, check_sheets
 from fertilis.readers.formats.sheet import Sheet
 from fertilis.schemas.findings import DataError, refusal
@@ -30,11 +31,10 @@ def parsing(what: str) -> Iterator[None]:
 
 def read_workbook(path: Path, zipped: bool) -> Iterator[Sheet]:
     with parsing("workbook"):
-        if zipped:
-            _check_unpacked(path)
+        details = _checked_details(path) if zipped else {}
         with path.open("rb") as file:  # by content, since the extension may lie
             workbook = CalamineWorkbook.from_filelike(file)
-    for position, title in enumerate(workbook.sheet_names):
+    for position, about in enumerate(workbook.sheets_metadata):
         with parsing("workbook"):
             sheet = workbook.get_sheet_by_index(position)
             if not zipped and sheet.end:  # in the old binary format, a cell takes six bytes at least
@@ -42,15 +42,29 @@ def read_workbook(path: Path, zipped: bool) -> Iterator[Sheet]:
                 check_rectangle(last_row + 1, last_column + 1, filled=path.stat().st_size // 6)
             limits.check_shape(sheet.height, sheet.width)
             rows = sheet.to_python()
-        if rows and sheet.start:
-            yield Sheet(np.array(rows, dtype=object), title, first_row=sheet.start[0] + 1)
+            if not (rows and sheet.start):
+                continue
+            cells = np.array(rows, dtype=object)
+            first_row, first_column = sheet.start[0] + 1, sheet.start[1] + 1
+            errors, percentages = details.get(about.name, CellDetails({}, set()))
+            for (row, column), error in errors.items():
+                cells[row - first_row, column - first_column] = error
+        yield Sheet(
+            cells,
+            about.name,
+            first_row=first_row,
+            is_hidden=about.visible != SheetVisibleEnum.Visible,
+            shown_as_percent={(row, column - first_column) for row, column in percentages},
+        )
 
 
-def _check_unpacked(path: Path) -> None:
+def _checked_details(path: Path) -> dict[str, CellDetails]:
+    """The limits are checked first."""
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(info.file_size for info in archive.infolist())
         limits.check_size(unpacked, limits.UNPACKED_WORKBOOK_BYTES, "Unpacked, the workbook")
         check_sheets(archive)
+        return cell_details(archive)
 
 
 def read_parquet(path: Path) -> Sheet:

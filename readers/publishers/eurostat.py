@@ -9,16 +9,17 @@ import pandas as pd
 from fertilis.readers.publishers import figures
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import parse_age
+from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.world import nation_coded, nation_named
 from fertilis.schemas.dates import on_day
-from fertilis.schemas.findings import Finding, listed
+from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.flagging import flag, united
 
 _INDICATORS = {"TOTFERRT": ("tfr", 1), "GBIRTHRT": ("cbr", 1), "INFMORRT": ("imr", 1000)}
 _SEXES = {"M": "male", "F": "female", "T": "both"}
 _OWN_CODES = {"EL": "GR", "UK": "GB", "DE_TOT": ""}
+_WHOLE = ("TOTAL", "COMPLET")  # the second is age in completed years, which is how the methods count it
 _DIMENSIONS = ("freq", "unit", "indic_de", "age", "sex", "geo")
 _REGION = re.compile(r"(?!EU|EA|EEA|EFTA)[A-Z]{2}[0-9A-Z]{1,3}")  # a NUTS code such as DE21, but no group such as EU27
 _OPEN_GROUP = 130  # stands for the age at which Y_OPEN starts, until that is known
@@ -45,8 +46,16 @@ def _areas(codes: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _ages(codes: pd.Series) -> pd.DataFrame:
     distinct = list(codes.unique())
-    ages = pd.DataFrame([figures.aged(parse_age(_age_text(code))) for code in distinct], index=distinct)
+    ages = pd.DataFrame([figures.aged(_age(code)) for code in distinct], index=distinct)
     return ages.loc[codes].reset_index(drop=True)
+
+
+def _age(code: str) -> Age:
+    try:
+        return parse_age(_age_text(code))
+    except ValueError:
+        remedy = "Download the file again, or leave its rows out with drop in a [[source]]."
+        raise refusal(f'"{code}" is none of Eurostat\'s codes for an age.', remedy, column="age") from None
 
 
 def _age_text(code: str) -> str:
@@ -84,7 +93,7 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
     meanings = _meanings(body, keys)
     if meanings is None:
         return figures.pass_over(body, f"a table by {listed(keys)} whose name is not demo_pjan, demo_frate or the like")
-    wanted = meanings["measure"].notna() & (keys[breakdowns] == "TOTAL").all(axis=1)
+    wanted = meanings["measure"].notna() & keys[breakdowns].isin(_WHOLE).all(axis=1)
     unwanted = keys.loc[~wanted].filter(["indic_de", *breakdowns]).drop_duplicates()
     others = listed(unwanted.agg(" ".join, axis=1).to_numpy().ravel(), 3)
     if not wanted.any():
@@ -99,7 +108,8 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
         found = _opened(found).assign(ref_date=found["year"].map(january), exact=True)
     elif (found["measure"] == "asfr").any():  # single ages stand beside their groups
         single = found["age_end"].isna()
-        found = found[~single | single.groupby([found["geo_id"], found["year"]]).transform("all")]
+        has_group = (~single).groupby([found["geo_id"], found["year"], found["age"] // 5]).transform("any")
+        found = found[~single | ~has_group]
     return figures.add_figures(body, "eurostat", found, above)
 
 

@@ -72,6 +72,7 @@ class Body:
         self.header, self.extract, self.options = header, extract, extract.options
         self.roles, self.delimiter = roles, sheet.delimiter
         self.cells = sheet.cells[header.end :]
+        self._all_cells, self._shown_as_percent = self.cells, sheet.shown_as_percent
         self.titles = _titles(sheet, header)
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
         self._set_aside_non_data(list(used))
@@ -86,6 +87,18 @@ class Body:
     def select(self, chosen: Mask) -> None:
         if not chosen.all():
             self.cells, self.rows = self.cells[chosen], self.rows[chosen]
+
+    def all_texts(self, role: str) -> list[str]:
+        """The distinct texts of a column, also in the rows that have been left out."""
+        return [text_of(cell) for cell in pd.unique(self._all_cells[:, self.roles[role]])]
+
+    def shown_as_percent(self, columns: Sequence[int]) -> Mask:
+        """With the axes (row, column): the cells of a workbook that hold 0.45 and show 45%."""
+        shown = np.zeros((len(self), len(columns)), dtype=bool)
+        if self._shown_as_percent:
+            for place, column in enumerate(columns):
+                shown[:, place] = [(row, column) in self._shown_as_percent for row in self.rows.tolist()]
+        return shown
 
     def one_to_one(self, column: int, other: int) -> bool:
         """Whether each value of one column goes with just one value of the other, as a code does with its label."""

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from fertilis.readers.formats.sheet import text_of, with_plain_dashes
@@ -16,15 +17,24 @@ _LONGEST_SPAN = 30  # years
 _TIME_OF_DAY = re.compile(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?$")
 _MARK_AFTER_YEAR = re.compile(r"(?<=^\d{4}) ?(?:[?*†]+|\(?[pre\u02b3\u1d56]\)?|\[yr\d{4}\])$")  # 2011*, 2011 (p)
 _YEAR = re.compile(r"([12]),?(\d{3})(?:[.,](\d+))?")  # 2011, 2,011 or 2011.5
+_YEAR_POINT_MONTH = re.compile(r"(\d{4})\.(0[1-9]|1[0-2]?)")  # a spreadsheet shows October, 2023.10, as 2023.1
 _SPAN = re.compile(r"(\d{4}) ?(?:[-/_ ]|to) ?(\d\d|\d{4})")  # 1993-94, 1990 to 1995; but also the month 2011-03
 _SPREADSHEET_DAY = re.compile(r"\d{5}(\.0+)?")  # days since the epoch
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")  # 20110301, 2011-03-01
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{4}")  # 1/3/2011
 
 
-def parse_when(cell: Any, day_first: bool | None = None) -> When:
-    """Raises ValueError with a message and a remedy."""
+def are_months(texts: Iterable[str]) -> bool:
+    """Whether a column's dates are like 2023.11 and 2023.12. Decimal years would not all be so early in the year."""
+    with_decimals = [text for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
+    return len(with_decimals) > 1 and all(map(_YEAR_POINT_MONTH.fullmatch, with_decimals))
+
+
+def parse_when(cell: Any, day_first: bool | None = None, as_months: bool = False) -> When:
+    """Raises ValueError with a message and a remedy. `as_months` is the answer of `are_months`."""
     text = with_plain_dashes(text_of(cell).lower().lstrip("'"))
+    if as_months and (found := _YEAR_POINT_MONTH.fullmatch(text)):
+        text = f"{found[1]}-{found[2]:0<2}-{_MID_MONTH}"
     text = _TIME_OF_DAY.sub("", text)
     text = _MARK_AFTER_YEAR.sub("", text)
     when = _years(text) or on_day(_day(text, day_first))

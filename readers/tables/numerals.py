@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from fertilis.readers.formats.sheet import text_of
 
 _DASHES = {"-", "--", "–", "—", "−"}
-_MISSING = {"", ":", "*", "**", ".", "..", "...", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
+_MISSING = {"", ":", "*", "**", "x", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
+_MISSING |= {"." * count for count in range(1, 8)}  # PC-Axis gives a different reason by each number of dots
 
 
 def _pattern(thousands: str, decimal: str) -> re.Pattern[str]:

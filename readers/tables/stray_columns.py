@@ -3,7 +3,7 @@
 Such a column may still change what a row means. Each is tried in three ways, and the first that applies is taken:
 
 1. Its values show that it holds residences, sexes or the areas' names, so it is given that role.
-2. It gives the unit or the projection variant of the figures, which is then applied.
+2. It gives the unit, the scale or the projection variant of the figures, which is then applied.
 3. It looks as if it matters, so it is reported: another indicator, people of unreadable ages, or a breakdown.
 
 Any other column is only listed in a note.
@@ -33,6 +33,9 @@ _NAME = re.compile(r"(country|location|entity|geographicarea|countryorarea)(name
 _VARIANT = re.compile(r"variante?|scenario|escenario|projection")
 _INDICATOR = re.compile(r"indi[ck]|^series|^measure$|^variable")
 _UNIT = re.compile(r"^unit")
+_SCALE = re.compile(r"scalarfactor|unitmult(iplier)?|multiplier|powercode(code)?")
+# A scale is given as a word, or as the power of ten.
+_POWERS = {"": 0, "units": 0, "tens": 1, "hundreds": 2, "thousands": 3, "millions": 6} | {str(n): n for n in range(7)}
 _BREAKDOWN_WORDS = {
     *("residence", "urban", "rural", "locality", "milieu", "age", "education", "wealth", "quintile", "marital"),
     *("race", "ethnicity", "origin", "religion", "nationality", "citizenship", "parity", "sex", "gender", *SEX_WORDS),
@@ -46,6 +49,7 @@ class SpareColumns:
 
     unit: Unit | None = None
     last_estimate: Any = np.inf
+    scale: Any = 1  # what a count is multiplied by. If it is an array, its axes are (row, 1)
 
 
 def read_spare_columns(body: Body, found: TidyHeader) -> SpareColumns:
@@ -120,6 +124,12 @@ class _Column:
         if _VARIANT.fullmatch(key) and any(variants.PROJECTION.search(text) for text in given):
             revision = variants.wpp_revision(self.body.extract.place)
             spare.last_estimate = variants.last_estimates(self.texts, revision, self.body.extract)[self.codes]
+            return True
+        if _SCALE.fullmatch(key):
+            # SDMX may give both, as in "3: Thousands".
+            powers = np.array([_POWERS.get(text.partition(":")[0].lower(), np.nan) for text in self.texts])[self.codes]
+            self.body.report(np.isnan(powers), self.position, "is not a scale.", "Write units, thousands or millions.")
+            spare.scale = 10.0 ** np.nan_to_num(powers)[:, None]
             return True
         if _UNIT.match(key):
             units = self._units()

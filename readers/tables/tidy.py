@@ -22,7 +22,7 @@ import pandas as pd
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.tables import labels, mothers
 from fertilis.readers.tables.body import Body, Mask
-from fertilis.readers.tables.dates import parse_when
+from fertilis.readers.tables.dates import are_months, parse_when
 from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import OPEN, Age
@@ -30,7 +30,8 @@ from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages
 from fertilis.readers.tables.stray_columns import SpareColumns, read_spare_columns
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, FROM_COUNTS, Tidy
-from fertilis.readers.tables.units import in_stored_unit, may_be_percent, split_unit, suits
+from fertilis.readers.tables.units import check_stated_unit, in_stored_unit, may_be_percent, split_unit, suits
+from fertilis.schemas.dates import When
 from fertilis.schemas.findings import MOST_OF_A_KIND, Finding, errors_in, listed, refusal
 from fertilis.schemas.flagging import Flags, add_flag, concat_flags, flag, united
 from fertilis.schemas.project import Unit
@@ -54,15 +55,22 @@ def read_tidy(body: Body, found: TidyHeader, sheet_title: str) -> None:
     spare = read_spare_columns(body, found)
     dimensions = _read_dimensions(body, found, sheet_title)
     areas = areas_of(body)
-    for table, columns in found.tables.items():
-        _read_table(body, table, columns, areas, dimensions, spare)
+    findings_before = len(body.extract.findings)
+    rows_read = [_read_table(body, table, each, areas, dimensions, spare) for table, each in found.tables.items()]
+    was_explained = any(each.severity != "note" for each in body.extract.findings[findings_before:])
+    if not any(rows_read) and not was_explained and not errors_in(body.extract.findings):
+        raise refusal(
+            f"It is read as the table {listed(table.name for table in found.tables)}, but has only rows of totals.",
+            "Add the rows that they sum. If the figures are TFRs, call their column tfr, and remove the ages.",
+            row=int(body.rows[0]),
+        )
 
 
 def _read_dimensions(body: Body, found: TidyHeader, sheet_title: str) -> dict[str, Dimension]:
     """Those that a column, a setting or the sheet's title gives, apart from the area."""
     sexes = pd.unique(body.cells[:, body.roles["sex"]]) if "sex" in body.roles else []
     parsers: dict[str, Callable[[Any], Any]] = {
-        "year": partial(parse_when, day_first=body.options.day_first),
+        "year": _date_parser(body),
         "subgroup": labels.parse_subgroup,
         "sex": partial(labels.parse_sex, beside=frozenset(key_of(text_of(cell)) for cell in sexes)),
         "age": labels.parse_age,
@@ -81,6 +89,13 @@ def _read_dimensions(body: Body, found: TidyHeader, sheet_title: str) -> dict[st
     return dimensions
 
 
+def _date_parser(body: Body) -> Callable[[Any], When]:
+    role = "date" if "date" in body.roles else "year"
+    is_set = body.options.date or body.options.constants.keys() & {"date", "year"}
+    as_months = role in body.roles and not is_set and are_months(body.all_texts(role))
+    return partial(parse_when, day_first=body.options.day_first, as_months=as_months)
+
+
 def _choose_between_code_and_label(body: Body, found: TidyHeader) -> None:
     """Of two columns for one dimension, the one with the longer texts is read. For an id, the first is."""
 
@@ -96,17 +111,26 @@ def _choose_between_code_and_label(body: Body, found: TidyHeader) -> None:
 
 
 def _measure(
-    body: Body, measure: str, columns: list[ValueColumn], required: Any, table_units: list[Unit | None]
+    body: Body, measure: str, columns: list[ValueColumn], required: Any, table_units: list[Unit | None], scale: Any
 ) -> tuple[Any, list[Flags]]:
     """The values of all columns of one measure, in its stored unit, and each column's flags."""
-    numbers = body.numbers([column.position for column in columns], measure in COUNTS, required)
+    positions = [column.position for column in columns]
+    numbers = body.numbers(positions, measure in COUNTS, required)
     body.extract.heed_entry("units", measure)
     stated = body.options.units.get(measure) or ("percent" if numbers.percent else columns[0].unit)
     stated = stated or next((unit for unit in table_units if suits(measure, numbers.values, unit)), None)
+    is_only_in_label = stated is not None and measure not in body.options.units and not numbers.percent
+    if stated in ("percent", "per_100"):
+        as_shown = np.where(body.shown_as_percent(positions), np.round(100 * numbers.values, 12), numbers.values)
+        numbers = numbers._replace(values=as_shown)
+    if measure in COUNTS and stated is None:  # a stated unit says the same as the scale, or overrules it
+        numbers = numbers._replace(values=np.round(numbers.values * scale, 6) if np.any(scale != 1) else numbers.values)
     # A finding about the unit points to the largest figure.
     row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)
     finding = partial(Finding, row=int(body.rows[row]), column=body.header.label(columns[place].position))
     try:
+        if stated and is_only_in_label:
+            check_stated_unit(measure, numbers.values, stated)
         values = in_stored_unit(measure, numbers.values, stated)
     except ValueError as error:
         body.extract.report([finding("error", *error.args)])
@@ -127,7 +151,8 @@ def _read_table(
     areas: tuple[Any, pd.DataFrame],
     dimensions: dict[str, Dimension],
     spare: SpareColumns,
-) -> None:
+) -> int:
+    """Returns the number of rows that it gave."""
     blocks, block_labels = _blocks_of(body, columns)
     # For each stacked row, the block and the row of the body that it comes from.
     block_of = np.repeat(np.arange(len(blocks)), len(body))
@@ -162,6 +187,7 @@ def _read_table(
     else:
         rows = _with_figures(body, table, rows[~unreadable])
     _add(body, table, rows, area_frame)
+    return len(rows)
 
 
 def _blocks_of(body: Body, columns: list[ValueColumn]) -> tuple[list[dict[str, Any]], list[str]]:
@@ -189,7 +215,7 @@ def _stacked_figures(
     for measure in dict.fromkeys(str(column.measure) for column in columns):
         its_columns = [column for column in columns if column.measure == measure]
         its_blocks = [blocks.index(column.across) for column in its_columns]
-        values, column_flags = _measure(body, measure, its_columns, required, table_units)
+        values, column_flags = _measure(body, measure, its_columns, required, table_units, spare.scale)
         by_block = np.full((len(blocks), len(body)), np.nan)
         by_block[its_blocks] = values.T
         figures[measure] = by_block.ravel()

@@ -99,6 +99,21 @@ def in_stored_unit(field: str, values: NDArray[np.float64], stated: Unit | None)
     return values * (1000 / divisor) if field in _PER_1000 else values / divisor
 
 
+def check_stated_unit(field: str, values: NDArray[np.float64], stated: Unit) -> None:
+    """Raises ValueError if the figures are too small for the unit in their label, and fit a larger one."""
+    rule, positive = PLAUSIBLE.get(field), values[values > 0]
+    if rule is None or stated in _MULTIPLES or not positive.size:
+        return
+    low, high, (lowest_peak, _) = positive.min(), positive.max(), rule.peak
+    fitting = [unit for unit in rule.units if _fits(rule, low, high, DIVISORS[unit])]
+    if high / DIVISORS[stated] < lowest_peak and fitting:
+        choices = " or ".join(f'"{unit}"' for unit in (fitting[0], stated))
+        raise ValueError(
+            f"The label gives the unit {stated}, but the largest figure is only {high:g}, which fits {fitting[0]}.",
+            f"State which is meant in a [[source]]: units = {{ {field} = {choices} }}.",
+        )
+
+
 def suits(field: str, values: NDArray[np.float64], unit: Unit | None) -> bool:
     """Whether a unit that is stated for a whole table can be this column's."""
     rule, positive = PLAUSIBLE.get(field), values[values > 0]

@@ -1,6 +1,8 @@
 """Tables that could be misread in silence, and the advice that is given for those that are not recognised."""
 
+import gzip
 import re
+import zipfile
 
 import pytest
 
@@ -18,6 +20,62 @@ UNDATA = "Country or Area,Year,Area,Sex,Age,Value / " + " / ".join(
 UN = "LocID,Location,Time,AgeGrp,AgeGrpStart,AgeGrpSpan,PopMale,PopFemale,PopTotal"
 # A table with " / " between its lines, its settings, a query, and the rows that it must give.
 READ = {
+    "a scale in words, by row": (
+        "geo_id,year,sex,age,SCALAR_FACTOR,population / A,2020,male,0+,thousands,873.8 / A,2020,female,0+,units,5",
+        "",
+        PEOPLE,
+        [[873_805]],
+    ),
+    "a scale as a power, which the header repeats": (
+        "geo_id,year,sex,age,UNIT_MULT,population (thousands) / A,2020,male,0+,3,873.8 / A,2020,female,0+,3,1",
+        "",
+        PEOPLE,
+        [[874_800]],
+    ),
+    "a scale with its label": (
+        "geo_id,year,sex,age,UNIT_MULT,population / A,2020,male,0+,6: Millions,1.5 / A,2020,female,0+,3,2",
+        "",
+        PEOPLE,
+        [[1_502_000]],
+    ),
+    "months after a point": (
+        "geo_id,date,tfr / A,2023.1,1.5 / B,2023.11,1.5 / C,2023.12,1.5",
+        'drop = { geo_id = "B" }',
+        "SELECT geo_id, floor(12 * (ref_date - 2023)) + 1 FROM core.tfr ORDER BY 1",
+        [["A", 10], ["C", 12]],
+    ),
+    "decimal years": (
+        "geo_id,date,tfr / A,2023.1,1.5 / B,2023.25,1.5",
+        "",
+        "SELECT ref_date FROM core.tfr ORDER BY 1",
+        [[2023.1], [2023.25]],
+    ),
+    "other marks of a missing figure": (
+        "geo_id,year,tfr / A,2020,1.5 / B,2020,.... / C,2020,..... / D,2020,x / E,2020,X",
+        "",
+        RATES,
+        [["A", 2020, 1.5, ""]],
+    ),
+    "a year that has not come": (
+        "geo_id,year,tfr / A,2020,1.5 / A,2150,1.6",
+        "",
+        "SELECT year, coalesce(flags, '') FROM core.tfr UNION ALL SELECT max(year), 'combined' FROM results.fertility"
+        " WHERE method = 'combined' ORDER BY ALL",
+        [[2020, ""], [2020, "combined"], [2150, "projected"]],
+    ),
+    "a tiny percentage that a setting confirms": (
+        "geo_id,year,CPR (%) / A,2020,0.45",
+        'units = { cpr = "percent" }',
+        "SELECT round(cpr, 9) FROM core.determinants",
+        [[0.0045]],
+    ),
+    "parts that were rounded": (
+        "geo_id,parent_id,year,sex,0+ / W,,2020,male,10 / W,,2020,female,12"
+        " / A,W,2020,male,5 / A,W,2020,female,5 / B,W,2020,male,6 / B,W,2020,female,6",
+        'value = "population"',
+        PEOPLE + " WHERE geo_id = 'W'",
+        [[22]],
+    ),
     "per 100": (
         "geo_id,year,q5_deaths_per_100_live_births / KE,2019,4.3",
         'columns = { q5 = "q5_deaths_per_100_live_births" }',
@@ -129,6 +187,18 @@ READ = {
 }
 # A table, its settings, whether the run stops, and what it says.
 TOLD = {
+    "a proportion under the label of a percentage": ("geo_id,year,CPR (%) / A,2020,0.45", "", True, "fits proportion"),
+    "only totals": ("geo_id,year,age,asfr / A,2020,Total,0.04", "", True, "has only rows of totals"),
+    "an unknown scale": ("geo_id,year,sex,age,UNIT_MULT,population / A,2020,male,0+,lots,8", "", True, "not a scale"),
+    "parts beyond rounding": (
+        "geo_id,parent_id,year,sex,0+ / W,,2020,male,10 / W,,2020,female,11"
+        " / A,W,2020,male,6 / A,W,2020,female,5 / B,W,2020,male,6 / B,W,2020,female,6",
+        'value = "population"',
+        True,
+        "smaller areas sum to 12",
+    ),
+    "a codebook": ('<?xml version="1.0"?> / <codeBook ID="x"> / </codeBook>', "", True, "is a codebook"),
+    "other XML": ('<?xml version="1.0"?> / <message/>', "", True, "is XML"),
     "two units": ("geo_id,year,q5 / KE,2019,4.3", "", False, "per 100 or per 1,000"),
     "another indicator": (
         "Country Name,Country Code,Indicator Name,Indicator Code,2018"
@@ -211,3 +281,33 @@ def test_a_level_between_a_constant_parent_and_its_parts_is_kept(project):
         project, "geo_name,parent_name,year,tfr / Idukki,Kerala,2022,1.8", 'constants = { parent_id = "IN" }'
     ).compute()
     assert project.value("SELECT parent_id FROM core.geography WHERE geo_name = 'Idukki'") == "IN-32"
+
+
+def test_a_packed_file_that_is_not_read_is_named_for_what_it_is(project):
+    project.write("poem.csv.gz", gzip.compress(b"a,b\nc,d\n"))
+    with zipfile.ZipFile(project.extracts / "areas.zip", "w") as archive:
+        archive.writestr("areas.shp", "")
+    message = project.refused()
+    assert "poem.csv.gz" in message and "plain text" not in message and "is a shapefile" in message
+
+
+def eurostat_rates(project, rows):
+    lines = ["freq,unit,agedef,age,geo\\TIME_PERIOD\t2020", *(f"A,NR,{row}" for row in rows)]
+    return project.write("demo_frate.tsv", "\n".join(lines) + "\n")
+
+
+@pytest.mark.parametrize(
+    ("more", "tfr"),
+    [
+        (["COMPLET,Y_GE50,AT11\t0"], 1.75),
+        (["COMPLET,Y10-14,AT11\t0.002", "COMPLET,TOTAL,AT11\t1.76"], 1.76),
+        (["COMPLET,Y15-19,AT11\t0.05", "REACH,Y20,AT11\t0.3"], 1.75),
+    ],
+)
+def test_eurostats_single_ages_are_kept_beside_groups_of_other_ages(project, more, tfr):
+    eurostat_rates(project, [*(f"COMPLET,Y{age},AT11\t0.05" for age in range(15, 50)), *more]).compute()
+    assert project.value("SELECT sum(asfr * (age_end - age)) FROM core.asfr") == pytest.approx(tfr)
+
+
+def test_an_unknown_age_code_of_eurostats_is_refused(project):
+    assert '"Y_ODD" is none of' in eurostat_rates(project, ["COMPLET,Y_ODD,AT11\t0.05"]).refused()

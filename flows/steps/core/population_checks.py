@@ -193,16 +193,22 @@ class CensusTable:
     def check_parents(self, parents: Mapping[str, str], complete: pd.Series) -> None:
         """Where `complete`, an area's parts must sum to it. Elsewhere they only must not exceed it."""
         summed, number_of_parts = self._sum(self.counts, "geo_id", parents)
-        exceeded = (summed > self.counts * (1 + _TOLERANCE) + _HALF_A_PERSON).any(axis=1)
+        # Each part of an estimate, and the whole, may have been rounded by half a person.
+        rounding = (_TOLERANCE * self.counts).add(_HALF_A_PERSON * (number_of_parts + 1), axis="index")
+        exceeded = (summed - self.counts > rounding).any(axis=1)
         published = self.series["source"].isin(self._published)
         checked = (number_of_parts > 0) & (complete | exceeded)
         self._compare(self._trusted(self.counts)[checked & ~published], summed, "smaller areas")
         of_publishers = self._trusted(self.counts)[checked & published]
         self._compare(of_publishers, summed, "smaller areas", "warning", _USED_AS_STATED)
-        not_reached = (summed < self.counts * (1 - _TOLERANCE) - _HALF_A_PERSON).any(axis=1)
+        not_reached = (self.counts - summed > rounding).any(axis=1)
         short = not_reached & ~complete & ~exceeded & ~published
         message, remedy = "has more people than its smaller areas together.", "Check whether any is missing."
         self._report_series(short.index[short & (self.series["sex"] == "female")], message, remedy, "warning")
+        differs = ((summed - self.counts).abs() > _HALF_A_PERSON).any(axis=1)
+        rounded = differs & ~(complete | exceeded | not_reached | published)
+        message = "differs from the sum of its smaller areas, but by no more than rounding."
+        self._report_series(rounded.index[rounded], message, _USED_AS_STATED, "note", most=1)
 
     def _trusted(self, counts: pd.DataFrame) -> pd.DataFrame:
         """NaN for each series that is not usable or is set aside."""
