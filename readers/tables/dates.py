@@ -24,14 +24,15 @@ _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{4}")  # 1/3/2011
 
 
-def are_months(texts: Iterable[str]) -> bool:
-    """Whether a column's dates are like 2023.11 and 2023.12. Decimal years would not all be so early in the year."""
-    with_decimals = [text for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
-    return len(with_decimals) > 1 and all(map(_YEAR_POINT_MONTH.fullmatch, with_decimals))
+def months_among(texts: Iterable[str]) -> set[str]:
+    """The months of a column whose dates are all like 2023.11 and 2023.12. Empty if they are decimal years."""
+    found = [_YEAR_POINT_MONTH.fullmatch(text) for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
+    months = {each[2] for each in found if each}
+    return months if all(found) and months != {"1"} else set()
 
 
 def parse_when(cell: Any, day_first: bool | None = None, as_months: bool = False) -> When:
-    """Raises ValueError with a message and a remedy. `as_months` is the answer of `are_months`."""
+    """Raises ValueError with a message and a remedy. With `as_months`, 2023.12 is December."""
     text = with_plain_dashes(text_of(cell).lower().lstrip("'"))
     if as_months and (found := _YEAR_POINT_MONTH.fullmatch(text)):
         text = f"{found[1]}-{found[2]:0<2}-{_MID_MONTH}"

@@ -36,6 +36,7 @@ _AGE_RANGE = re.compile(r"(\d{1,3}) ?(?:-+|to|a| ) ?(\d{1,3})")  # 0-4, 0 to 4
 _UNDER_AGE = re.compile(r"(?:<|under|below|less than|moins|menos|menor(?:es)?) ?(\d{1,3})")
 _OPEN_AGE = re.compile(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})")  # 80+, 80 and over, >=80
 _OLDEST_AGE = 130
+_SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A)")
 _GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 
@@ -183,6 +184,8 @@ def parse_contraceptive(cell: Any) -> str:
 
 
 def required_text(cell: Any) -> str:
+    if _SPREADSHEET_ERROR.fullmatch(text_of(cell)):
+        raise ValueError("is a spreadsheet's error, and not a name.", "Correct the formula.")
     if isinstance(cell, datetime.date):
         raise ValueError("is a date, which a spreadsheet may have made of an id.", "Format the column as text.")
     if text := text_of(cell):

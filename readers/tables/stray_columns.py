@@ -33,7 +33,7 @@ _NAME = re.compile(r"(country|location|entity|geographicarea|countryorarea)(name
 _VARIANT = re.compile(r"variante?|scenario|escenario|projection")
 _INDICATOR = re.compile(r"indi[ck]|^series|^measure$|^variable")
 _UNIT = re.compile(r"^unit")
-_SCALE = re.compile(r"scalarfactor|unitmult(iplier)?|multiplier|powercode(code)?")
+_SCALE = re.compile(r"scalarfactor|unitmult(iplier)?|powercode(code)?")
 # A scale is given as a word, or as the power of ten.
 _POWERS = {"": 0, "units": 0, "tens": 1, "hundreds": 2, "thousands": 3, "millions": 6} | {str(n): n for n in range(7)}
 _BREAKDOWN_WORDS = {

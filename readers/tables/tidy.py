@@ -22,7 +22,7 @@ import pandas as pd
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.tables import labels, mothers
 from fertilis.readers.tables.body import Body, Mask
-from fertilis.readers.tables.dates import are_months, parse_when
+from fertilis.readers.tables.dates import months_among, parse_when
 from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import OPEN, Age
@@ -92,8 +92,12 @@ def _read_dimensions(body: Body, found: TidyHeader, sheet_title: str) -> dict[st
 def _date_parser(body: Body) -> Callable[[Any], When]:
     role = "date" if "date" in body.roles else "year"
     is_set = body.options.date or body.options.constants.keys() & {"date", "year"}
-    as_months = role in body.roles and not is_set and are_months(body.all_texts(role))
-    return partial(parse_when, day_first=body.options.day_first, as_months=as_months)
+    months = months_among(body.all_texts(role)) if role in body.roles and not is_set else set()
+    if len(months) == 1:  # several could hardly be decimal years, which would all be so early in the year
+        message = f"The .{min(months)} of its dates is read as a month, and not as a fraction of the year."
+        column = body.header.label(body.roles[role])
+        body.extract.report([Finding("warning", message, "To be sure, write dates as 2011-03-01.", column=column)])
+    return partial(parse_when, day_first=body.options.day_first, as_months=bool(months))
 
 
 def _choose_between_code_and_label(body: Body, found: TidyHeader) -> None:
@@ -123,8 +127,12 @@ def _measure(
     if stated in ("percent", "per_100"):
         as_shown = np.where(body.shown_as_percent(positions), np.round(100 * numbers.values, 12), numbers.values)
         numbers = numbers._replace(values=as_shown)
-    if measure in COUNTS and stated is None:  # a stated unit says the same as the scale, or overrules it
-        numbers = numbers._replace(values=np.round(numbers.values * scale, 6) if np.any(scale != 1) else numbers.values)
+    if np.any(scale != 1) and stated is None:  # a stated unit says the same as the scale, or overrules it
+        if measure in COUNTS:
+            numbers = numbers._replace(values=np.round(numbers.values * scale, 6))
+        else:
+            message = f"The column of scales is applied only to counts, and so not to {measure}."
+            body.extract.report([Finding("warning", message, "If need be, state its unit with units in a [[source]].")])
     # A finding about the unit points to the largest figure.
     row, place = np.unravel_index(np.argmax(np.nan_to_num(numbers.values)), numbers.values.shape)
     finding = partial(Finding, row=int(body.rows[row]), column=body.header.label(columns[place].position))

@@ -44,6 +44,12 @@ READ = {
         "SELECT geo_id, floor(12 * (ref_date - 2023)) + 1 FROM core.tfr ORDER BY 1",
         [["A", 10], ["C", 12]],
     ),
+    "tenths of years": (
+        "geo_id,date,tfr / A,2001.1,1.5 / A,2011.1,1.5",
+        "",
+        "SELECT ref_date FROM core.tfr ORDER BY 1",
+        [[2001.1], [2011.1]],
+    ),
     "decimal years": (
         "geo_id,date,tfr / A,2023.1,1.5 / B,2023.25,1.5",
         "",
@@ -187,6 +193,9 @@ READ = {
 }
 # A table, its settings, whether the run stops, and what it says.
 TOLD = {
+    "a month or a fraction": ("geo_id,date,tfr / A,2022.12,1.5 / A,2023.12,1.4", "", False, "is read as a month"),
+    "a scale beside a rate": ("geo_id,year,UNIT_MULT,tfr / A,2020,3,2", "", False, "applied only to counts"),
+    "an error for an id": ("geo_id,year,tfr / A,2020,2 / #REF!,2020,3", "", True, "is a spreadsheet's error"),
     "a proportion under the label of a percentage": ("geo_id,year,CPR (%) / A,2020,0.45", "", True, "fits proportion"),
     "only totals": ("geo_id,year,age,asfr / A,2020,Total,0.04", "", True, "has only rows of totals"),
     "an unknown scale": ("geo_id,year,sex,age,UNIT_MULT,population / A,2020,male,0+,lots,8", "", True, "not a scale"),
