@@ -88,7 +88,7 @@ def test_each_fault_is_named(project, fault):
 
 def test_all_findings_come_together_and_the_warehouse_stays(project):
     before = project.write("good.csv", GOOD).run().warehouse.read_bytes()
-    project.write("one.csv", BAD["negative count"][0]).write("two.csv", "geo_id,year,tfr\nB,soon,2\nC,2000,x\n").write(
+    project.write("one.csv", BAD["negative count"][0]).write("two.csv", "geo_id,year,tfr\nB,soon,2\nC,2000,y\n").write(
         "three.csv", ""
     )
     message = project.refused()
