@@ -1,5 +1,6 @@
 """What has been read from one file: rows for the raw tables, and findings."""
 
+import copy
 import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fertilis.readers.ledger import Ledger
 from fertilis.readers.settings import entry_text, settings_given
 from fertilis.schemas.catalogue import BY_NAME
 from fertilis.schemas.findings import DataError, Finding, errors_in
@@ -28,10 +30,23 @@ class Extract:
         self.place = file  # grows to name the member or sheet that is being read
         self.options = options
         self.dated_by_name = False
+        self.year_made: int | None = None  # where the table says when it was made
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.findings: list[Finding] = []
         self.sources: dict[tuple[str, str], None] = {}
+        self.ledger = Ledger()
         self._obeyed: set[str] = set()
+
+    def copy(self) -> "Extract":
+        """For a reading that may be thrown away. `adopt` keeps it."""
+        other = copy.copy(self)
+        other.tables = defaultdict(list, {name: list(frames) for name, frames in self.tables.items()})
+        other.findings, other.sources, other._obeyed = list(self.findings), dict(self.sources), set(self._obeyed)
+        other.ledger = self.ledger.copy()
+        return other
+
+    def adopt(self, other: "Extract") -> None:
+        vars(self).update(vars(other))
 
     def source(self, default_name: str, layout: str, suffix: str = "") -> str:
         """Records what the file was taken for, and returns the source's name.
@@ -47,7 +62,9 @@ class Extract:
         return name
 
     def add(self, table: str, columns: Mapping[str, Any], keep: Any = None) -> None:
-        """Adds rows to raw.<table>; with `keep`, only those where it is true."""
+        """Adds rows to raw.<table>, and marks their cells as stored. With `keep`, only those where it is true."""
+        cells = {name: np.asarray(values) for name, values in columns.items() if name.partition("_")[0] == "cell"}
+        self.ledger.store(cells if keep is None else {name: each[np.asarray(keep)] for name, each in cells.items()})
         declared = BY_NAME[f"raw.{table}"]
         frame = conform(declared, {"file": self.place, **columns})
         if self.options.simulated and "flags" in frame:
@@ -59,17 +76,22 @@ class Extract:
         self.tables[declared.name].append(frame if keep is None or np.all(keep) else frame[np.asarray(keep)])
 
     def _flag_future_years(self, frame: pd.DataFrame) -> None:
-        """A figure for a year that has not begun is a projection, whether or not the file says so."""
+        """A figure for a year that had not begun when the file was made is a projection, whatever the file says."""
         this_year = datetime.date.today().year
-        is_future = frame["year"].to_numpy(dtype=float, na_value=np.nan) > this_year
+        last_year = min(this_year, self.year_made or this_year)
+        is_future = frame["year"].to_numpy(dtype=float, na_value=np.nan) > last_year
         if is_future.any() and (is_future & ~has(frame["flags"], "projected")).any():
             add_flag(frame, "projected", is_future)
-            message = f"The figures for years after {this_year} are taken as projections, and are used as no evidence."
-            self.report([Finding("warning", message, "If earlier years are projected too, leave them out with drop.")])
+            message = f"The figures for years after {last_year} are taken as projections, and are used as no evidence."
+            remedy = "If earlier years are projected too, leave them out with drop."
+            if (finding := Finding("warning", message, remedy, self.place)) not in self.findings:
+                self.findings.append(finding)
 
     def add_areas(self, source: Any, columns: Mapping[str, Any]) -> None:
         """Adds the first mention of each area."""
-        frame = conform(BY_NAME["raw.areas"], {"source": source, "file": self.place, "named": False, **columns})
+        frame = conform(
+            BY_NAME["raw.areas"], {"source": source, "file": self.place, "named": False, "is_whole": False, **columns}
+        )
         # Category codes are compared, which is much faster than drop_duplicates on these small frames.
         codes = [frame[name].array.codes.tolist() for name in ("geo_id", "source", "geo_name", "parent_id")]
         first_rows: dict[tuple[int, ...], int] = {}
@@ -112,6 +134,13 @@ class Extract:
         found = [each for each in patterns if any(fnmatchcase(text.casefold(), each.casefold()) for text in texts)]
         self.heed_entry(setting, key, found)
         return bool(found)
+
+    def add_figure_counts(self) -> None:
+        """After an error the figures are not counted, since reading stopped early."""
+        if self.ledger.sheets and not errors_in(self.findings):
+            counts, errors = self.ledger.close()
+            self.add("figure_counts", dict(counts.items()))
+            self.report(errors)
 
     def add_settings(self) -> None:
         """Records whether each setting was obeyed. After an error all count as obeyed, since reading stopped early."""

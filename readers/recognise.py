@@ -6,7 +6,10 @@
    columns reads the sheet.
 2. A tidy table, under the candidate header that is best understood.
 3. The same, dated by the year in the file's name, if a date is all that it lacks.
-4. Nothing is read. The result says what the sheet most resembles, and may hold a guessed [[source]] entry.
+4. Nothing is read. The result says what the sheet most resembles, and `tabular` then tries it as a cube.
+
+A sheet that fits 1 or 2 may still be better read as a cube: if the layout uses none of its figures, or if a column
+that the tidy table has no place for divides its rows.
 
 The order of the layouts matters, because the first that fits is taken. `LAYOUTS` can be ruled out by the setting
 `table`, and are named in advice when a sheet nearly fits one. Neither is true of `INTERNATIONAL`.
@@ -15,9 +18,12 @@ The order of the layouts matters, because the first that fits is taken. `LAYOUTS
 from collections.abc import Callable
 from functools import partial
 
+from fertilis.readers.cubes.advice import may_be_cubes, read_cubes
+from fertilis.readers.cubes.from_sheets import cubes_of
+from fertilis.readers.cubes.measures import COUNTS, RATES
+from fertilis.readers.cubes.times import DateStyle, time_in
 from fertilis.readers.extract import Extract
-from fertilis.readers.formats.sheet import Sheet
-from fertilis.readers.guess import NO_DATE, guess
+from fertilis.readers.formats.sheet import Sheet, text_of
 from fertilis.readers.publishers import (
     brazil,
     census_india,
@@ -46,8 +52,10 @@ from fertilis.readers.tables.tidy import read_tidy
 from fertilis.readers.tables.tidy_header import TidyHeader, interpret
 from fertilis.readers.tables.tidy_tables import DIMENSIONS, MEASURES
 from fertilis.readers.tables.variants import year_in_name
-from fertilis.readers.unrecognised import CERTAIN, Unrecognised, advice_from, likeliest, resembling
-from fertilis.schemas.findings import refusal
+from fertilis.readers.unrecognised import CERTAIN, Unrecognised, likeliest, resembling
+from fertilis.schemas.catalogue import BY_NAME
+from fertilis.schemas.findings import DataError, errors_in, refusal
+from fertilis.schemas.keys import distinct
 from fertilis.schemas.project import Reading
 
 LAYOUTS = (*census_india.LAYOUTS, *nfhs.LAYOUTS, dhs_api.LAYOUT, *lookups.LAYOUTS)
@@ -68,9 +76,15 @@ INTERNATIONAL = (
 _ROLES = {
     *DIMENSIONS,
     *MEASURES,
+    "measure",
+    "unit",
     *surveys.ROLES,
     *(role for layout in LAYOUTS for role in layout.required | layout.optional),
 }
+
+
+_ROWS_SAMPLED = 400
+_NEARLY_CERTAIN = 0.75
 
 
 def check_options(options: Reading) -> None:
@@ -93,7 +107,7 @@ def check_options(options: Reading) -> None:
         ("value", [options.value] if options.value else [], MEASURES),
     ):
         if unknown := [name for name in names if name not in known]:
-            choices = ", ".join(name for name in (*DIMENSIONS, *MEASURES) if name in known)
+            choices = ", ".join(name for name in (*DIMENSIONS, "measure", "unit", *MEASURES) if name in known)
             if setting == "columns":
                 choices += f"; or for a survey, {', '.join(sorted(surveys.ROLES))}"
             raise refusal(
@@ -110,7 +124,7 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
     layouts += [layout for layout in INTERNATIONAL if sheet.delimiter == " " or not layout.space_delimited]
     near_misses = []
     headers = []
-    for header in candidate_headers(sheet, is_enough=partial(_is_tidy, options=options)):
+    for header in candidate_headers(sheet, is_enough=partial(_is_tidy, options=options), recode=options.recode):
         headers.append(header)
         keys = header.keys
         for layout in layouts:
@@ -126,32 +140,85 @@ def read_sheet(sheet: Sheet, extract: Extract) -> Unrecognised | None:
 def _read_as_tidy(
     sheet: Sheet, headers: list[Header], near_misses: list[Unrecognised], extract: Extract
 ) -> Unrecognised | None:
-    options, as_given = extract.options, sheet
+    options = extract.options
     found = _best_header(headers, options)
     if found:
-        sheet, header = with_sections(sheet, found.header)
+        with_headings, header = with_sections(sheet, found.header)
         found = interpret(header, options)
         if found.tables:
-            return _read_tidy(sheet, found, options, extract)
-
-    guessed = guess(as_given, options)
-    year = year_in_name(extract.file)
-    if found and guessed and guessed.options.date == NO_DATE and year:
+            return _read_tidy(sheet, with_headings, found, options, extract)
+        year = year_in_name(extract.file)
         dated_options = options.model_copy(update={"date": year})
-        found_with_year = interpret(found.header, dated_options)
-        if found_with_year.tables:
-            extract.date_by_name(year)
-            return _read_tidy(sheet, found_with_year, dated_options, extract)
-        guessed = guessed._replace(options=guessed.options.model_copy(update={"date": year}))
-    advice = advice_from(guessed, sheet, extract) if guessed else None
-    return likeliest(near_misses, found, headers, advice)
+        if year and (dated := interpret(header, dated_options)).tables and not _has_dates(with_headings, dated):
+            return _read_tidy(sheet, with_headings, dated, dated_options, extract)
+    why = likeliest(near_misses, found, headers)
+    # A publisher's layout that lacks a column is a damaged file, and not another office's.
+    is_damaged = why.is_of_a_layout and why.likeness >= _NEARLY_CERTAIN
+    return why._replace(may_be_a_cube=not is_damaged and not (found and _is_beyond_cubes(found)))
 
 
-def _read_tidy(sheet: Sheet, found: TidyHeader, options: Reading, extract: Extract) -> Unrecognised | None:
+def _is_beyond_cubes(found: TidyHeader) -> bool:
+    """Whether it has figures, such as children born, that only the tidy tables take."""
+    return any(column.measure not in (None, *COUNTS, *RATES) for column in found.values)
+
+
+def _has_dates(sheet: Sheet, found: TidyHeader) -> bool:
+    """Whether a column that is not understood holds dates, so that the file's name is not needed for them."""
+    sample = sheet.cells[found.header.end :][:_ROWS_SAMPLED]
+    others = (
+        set(map(text_of, sample[:, column])) - {""} for column in range(sample.shape[1]) if column not in found.used
+    )
+    return any(texts and all(time_in(text, DateStyle(True)) for text in texts) for texts in others)
+
+
+def _read_tidy(
+    sheet: Sheet, with_headings: Sheet, found: TidyHeader, options: Reading, extract: Extract
+) -> Unrecognised | None:
     _check_header(found, options)
-    body = Body(sheet, found.header, found.roles, found.used, extract)
-    body.options = options  # which may have a date that the extract's own options lack
-    return _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
+    attempt = extract.copy()
+    if options.date != extract.options.date:
+        attempt.date_by_name(int(str(options.date)))
+    is_own_form = "geoid" in found.header.keys
+    try:
+        body = Body(with_headings, found.header, found.roles, found.used, attempt)
+        body.options = options  # which may have a date that the extract's own options lack
+        why = _read(body, partial(read_tidy, found=found, sheet_title=sheet.title))
+    except DataError as error:
+        attempt.report(error.findings)
+        why = None
+    has_failed = bool(errors_in(attempt.findings[len(extract.findings) :]))
+    has_spare_columns = sum(map(bool, found.header.parts)) > len(found.used)
+    may_be_better = not is_own_form if has_failed else has_spare_columns and _has_clashes(attempt, extract)
+    if not (
+        (may_be_better or options.sum or options.day) and not _is_beyond_cubes(found) and _read_as_cube(sheet, extract)
+    ):
+        extract.adopt(attempt)
+    return why
+
+
+def _has_clashes(attempt: Extract, before: Extract) -> bool:
+    """Whether the attempt gave different figures for one area, date and so on."""
+    for name, frames in attempt.tables.items():
+        table = BY_NAME[name]
+        key = [*table.key_columns, *({"age_end"} & table.fields.keys())]
+        for rows in frames[len(before.tables.get(name, [])) :]:
+            if table.figures and len(distinct(rows, [*key, *table.figures])[0]) > len(distinct(rows, key)[0]):
+                return True
+    return False
+
+
+def _read_as_cube(sheet: Sheet, extract: Extract, may_assume: bool = True) -> bool:
+    """The extract is changed only if that succeeds."""
+    attempt = extract.copy()
+    try:
+        cubes = cubes_of([sheet], extract.options, attempt.ledger) if may_be_cubes(extract.options) else []
+        is_read = bool(cubes) and read_cubes(cubes, attempt, may_assume) is None
+    except DataError:
+        return False
+    if is_read and not errors_in(attempt.findings[len(extract.findings) :]):
+        extract.adopt(attempt)
+        return True
+    return False
 
 
 def _best_header(headers: list[Header], options: Reading) -> TidyHeader | None:
@@ -183,7 +250,14 @@ def _read_layout(
 ) -> Unrecognised | None:
     used = list(roles.values())
     roles = {role: column for role, column in roles.items() if role not in layout.markers}
-    return _read(Body(sheet, header, roles, used, extract), layout.read)
+    if not layout.is_general:
+        return _read(Body(sheet, header, roles, used, extract), layout.read)
+    attempt = extract.copy()
+    why = _read(Body(sheet, header, roles, used, attempt), layout.read)
+    gave_rows = any(len(frames) > len(extract.tables.get(name, [])) for name, frames in attempt.tables.items())
+    if gave_rows or why or not _read_as_cube(sheet, extract, may_assume=False):
+        extract.adopt(attempt)
+    return why
 
 
 def _read(body: Body, reader: Callable[[Body], None]) -> Unrecognised | None:
@@ -192,6 +266,7 @@ def _read(body: Body, reader: Callable[[Body], None]) -> Unrecognised | None:
         remedy = "Check keep and drop." if filtered else "Fill it in, or remove it."
         return Unrecognised(CERTAIN, "It has a header but no data rows.", remedy)
     reader(body)
+    body.close()
     return None
 
 

@@ -15,7 +15,7 @@ def settings_given(options: Reading) -> Iterator[str]:
     """Each setting, each entry of one that has several, and each pattern or label in such an entry."""
     for setting, given in options.model_dump(exclude_defaults=True, exclude=_OF_EVERY_FILE).items():
         yield setting
-        if not isinstance(given, dict) and setting != "unused":
+        if not isinstance(given, dict) and setting not in ("unused", "sum"):
             continue
         for key in given:
             yield entry_text(setting, key)

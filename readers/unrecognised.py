@@ -4,22 +4,15 @@ Each possible explanation has a `likeness` from 0 to 1, which is roughly the sha
 The likeliest is shown to the user.
 """
 
-from collections import Counter
 from typing import NamedTuple
 
-from fertilis.readers.extract import Extract
-from fertilis.readers.formats.sheet import Sheet
-from fertilis.readers.guess import Guess, as_entry
 from fertilis.readers.tables.header import Header
 from fertilis.readers.tables.tidy_header import TidyHeader
 from fertilis.schemas.findings import listed
-from fertilis.schemas.project import Reading
 
 # Levels of likeness.
 CERTAIN = 1  # the header was recognised
-_WIDE_TABLE = 0.6
 LIKELY = 0.5
-_GUESSED = 0.4
 _WORTH_MENTIONING = 0.3
 _MAIN_MEASURE_BONUS = 0.1
 
@@ -28,32 +21,15 @@ class Unrecognised(NamedTuple):
     likeness: float
     message: str
     remedy: str
+    is_of_a_layout: bool = False
+    lacks_an_area: bool = False  # so it is more likely an office's table than a tidy one
+    may_be_a_cube: bool = True
 
 
-def advice_from(guessed: Guess, sheet: Sheet, extract: Extract) -> Unrecognised:
-    options = guessed.options
-    if extract.place.endswith(f" [{sheet.title}]") and not options.sheet:
-        options = options.model_copy(update={"sheet": [sheet.title]})
-    where = "add it to fertilis.toml" if extract.options == Reading() else "put it in place of the file's entry"
-    return Unrecognised(
-        _GUESSED,
-        f"It may be a {guessed.table} table, but its labels do not say all that is needed.",
-        f"Check this guess, and {where}:\n\n{as_entry(options, extract.file)}\n",
-    )
-
-
-def likeliest(
-    near: list[Unrecognised], found: TidyHeader | None, headers: list[Header], advice: Unrecognised | None
-) -> Unrecognised:
-    """The best explanation. `near` has those from fixed layouts, and `advice` is from a guess at the columns."""
-    near_tidy = _near_tidy(found) if found else []
-    best_layout = max(near, key=lambda each: each.likeness, default=None)
-    best = max([*near, *near_tidy], key=lambda each: each.likeness, default=None)
-    layout_is_likely = best_layout is not None and best_layout.likeness > LIKELY
-    if advice and not layout_is_likely:
-        if best and best.likeness > LIKELY:  # a tidy table: say what it lacks, and offer the guess as the remedy
-            return best._replace(remedy=advice.remedy)
-        return advice
+def likeliest(near: list[Unrecognised], found: TidyHeader | None, headers: list[Header]) -> Unrecognised:
+    """The best explanation. `near` has those from fixed layouts."""
+    near = [each._replace(is_of_a_layout=True) for each in near]
+    best = max([*near, *(_near_tidy(found) if found else [])], key=lambda each: each.likeness, default=None)
     if best and best.likeness > _WORTH_MENTIONING:
         return best
     return Unrecognised(
@@ -83,24 +59,7 @@ def _near_tidy(found: TidyHeader) -> list[Unrecognised]:
             match = match._replace(remedy=f"{match.remedy} A single date can be set there as date = 2011-03-01.")
         if measures.intersection(table.main):
             match = match._replace(likeness=match.likeness + _MAIN_MEASURE_BONUS)
-        near.append(match)
-    # A row of data that was taken for a header has one year, and perhaps a figure that looks like an age.
-    across = Counter(dimension for column in found.values if column.measure is None for dimension in column.across)
-    if max(across["year"], across["age"]) > 1:
-        choices = " or ".join(f'"{measure}"' for measure in ("population", "q5", "tfr", "asfr"))
-        area = (
-            ""
-            if {"geo_id", "geo_name"} & set(found.roles)
-            else ' Name the area\'s column too: columns = { geo_name = "..." }.'
-        )
-        near.append(
-            Unrecognised(
-                _WIDE_TABLE,
-                f"It most resembles a wide table with {'years' if 'year' in across else 'ages'} across, "
-                "but does not say what the figures are.",
-                f"Say so in a [[source]], with a setting such as value = {choices}.{area}",
-            )
-        )
+        near.append(match._replace(lacks_an_area="geo_id" in lacking))
     return near
 
 

@@ -63,6 +63,17 @@ PARITIES = Table(
     f"age_end or_more ref_date women {_TRACE}",
     CENSUS_DATE | {"women": "Women of this age and parity"},
 )
+BIRTHS = Table(
+    "core.births",
+    "A year's registered births by the mother's age, without totals.",
+    f"{_AREA_YEAR} age",
+    f"age_end ref_date births women {_TRACE}",
+    {
+        "age": "The lower bound of the age group; null if not stated",
+        "births": "Live births in the year",
+        "women": "Women of that age, where the same file gives them",
+    },
+)
 MORTALITY = Table("core.mortality", "Child and adult mortality.", _AREA_YEAR, f"ref_date q5 imr q45_15 {_TRACE}")
 TFR = Table(
     "core.tfr",
@@ -136,6 +147,7 @@ MEASURED = (
     CHILD_COUNTS,
     CHILDREN,
     PARITIES,
+    BIRTHS,
     MORTALITY,
     TFR,
     ASFR,

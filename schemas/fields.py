@@ -64,6 +64,9 @@ _IDENTITY = {
     "file": _text("The file, relative to the project folder, with the sheet where it has several"),
     "row": Field("integer", "The row in that file, counted from 1"),
     "column": _text("The column in that file"),
+    "fate": _text("stored, checked as a total, passed over, or read as a label such as a year, an age or an id"),
+    "reason": _text("Why they were passed over"),
+    "figures": Field("integer", "How many of the file's cells", 0),
     "layout": _text("What the file was taken for"),
     "citation": _text("The credit that the project file gives"),
     "simulated": Field("boolean", "Whether the project file declares the data simulated"),
@@ -72,6 +75,7 @@ _IDENTITY = {
 
 _MATCHING = {
     "named": Field("boolean", "Whether the source gives only a name, from which the id was made"),
+    "is_whole": Field("boolean", "Whether the area contains all the others of its table"),
     "given_id": _text("The id that the source gives, or one made from its name"),
     "given_name": _text("The name that the source gives"),
     "matched_by": _text("name, country, alias, zeros (lost leading zeros), crosswalk or unmatched"),

@@ -11,6 +11,13 @@ RUNS = Table(
 )
 FILES = Table("meta.files", "The files that each run read.", "run_id file source", "layout sha256 bytes")
 STEPS = Table("meta.steps", "The steps of each run.", "run_id step", "reused seconds", {"seconds": "How long it took"})
+KEPT, CHECKED, PASSED_OVER, LABEL = "stored", "checked as a total", "passed over", "read as a label"
+FIGURE_COUNTS = Table(
+    "meta.figure_counts",
+    "What the last run did with the numbers in each table that it read. Every number is counted once.",
+    "file fate reason",
+    "figures",
+)
 FINDINGS = Table(
     "meta.findings", "The warnings and notes of the last run.", "", "severity file row column message remedy"
 )
@@ -72,7 +79,7 @@ SEALS = Table(
     "seal",
     {"table_name": "The table or view; or a schema, for the checksum of its comments"},
 )
-_OF_RUNS = (RUNS, FILES, STEPS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, SUPERSEDED)
+_OF_RUNS = (RUNS, FILES, STEPS, FIGURE_COUNTS, FINDINGS, TABLES, REVISIONS, REVISED_FIGURES, SUPERSEDED)
 STORED = (FORMAT, *_OF_RUNS, FLAGS, PREFERENCES, SEALS)
 
 LINEAGE = Table(

@@ -38,6 +38,7 @@ TidyTable = Literal[
     "coefficients",
     "children",
     "parities",
+    "births",
 ]
 LifeTable = Literal[
     "un_general",
@@ -88,6 +89,7 @@ class Reading(Section):
     dash_is_zero: bool = False
     set_aside_faults: bool = False
     date: int | datetime.date | str | None = None
+    day: str | None = None
     columns: dict[str, str] = {}
     value: str | None = None
     constants: dict[str, int | float | datetime.date | str] = {}
@@ -95,6 +97,7 @@ class Reading(Section):
     keep: dict[str, Texts] = {}
     drop: dict[str, Texts] = {}
     unused: Texts = []
+    sum: Texts = []
     recode: dict[str, dict[str, str]] = {}
     units: dict[str, Unit] = {}
     window_months: Annotated[int, Field(ge=1, le=420)] | None = None
@@ -106,6 +109,11 @@ class Reading(Section):
 
 class Source(Reading):
     path: Texts
+
+
+class Areas(Section):
+    find_tree: bool = True
+    not_countries: Texts = []
 
 
 class Census(Section):
@@ -259,6 +267,7 @@ class Schedule(Section):
 class Settings(Section):
     ignore: Texts = []
     source: list[Source] = []
+    areas: Areas = Field(default_factory=Areas)
     census: Census = Field(default_factory=Census)
     children: Children = Field(default_factory=Children)
     benchmark: Benchmark = Field(default_factory=Benchmark)

@@ -17,9 +17,12 @@ CREDITS = {
 }
 CREDITS["cod_ps_part"] = CREDITS["cod_ps"]  # some of the areas are left out, so the others are not summed
 
-# These give countries by their ISO codes. A user cannot be asked to correct them, and their counts are often rounded.
+# These give countries by their ISO codes.
 PUBLISHED_LAYOUTS = frozenset(CREDITS)
 CREDITS |= {"ibge": "IBGE, Censo Demográfico", "sinasc": "Brazil's Ministry of Health, SINASC"}
 LAYOUTS_WITH_ALL_PARTS = frozenset({"cod_ps"})
+OFFICE_LAYOUT = "office_table"  # any table that was read as a cube
+# The counts of these are often rounded, and a user cannot be asked to correct them.
+LENIENT_LAYOUTS = PUBLISHED_LAYOUTS | {OFFICE_LAYOUT}
 MICS_LAYOUT = "mics_women"
 DHS_LAYOUTS = frozenset({"dhs_api", "dhs_women"})

@@ -18,6 +18,7 @@ from fertilis.schemas.table import Table
 # Null here means "not stated", "any" or "none" and is still part of a unique key.
 _NULLABLE_KEYS = {
     "core.population": {"age"},
+    "core.births": {"age"},
     "core.parities": {"parity"},
     "results.mortality": {"age"},
     "core.aliases": {"parent_id"},

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fertilis.schemas import core, results
+from fertilis.schemas import core, meta, results
 from fertilis.schemas.defaults import AGES_KEPT
 from fertilis.schemas.table import Table, tables_among
 
@@ -20,7 +20,14 @@ SINGLE_AGES = Table(
     "source geo_id subgroup year sex",
     f"ref_date single_until groups_until flags {' '.join(BY_SINGLE_AGE)}",
 )
+# The figures that a reader stored, and that the checks of the population then took out.
+POPULATION_FATES = replace(meta.FIGURE_COUNTS, name="work.population_fates")
 CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its latest census.", "geo_id", "women")
+
+FOUND_PARENTS = Table("work.found_parents", "The areas whose parent no file states.", "geo_id", "")
+# Rates from registered births and a population.
+REGISTERED_ASFR = replace(core.ASFR, name="work.registered_asfr")
+REGISTERED_TFR = replace(core.TFR, name="work.registered_tfr")
 
 MOTHERS = Table(
     "work.mothers",

@@ -80,14 +80,19 @@ def run(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    """Read and validate, and say what each file was taken for. Writes nothing."""
+    """Read and validate, and say what each file was taken for and what became of its figures. Writes nothing."""
     project = open_project(options.folder)
-    from fertilis.flows.run import build
+    from fertilis.flows.run import build, figure_counts
 
     with Progress() as progress:
-        files, findings = build.check(project, progress)
+        files, counts, findings = build.check(project, progress)
+    sources: dict[tuple[str, str], list[str]] = {}
     for file in files:
-        print(f"{file['file']}: {file['layout']}, in the source {file['source']}")
+        sources.setdefault((file["file"], file["layout"]), []).append(file["source"])
+    for (name, layout), own in sources.items():
+        print(f"{name}: {layout}, in the source{'s' if len(own) > 1 else ''} {listed(own)}")
+    for line in figure_counts.as_lines(counts):
+        print(line)
     sys.stdout.flush()
     print_findings(findings)
     if errors_in(findings):

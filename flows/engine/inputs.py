@@ -195,6 +195,9 @@ def _files_below(folder: Path) -> list[Path]:
 
 def _not_data(path: Path) -> bool:
     suffix = path.suffix.lower()
+    if suffix == ".json":
+        with suppress(OSError), path.open("rb") as file:
+            return kind_of(file.read(HEAD_BYTES)) != "json_stat"
     return suffix in _NOT_DATA or (
         suffix in ("", ".txt") and path.stem.lower() in ("readme", "notes", "license", "licence")
     )

@@ -16,6 +16,7 @@ from fertilis.flows.engine.project import Project, clear_scratch, scratch_of
 from fertilis.flows.engine.store import Output, Store
 from fertilis.flows.run import earlier_runs, suggestions
 from fertilis.flows.run.exporting import staged_export
+from fertilis.flows.run.figure_counts import figure_counts
 from fertilis.flows.run.pipeline import graph_of
 from fertilis.flows.run.summary import summarise
 from fertilis.flows.run.text import paragraphs
@@ -52,7 +53,7 @@ def build(project: Project, scan: Scan, executor: Executor | None, mode: str, fo
             "settings": project.settings.model_dump_json(),
         }
         steps = [{"step": output.step, "reused": output.reused, "seconds": float(output.seconds)} for output in outputs]
-        run = Run(details, _files(scan, outputs), steps, findings, project.settings.indicators)
+        run = Run(details, _files(scan, outputs), figure_counts(outputs), steps, findings, project.settings.indicators)
         progress.update("Publishing the warehouse")
         summary = executor.publish(partial(_publish, project, publication, run, started, progress), outputs)
     store.keep_only({output.key for output in outputs})
@@ -100,14 +101,14 @@ def _publish_with_exports(
             raise FertilisError(f"The warehouse was published, but its exports were not. {error}") from None
 
 
-def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], list[Finding]]:
-    """Runs the graph in a temporary folder. Returns what each file was taken for, and all findings."""
+def check(project: Project, progress: Progress) -> tuple[list[dict[str, Any]], list[dict[str, Any]], list[Finding]]:
+    """Runs the graph in a temporary folder. Returns the rows of meta.files and meta.figure_counts, and all findings."""
     scan = scan_inputs(project)
     with TemporaryDirectory() as folder:
         store = Store(Path(folder, "cache"), Path(folder, "scratch"))
         store.prepare()
         outputs = list(graph_of(scan, project.settings, store, force=True).run(scan, Executor(), progress))
-        return _files(scan, outputs), findings_of(scan, outputs)
+        return _files(scan, outputs), figure_counts(outputs), findings_of(scan, outputs)
 
 
 def _files(scan: Scan, outputs: Sequence[Output]) -> list[dict[str, Any]]:

@@ -55,6 +55,9 @@ def _areas(connection: Connection, own: list[str]) -> list[str]:
     ).fetchall()
     ((others,),) = connection.execute(f"SELECT count(*) FROM core.geography WHERE NOT {among(own)}").fetchall()
     counts = [f"{level} {count:,}" for level, count in levels]
+    is_flat = not connection.execute(f"FROM core.geography WHERE {among(own)} AND parent_id NOTNULL LIMIT 1").fetchall()
+    if is_flat and any(count > 1 and level not in ("country", "aggregate") for level, count in levels):
+        counts.append("in a flat list: no area is known to contain another")
     if others:
         counts.append(f"and {others:,} more from world-wide files")
     return [f"Areas: {listed(counts, 8)}"] if counts else []

@@ -3,7 +3,7 @@
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import InputFile
@@ -16,7 +16,7 @@ from fertilis.readers.recognise import check_options
 from fertilis.readers.surveys.files import birth_history_of, read_survey
 from fertilis.readers.surveys.survey import NotWomensFile
 from fertilis.readers.tabular import NotATable, read_tables
-from fertilis.schemas.findings import DataError, Finding, TransientError
+from fertilis.schemas.findings import DataError, Finding, TransientError, errors_in
 from fertilis.schemas.project import Bongaarts
 from fertilis.warehouse.files.hashes import digest
 
@@ -52,6 +52,7 @@ def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
         status = each.path.stat()
         if (status.st_size, status.st_mtime_ns) != (each.size, each.modified):
             raise TransientError(f"{each.name} changed while it was being read. Run again when it is complete.")
+    extract.add_figure_counts()
     extract.add_settings()
     return extract
 
@@ -72,6 +73,8 @@ def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratc
         try:
             if item in surveys:
                 tabulate_survey(read_survey(item, surveys[item], extract, scratch), extract, settings)
+            elif "metadata" in PurePosixPath(item.name).name.lower():
+                _read_if_possible(item, extract, scratch)
             else:
                 read_tables(item, extract, scratch)
         except (NotWomensFile, NotATable) as error:
@@ -85,3 +88,16 @@ def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratc
         place = finding.file or name
         unread = Finding("note", f"Not read. {finding.message}", file=place)
         extract.report([unread if has_women else replace(finding, file=place)])
+
+
+def _read_if_possible(item: Item, extract: Extract, scratch: Path) -> None:
+    """Many downloads come with a file of metadata, which is seldom a table."""
+    attempt = extract.copy()
+    try:
+        read_tables(item, attempt, scratch)
+    except DataError as error:
+        attempt.report(error.findings)
+    if errors := errors_in(attempt.findings[len(extract.findings) :]):
+        extract.report([Finding("note", f"Not read, being metadata. {errors[0].message}")])
+    else:
+        extract.adopt(attempt)

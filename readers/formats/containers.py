@@ -16,7 +16,7 @@ from fertilis.readers.formats.signatures import HEAD_BYTES, Kind, kind_of, may_b
 from fertilis.schemas.findings import refusal
 
 DAMAGED = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
-_DATA_SUFFIXES = {".csv", ".tsv", ".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav"}
+_DATA_SUFFIXES = {".csv", ".tsv", ".xls", ".xlsx", ".ods", ".parquet", ".dta", ".sav", ".px"}
 _BLOCK = 2**20
 _ENCRYPTED = 0x1  # among the flags of a zip's member
 

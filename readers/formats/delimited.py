@@ -1,16 +1,13 @@
 """Delimited text in any common encoding, with any line ends.
 
-1. The encoding is the one that the file's first bytes show, else the setting, else UTF-8, else Windows-1252. The whole
-   file is decoded once to confirm it, and to check its size.
+1. `encodings` finds the encoding. The whole file is decoded once to confirm it, and to check its size.
 2. The delimiter is the setting, else the one in an opening "sep=" line, else the one that the first lines agree on.
 3. The rows are split into cells, all kept as text, and short rows are padded.
 4. A file that ends in the middle of a row is refused.
 
-Other encodings are not guessed: they need the setting. A file that is cut short at the end of a row, or within its
-last cell, cannot be told from a whole one.
+A file that is cut short at the end of a row, or within its last cell, cannot be told from a whole one.
 """
 
-import codecs
 import csv
 import os
 import re
@@ -24,29 +21,19 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.formats import limits
+from fertilis.readers.formats.encodings import RESAVE, encoding_of
 from fertilis.readers.formats.sheet import Cells, Sheet
-from fertilis.schemas.findings import DataError, Finding, refusal
+from fertilis.schemas.findings import refusal
 from fertilis.schemas.project import Reading
 
-_BLOCK = limits.LINE_BYTES
 _CELLS_AT_ONCE = 200_000
-_OPENING_LINES, _OPENING_BYTES = 100, 2000  # from which the delimiter and the encoding are guessed
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_OPENING_LINES = 100  # from which the delimiter is guessed
 _DELIMITERS = "\t;|,"  # the comma comes last because it also occurs inside numbers and titles
-# Any bytes decode as Windows-1252, but other code pages then give runs of accents, and UTF-8 gives pairs like Ã©.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?:ƒ.){2}|[ÂÃ][\xa0-\xbf]|â€")
 _WEB_PAGE = re.compile(r"<(!doctype|html|\?xml|table|head|body)", re.IGNORECASE)
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)')  # a first line that Excel understands
 _QUOTED = re.compile('"[^"]*"')
 _NEARLY_BEST = 0.7  # an earlier delimiter in _DELIMITERS wins with this share of the best score
 _NOT_READ = "fertilis does not read it. Remove it, or list it in ignore."
-_RESAVE = "Save the table again as CSV, Excel or Parquet."
 
 
 def read_delimited(path: Path, options: Reading) -> Sheet:
@@ -59,15 +46,15 @@ def read_delimited(path: Path, options: Reading) -> Sheet:
         if start.startswith("<") and "<codeBook" in start:
             raise refusal("The file is a codebook, such as IPUMS gives with a file of persons.", _NOT_READ)
         if start.startswith("<?xml") and not re.search("<html|<table", start, re.IGNORECASE):
-            raise refusal("The file is XML, not a table.", _RESAVE)
+            raise refusal("The file is XML, not a table.", RESAVE)
         if _WEB_PAGE.match(start):
-            raise refusal("The file is a web page, not a table.", f"The download may have failed. {_RESAVE}")
+            raise refusal("The file is a web page, not a table.", f"The download may have failed. {RESAVE}")
         declared = _DECLARED_DELIMITER.match(start)
         delimiter = options.delimiter or (declared[1] if declared else delimiter_of(opening))
         text.seek(0)
         # Runs of spaces align columns, and are one delimiter.
         lines = (" ".join(line.split()) for line in text) if delimiter == " " else text
-        cells, last_width = _grid(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+        cells, last_width = _grid(_rows(lines, delimiter))
     if _stops_mid_row(path, cells, last_width):
         raise refusal("The file stops in the middle of a row.", "Copy or download it again.", row=len(cells))
     return Sheet(cells, delimiter=delimiter, remarks=remarks)
@@ -83,58 +70,33 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _not_text() -> DataError:
-    return refusal("The file is not text, nor any format that fertilis reads.", _RESAVE)
+def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    """Quotation marks inside a quoted sentence are kept, as footnotes have them. Any other stray one is an error."""
+    lines_of_row: list[str] = []
+
+    def recorded() -> Iterator[str]:
+        for line in lines:
+            lines_of_row.append(line)
+            yield line
+
+    reader = csv.reader(recorded(), delimiter=delimiter, skipinitialspace=True, strict=True)
+    while True:
+        lines_of_row.clear()
+        try:
+            yield next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            if len(lines_of_row) != 1 or lines_of_row[0].count('"') % 2:
+                raise
+            yield _split_at_closing_quotes(lines_of_row[0], delimiter)
 
 
-def encoding_of(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
-    """The file's encoding, and any warning about it. `chosen` is the setting."""
-    with path.open("rb") as raw:
-        head = raw.read(_OPENING_BYTES)
-    marked = _evident_encoding(head)
-    if not marked and not chosen and b"\0" in head:
-        raise _not_text()
-    encoding = marked or chosen or "utf-8"
-    if _scan(path, encoding):
-        # Five letters, as in "utf-8" and "utf-1", name the family without the byte order or the mark.
-        overruled = marked and chosen and not marked.startswith(codecs.lookup(chosen).name[:5])
-        message = f"The file's own mark says that it is {marked}, so encoding has no effect."
-        return encoding, [Finding("warning", message, "Remove the setting.")] if overruled else []
-    if encoding == "utf-8" and not chosen and _scan(path, "cp1252", _NOT_WESTERN):
-        remedy = 'If names look wrong, set encoding = "..." for it in a [[source]]; "cp1252" silences this.'
-        return "cp1252", [Finding("warning", "The file is not UTF-8, so it was read as Windows-1252.", remedy)]
-    raise refusal(f"The file is not valid {encoding} text.", f'Set encoding = "..." for it in a [[source]]. {_RESAVE}')
-
-
-def _evident_encoding(head: bytes) -> str | None:
-    """The one that a byte order mark shows; or UTF-16 without a mark, where Latin text has every other byte zero."""
-    for mark, name in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return name
-    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
-    fewer, more = sorted([even_zeros, odd_zeros])
-    if more > len(head) / 8 and fewer < more / 4:  # many zeros, and mostly on one side
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return None
-
-
-def _scan(path: Path, encoding: str, garbled: re.Pattern[str] | None = None) -> bool:
-    """Whether the file decodes. Also enforces the limits, holding one block at a time."""
-    rows = 0
-    try:
-        with path.open(encoding=encoding) as text:
-            while block := text.read(_BLOCK):
-                if "\0" in block:
-                    raise _not_text()
-                if len(block) == _BLOCK and "\n" not in block:
-                    limits.check_size(_BLOCK + 1, limits.LINE_BYTES, "A line")
-                if garbled and garbled.search(block):
-                    return False
-                rows += block.count("\n")
-                limits.check_shape(rows, 1)
-    except UnicodeError:
-        return False
-    return True
+def _split_at_closing_quotes(line: str, delimiter: str) -> list[str]:
+    """Here a quoted cell ends only at a quotation mark that the delimiter or the line's end follows."""
+    mark = re.escape(delimiter)
+    cells = re.findall(rf'(?:^|{mark}) *(?:"(.*?)"(?={mark}|$)|([^{mark}]*))', line.rstrip("\r\n"))
+    return [quoted or plain for quoted, plain in cells]
 
 
 def delimiter_of(lines: list[str]) -> str:

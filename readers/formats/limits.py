@@ -8,6 +8,7 @@ SURVEY_BYTES = 32 * 2**30
 ROWS = 5_000_000
 COLUMNS = 5_000
 CELLS = 50_000_000
+CUBE_CELLS = 10_000_000
 LINE_BYTES = 2**20
 SURVEY_VARIABLES = 32_767
 ARCHIVE_MEMBERS = 10_000
@@ -19,6 +20,11 @@ def check_size(size: int, limit: int, what: str = "The file") -> None:
             f"{what} is larger than the limit of {limit // 2**20:,} MB.",
             "Split it into several files, or remove what is not data.",
         )
+
+
+def check_cube(cells: int) -> None:
+    if cells > CUBE_CELLS:
+        raise refusal(f"The table has more than the limit of {CUBE_CELLS:,} figures.", "Download it in parts.")
 
 
 def check_shape(rows: int, columns: int) -> None:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from fertilis.readers.formats import limits
 from fertilis.readers.formats.containers import Item
-from fertilis.readers.formats.delimited import delimiter_of, encoding_of
+from fertilis.readers.formats.delimited import delimiter_of
+from fertilis.readers.formats.encodings import encoding_of
 from fertilis.readers.formats.signatures import names_respondents
 from fertilis.readers.formats.spss import SpssFile
 from fertilis.readers.formats.stata import StataFile

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fertilis.schemas.findings import Finding
 
 Cells = NDArray[np.object_]
+NO_CELL = 0  # the number of a cell that is in no file
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Sheet:
     is_hidden: bool = False
     # The cells that hold 0.45 and show 45%, each as the row's number for the user and the column's place in `cells`.
     shown_as_percent: set[tuple[int, int]] = field(default_factory=set)
+    # The ledger fills these in: the sheet's name in messages, and a number for each cell.
+    place: str = ""
+    cell_numbers: NDArray[np.int32] = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int32))
 
 
 def with_plain_dashes(text: str) -> str:

@@ -1,10 +1,11 @@
 """Telling what kind of file this is from its first bytes, and which files belong together."""
 
+import codecs
 import re
 from pathlib import PurePath
 from typing import Literal
 
-Kind = Literal["gzip", "zip", "xls", "parquet", "stata", "spss", "document", "text"]
+Kind = Literal["gzip", "zip", "xls", "parquet", "stata", "spss", "document", "pc_axis", "json_stat", "text"]
 
 HEAD_BYTES = 2**14
 _MAGIC: dict[bytes, Kind] = {
@@ -20,6 +21,9 @@ _MAGIC: dict[bytes, Kind] = {
     b"\x89PNG": "document",
     b"\xff\xd8\xff": "document",
 }
+_PC_AXIS = re.compile(rb"(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX|SUBJECT-\w+|TITLE) *=")
+_JSON_STAT = re.compile(rb'"(dimension|value)"\s*:\s*[\[{]')
+_MAP = re.compile(rb'"(FeatureCollection|Feature|Topology|features|arcs)"')
 _OLD_STATA_RELEASES = (110, 111, 113, 114, 115)
 # Variables that DHS's files have (v005, hv000, b3_01 and others), and then those of MICS.
 _SURVEY_VARIABLE = re.compile(rb"\b(?:[mh]?v00[058]|v011|b3[_$.]01|wmweight|wdo[bi]|bh4c|bh9c)\b")
@@ -32,6 +36,11 @@ def kind_of(head: bytes) -> Kind:
     # An old Stata file has no signature. It starts with its release, its byte order (1 or 2) and its type (1).
     if len(head) > 4 and head[0] in _OLD_STATA_RELEASES and head[1] in (1, 2) and head[2] == 1:
         return "stata"
+    text = head.removeprefix(codecs.BOM_UTF8).lstrip()
+    if _PC_AXIS.match(text):
+        return "pc_axis"
+    if text.startswith(b"{") and _JSON_STAT.search(text) and not _MAP.search(text):
+        return "json_stat"
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "text")
 
 

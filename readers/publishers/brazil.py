@@ -20,6 +20,7 @@ def _rows(body: Body, *counts: str) -> pd.DataFrame:
     rows = rows.assign(
         **figures.dates(body),
         **figures.ages(body),
+        **{f"cell_{name}": body.cell_numbers[:, body.roles[name]] for name in counts},
         geo_name=names,
         row=body.rows,
     ).dropna(subset=["geo_name", "year", "age"])
@@ -36,7 +37,7 @@ def _add(body: Body, table: str, source: str, rows: pd.DataFrame) -> None:
 
 
 def _read_census(body: Body) -> None:
-    rounds = with_womens_ages(_rows(body, "women", "children_born", "births")).groupby("year")
+    rounds = with_womens_ages(_rows(body, "women", "children_born", "births"), body.extract.ledger).groupby("year")
     for year, rows in rounds:
         suffix = f"_{year:.0f}"
         source = body.extract.source(f"brazil{suffix}", "ibge", suffix if len(rounds) > 1 else "")
@@ -44,7 +45,7 @@ def _read_census(body: Body) -> None:
 
 
 def _read_register(body: Body) -> None:
-    rows = with_rate(with_mothers_ages(_rows(body, "women", "births")), "asfr", "births")
+    rows = with_rate(with_mothers_ages(_rows(body, "women", "births"), body.extract.ledger), "asfr", "births")
     _add(body, "asfr", body.extract.source("sinasc", "sinasc"), rows.assign(method="reported"))
 
 

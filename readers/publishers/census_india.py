@@ -19,9 +19,10 @@ import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import OPEN, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import OPEN, parse_age, parse_subgroup
+from fertilis.readers.tables.labels import parse_subgroup
 from fertilis.readers.tables.layout import Layout
 from fertilis.readers.tables.mothers import with_rate, with_womens_ages
 from fertilis.schemas.countries.india import INDIA
@@ -74,7 +75,7 @@ def _drop_smaller_areas(body: Body, *roles: str) -> None:
                 body.extract.report(
                     [Finding("note", f"{smaller.sum():,} rows for areas below the district were left out.")]
                 )
-            body.select(~smaller)
+            body.select(~smaller, "areas below the district")
 
 
 def _area_ids(body: Body, source: str) -> pd.Categorical:
@@ -139,6 +140,7 @@ def _read_ages(body: Body) -> None:
             "age_end": np.where(end == OPEN, np.nan, end)[row],
             "population": counts.T.ravel(),
             "flags": flag("census_date_assumed", not when.exact),
+            "cell": body.cell_numbers[:, [body.roles[name] for name in _COUNTS]].T.ravel(),
             "row": body.rows[row],
             "column": _LABELS["column"].take(column),
         },
@@ -160,6 +162,7 @@ def _read_abstract(body: Body) -> None:
     body.report(np.abs(males + females - people) > 0.5, body.roles["TOT_P"], "is not TOT_M + TOT_F.", remedy)
     body.report(np.abs(boys + girls - children) > 0.5, body.roles["P_06"], "is not M_06 + F_06.", remedy)
     body.report((girls > females) | (boys > males), body.roles["P_06"], "counts more children than people.", remedy)
+    body.extract.ledger.check(body.cell_numbers[:, [body.roles["TOT_M"], body.roles["M_06"]]])
     body.extract.add(
         "child_counts",
         {
@@ -172,6 +175,7 @@ def _read_abstract(body: Body) -> None:
             "females": females,
             "children": children,
             "girls": girls,
+            "cell": body.cell_numbers[:, [body.roles[name] for name in ("TOT_P", "TOT_F", "P_06", "F_06")]],
             "row": body.rows,
             "flags": flag("census_date_assumed", not when.exact),
         },
@@ -188,6 +192,7 @@ def _read_children(body: Body) -> None:
     rows = pd.DataFrame(counts, columns=names).assign(
         geo_id=_area_ids(body, source), subgroup=body.texts("Area", parse_subgroup), row=body.rows, **figures.ages(body)
     )
+    rows = rows.assign(**{f"cell_{name}": body.cell_numbers[:, body.roles[name]] for name in names})
     single = rows["women"] - rows["married_women"]
     unlisted = rows["married_women"] - rows[_PARITIES].sum(axis=1)
     remedy = "Restore the row from the original table."
@@ -195,7 +200,7 @@ def _read_children(body: Body) -> None:
     body.report((unlisted.abs() > 0.5).to_numpy(), body.roles["married_women"], "is not the sum of parities.", remedy)
     rows["Parity 0"] += single
     rows = rows.assign(source=source, year=when.year, ref_date=when.midpoint, exact=when.exact)
-    rows = with_womens_ages(rows.dropna(subset=["geo_id", "subgroup", "age"]))
+    rows = with_womens_ages(rows.dropna(subset=["geo_id", "subgroup", "age"]), body.extract.ledger)
     body.extract.add("children", dict(rows.items()))
     for parity, name in enumerate(_PARITIES):
         of_parity = {"parity": parity, "or_more": name.endswith("+"), "women": rows[name], "column": name}

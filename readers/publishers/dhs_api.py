@@ -53,7 +53,7 @@ def _read(body: Body) -> None:
     for left_out, what in ((indicators[~wanted], "indicators"), (categories[wanted & ~known], "breakdowns")):
         if len(left_out):
             body.extract.report([Finding("note", f"These {what} are not used: {listed(pd.unique(left_out), 3)}.")])
-    body.select(wanted & known)
+    body.select(wanted & known, "indicators and breakdowns that are not used")
     if not len(body):
         body.extract.report(
             [Finding("error", "It has no indicator that fertilis uses.", "Remove it, or list it in ignore.")]
@@ -74,6 +74,7 @@ def _read(body: Body) -> None:
         value=numbers.values[:, 0],
         flags=flag("small_sample", numbers.bracketed[:, 0]),
         row=body.rows,
+        cell=body.cell_numbers[:, body.roles["Value"]],
         year=np.array([when.year if when else np.nan for when in years])[codes],
         period=body.texts("ByVariableLabel").astype(str) if "ByVariableLabel" in body.roles else "",
     )
@@ -117,6 +118,7 @@ def _add(body: Body, rows: pd.DataFrame) -> None:
     age = indicator.map(_AGES)
     add("asfr", age.notna(), age=age, age_end=age + 5, asfr=rows["value"] / 1000)
     itemised = indicator.isin(_ITS_PARTS).groupby([rows["source"], rows["geo_id"], rows["subgroup"]]).transform("any")
+    body.extract.ledger.pass_over(rows[(indicator == _COMBINED) & itemised], "subtotals of methods")
     method = indicator.map(_METHODS).mask((indicator == _COMBINED) & itemised)
     add("method_mix", method.notna(), among="married", contraceptive=method, prevalence=rows["value"] / 100)
 

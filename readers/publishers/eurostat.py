@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import Age, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.world import nation_coded, nation_named
 from fertilis.schemas.dates import on_day
@@ -101,7 +101,7 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
     if not wanted.all():
         body.extract.report([Finding("note", f"Passed over: {others}.")])
     areas, above = _areas(keys["geo"])
-    body.select(wanted.to_numpy())
+    body.select(wanted.to_numpy(), others)
     found = figures.melted(body, areas.join(meanings).assign(**described)[wanted], columns)
     if (found["measure"] == "population").any():  # which is on 1 January
         january = {year: on_day(date(int(year), 1, 1)).midpoint for year in found["year"].dropna().unique()}
@@ -109,7 +109,7 @@ def _add(body: Body, keys: pd.DataFrame, columns: dict[int, figures.Column], **d
     elif (found["measure"] == "asfr").any():  # single ages stand beside their groups
         single = found["age_end"].isna()
         has_group = (~single).groupby([found["geo_id"], found["year"], found["age"] // 5]).transform("any")
-        found = found[~single | ~has_group]
+        found = body.extract.ledger.without(found, single & has_group, "single ages whose group is given too")
     return figures.add_figures(body, "eurostat", found, above)
 
 
@@ -140,6 +140,7 @@ LAYOUTS = (
         _read_wide,
         markers=("first_year",),
         defers_to_tidy=True,
+        is_general=True,
     ),
     Layout(
         "Eurostat's SDMX-CSV",
@@ -147,5 +148,6 @@ LAYOUTS = (
         _read_long,
         {"status": "obsflag"},
         defers_to_tidy=True,
+        is_general=True,
     ),
 )

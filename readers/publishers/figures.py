@@ -26,9 +26,9 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.tables.ages import Age, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
 from fertilis.readers.tables.units import DIVISORS
 from fertilis.schemas.countries.world import Nation, nation_coded
@@ -130,7 +130,7 @@ def keep_known(body: Body, role: str, known: Callable[[str], Any], what: str) ->
             pass_over(body, f"{what} {listed(others, 3)}")
         elif others:
             body.extract.report([Finding("note", f"Passed over: {what} {listed(others, 3)}.")])
-        body.select(wanted[codes])
+        body.select(wanted[codes], f"{what} {listed(others, 3)}")
     return len(body) > 0
 
 
@@ -138,6 +138,7 @@ def pass_over(body: Body, what: str) -> None:
     """For a table with nothing to use. That is an error only if the settings say what it holds."""
     if expected := body.options.value or body.options.table:
         raise refusal(f"It has {what}, not {expected}.", "Download that indicator, or correct the [[source]].")
+    body.extract.ledger.pass_over(body.cell_numbers, what)
     remedy = "List the file in ignore in fertilis.toml to silence this."
     body.extract.report([Finding("warning", f"Passed over: it has only {what}, which fertilis does not use.", remedy)])
 
@@ -156,6 +157,7 @@ def melted(body: Body, rows: pd.DataFrame, columns: Mapping[int, Column]) -> pd.
             **description,
             value=numbers.values[:, place],
             column=body.header.label(position),
+            cell=body.cell_numbers[:, position],
             flags=united(rows["flags"], numbers.flags(place)),
         )
         parts.append(part.dropna(subset="value"))
@@ -176,6 +178,7 @@ def add_figures(
     values = (figures["value"] / _divisors(body, figures)).round(12)
     figures = figures.assign(value=values, exact=figures["exact"] == 1)
     add_flag(figures, "projected", figures["year"] > figures["last_estimate"])
+    ledger = body.extract.ledger
     for measure, rows in figures.groupby("measure"):
         body.extract.heed_entry("units", str(measure))
         rows = rows.rename(columns={"value": measure})
@@ -188,7 +191,7 @@ def add_figures(
                 source = body.extract.source((name or layout) + suffix, layout, suffix if len(years) > 1 else "")
                 _add(body, table, source, own, above)
         else:
-            rows = with_sex_as_subgroup(with_mothers_ages(rows) if table == "asfr" else rows)
+            rows = with_sex_as_subgroup(with_mothers_ages(rows, ledger) if table == "asfr" else rows, ledger)
             source = body.extract.source(name or layout, layout)
             _add(body, table, source, rows.assign(method="reported", among="married"), above)
 

@@ -4,13 +4,14 @@ import re
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import Age, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.countries.world import Nation, nation_coded, nation_named
 from fertilis.schemas.dates import When, on_day
@@ -83,11 +84,15 @@ def _read_life_table(body: Body) -> None:
     spans = {"imr": (0, 1), "q5": (0, 5)}
     if sex == "female":
         spans["q45_15"] = (15, 60)
+    ledger = body.extract.ledger
+    ledger.pass_over(survivors[~survivors["age"].isin(np.ravel(list(spans.values())))], "survivors to other ages")
     risks = []
     for measure, (start, end) in spans.items():
         if start in at_age and end in at_age:
             risk = 1 - at_age[end]["value"] / at_age[start]["value"]  # 1 - l(end) / l(start)
+            ledger.store(at_age[start])
             risks.append(at_age[end].assign(measure=measure, value=risk).reset_index())
+    ledger.pass_over(survivors[survivors["age"].isin([0, 15])], "survivors with no later age to compare")
     if not risks:  # add_figures warns of an empty frame
         risks.append(survivors.head(0).assign(measure="q5"))
     return figures.add_figures(body, "hmd", pd.concat(risks).dropna(subset="value"))

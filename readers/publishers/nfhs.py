@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.formats.sheet import Cells, text_of
+from fertilis.readers.formats.sheet import NO_CELL, Cells, text_of
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.labels import parse_subgroup, required_text
 from fertilis.readers.tables.layout import Layout
@@ -58,6 +58,7 @@ _BLOCKS = {"total": "total", "urban": "residence=urban", "rural": "residence=rur
 class _Figure(NamedTuple):
     values: Any
     flags: Flags
+    cells: Any
 
 
 def _state_name(cell: Any) -> str:
@@ -110,24 +111,28 @@ def _figure(body: Body, role: str, per: float) -> _Figure:
     Figures from small samples are printed in brackets, which a spreadsheet took for minus signs.
     """
     if role not in body.roles:
-        return _Figure(np.full(len(body), np.nan), flag("small_sample", np.zeros(len(body), dtype=bool)))
+        no_flags = flag("small_sample", np.zeros(len(body), dtype=bool))
+        return _Figure(np.full(len(body), np.nan), no_flags, np.full(len(body), NO_CELL))
     numbers = body.numbers([body.roles[role]])
     values = numbers.values[:, 0]
     small_sample = numbers.bracketed[:, 0] | np.signbit(values)  # signbit is also true of -0.0
-    return _Figure(np.abs(values) / per, flag("small_sample", small_sample))
+    return _Figure(np.abs(values) / per, flag("small_sample", small_sample), body.cell_numbers[:, body.roles[role]])
 
 
 def _add_contraception(body: Body, rows: dict[str, Any], prefix: str = "") -> None:
     """Adds the prevalence and the method mix. `prefix` chooses NFHS-4's total, urban or rural columns."""
-    cpr, flags = _figure(body, prefix + "Any method", per=100)
-    modern = _figure(body, prefix + "Any modern method", per=100).values
-    rows = rows | {"flags": flags}
+    cpr, flags, cpr_cells = _figure(body, prefix + "Any method", per=100)
+    modern, _, modern_cells = _figure(body, prefix + "Any modern method", per=100)
+    methods = {method: _figure(body, prefix + method, per=100) for method in (*_METHODS, "injectable")}
+    cells = np.column_stack([cpr_cells, modern_cells, *(each.cells for each in methods.values())])
+    body.extract.ledger.pass_over(cells[np.isnan(cpr)], "methods in areas with no overall prevalence")
+    rows = rows | {"flags": flags, "cell": cells}
     given = ~np.isnan(cpr) & pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
     label = body.header.label(body.roles[prefix + "Any method"])
     body.extract.add(
         "determinants", rows | {"method": "reported", "cpr": cpr, "cpr_modern": modern, "column": label}, given
     )
-    use = {method: _figure(body, prefix + method, per=100).values for method in (*_METHODS, "injectable")}
+    use = {method: figure.values for method, figure in methods.items()}
     # The sheets name only the main methods. The rest are found by subtraction, which rounding can take below zero.
     use["other_modern"] = np.maximum(modern - np.nansum(list(use.values()), axis=0), 0)
     use["traditional"] = np.maximum(cpr - modern, 0)
@@ -158,12 +163,13 @@ def read_round(body: Body, layout: str, number: int = 5, form: str = "") -> None
         rows["subgroup"] = body.texts("Area", parse_subgroup)
     _add_contraception(body, rows)
     placed = pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
-    tfr, flags = _figure(body, "Total Fertility Rate", per=1)
-    rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags}
+    tfr, flags, cells = _figure(body, "Total Fertility Rate", per=1)
+    rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags, "cell": cells}
     body.extract.add("tfr", rows | rates, placed & ~np.isnan(tfr))
-    imr = _figure(body, "Infant mortality", per=1000).values
-    q5, flags = _figure(body, "Under-five mortality", per=1000)
+    imr, _, imr_cells = _figure(body, "Infant mortality", per=1000)
+    q5, flags, q5_cells = _figure(body, "Under-five mortality", per=1000)
     deaths = {"imr": imr, "q5": q5, "flags": flags, "ref_date": _FIELDWORK[number].midpoint - _MORTALITY_YEARS / 2}
+    deaths |= {"cell_imr": imr_cells, "cell_q5": q5_cells}
     body.extract.add("mortality", rows | deaths, placed & ~(np.isnan(q5) & np.isnan(imr)))
 
 

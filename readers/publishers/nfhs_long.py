@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.formats.sheet import Sheet
+from fertilis.readers.formats.sheet import NO_CELL, Sheet
 from fertilis.readers.publishers import figures, nfhs
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.header import Header, key_of
@@ -37,16 +37,19 @@ def _read(body: Body) -> None:
             numbers = body.numbers([body.roles[pattern]], decimal=".")
             # The published sheets mark a small sample with a minus sign.
             rows["value"] = np.where(numbers.bracketed, -numbers.values, numbers.values)[:, 0]
+            rows["cell"] = body.cell_numbers[:, body.roles[pattern]]
             nfhs.read_round(_as_wide(body, rows, place, residence), f"nfhs_{number}_{level}", number, form="_long")
 
 
 def _as_wide(body: Body, rows: pd.DataFrame, place: list[str], residence: str) -> Body:
     """A row for each area, which takes the number of its first row in the file."""
-    table = rows.groupby([*place, "role"])["value"].first().unstack().reindex(columns=list(_INDICATORS))
+    first = rows.groupby([*place, "role"])[["value", "cell"]].first()
+    table = first["value"].unstack().reindex(columns=list(_INDICATORS))
     table = table.astype(object).fillna("").reset_index().assign(Area=residence)
+    cells = first["cell"].unstack().reindex(columns=table.columns).fillna(NO_CELL).to_numpy(dtype=np.int32)
     roles = {label: position for position, label in enumerate(table.columns)}
     header = Header(end=0, parts=[(label,) for label in roles])
-    wide = Body(Sheet(table.to_numpy()), header, roles, list(roles.values()), body.extract)
+    wide = Body(Sheet(table.to_numpy(), cell_numbers=cells), header, roles, list(roles.values()), body.extract)
     wide.rows = rows.groupby(place)["row"].min().to_numpy()
     return wide
 

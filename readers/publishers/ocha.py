@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import OPEN, Age, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import OPEN, Age, parse_age, parse_sex
+from fertilis.readers.tables.header import key_of
+from fertilis.readers.tables.labels import parse_sex
 from fertilis.readers.tables.layout import Layout
 from fertilis.readers.tables.variants import year_in_name
 from fertilis.schemas.countries.world import Nation, nation_coded, nation_named
@@ -120,9 +122,26 @@ def _dates(body: Body) -> figures.Column:
     return figures.dated(parse_when(year))
 
 
+def _other_kind_of_area(body: Body) -> str | None:
+    """In a sheet of electoral areas, each row may also carry the code of one of the area's districts."""
+    _, bracket, sheet = body.extract.place.rpartition(" [")
+    for at, key in enumerate(body.header.keys):
+        kind = key.removesuffix("pcode")
+        is_another_code = kind != key and at not in body.roles.values()
+        if bracket and is_another_code and len(kind) > 3 and kind in key_of(sheet):
+            return body.header.label(at)
+    return None
+
+
 def _read_cod(body: Body) -> None:
+    if kind := _other_kind_of_area(body):
+        return figures.pass_over(body, f"areas of the kind {kind}")
     columns = _people(body)
-    blank = np.isnan(body.numbers(list(columns), decimal=".").values).all(axis=1)
+    blank = np.asarray(np.isnan(body.numbers(list(columns), decimal=".").values).all(axis=1))
+    own_codes = [figures.texts(body, role) != "" for role in _AREA_ROLES if not role.endswith("_0")]
+    is_padding = blank & ~np.any(own_codes, axis=0)  # a formula that was copied too far down
+    body.select(~is_padding, "rows with no area and no figures")
+    blank = blank[~is_padding]
     if blank.any():
         message = f"These rows have no figures, so larger areas are not summed: row {listed(body.rows[blank])}."
         body.extract.report([Finding("warning", message)])
@@ -131,8 +150,9 @@ def _read_cod(body: Body) -> None:
     found = figures.melted(body, rows.assign(summed=False, **_dates(body)), columns)
     key = ["row", "sex", "summed"]
     found["value"] = found["value"].mask(found["summed"], found.groupby(key)["value"].transform("sum"))
+    body.extract.ledger.store(found[found["summed"]])
     found = found[~(found["summed"] & found.duplicated(key))]
-    figures.add_figures(body, "cod_ps" if complete else "cod_ps_part", found, areas, "cod_ps")
+    return figures.add_figures(body, "cod_ps" if complete else "cod_ps_part", found, areas, "cod_ps")
 
 
 def _read_hapi(body: Body) -> None:

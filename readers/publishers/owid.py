@@ -71,7 +71,9 @@ def _read(body: Body) -> None:
     repeats_estimate = found.duplicated(["geo_id", "year", "measure", "sex"]) & (
         found["last_estimate"] == _ALL_PROJECTED
     )
-    return figures.add_figures(body, "owid", found[~repeats_estimate])
+    return figures.add_figures(
+        body, "owid", body.extract.ledger.without(found, repeats_estimate, "projections of a year that has an estimate")
+    )
 
 
 LAYOUT = Layout(

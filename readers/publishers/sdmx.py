@@ -68,4 +68,5 @@ LAYOUT = Layout(
     | {"status": "obsstatus.*|observationstatus"}
     | _BREAKDOWNS,
     defers_to_tidy=True,
+    is_general=True,
 )

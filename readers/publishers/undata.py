@@ -24,7 +24,7 @@ def _rank(record_type: str) -> int:
 
 def _read(body: Body) -> None:
     footnotes = np.logical_or.accumulate(body.cells[:, 0] == "footnoteSeqID")  # from that row to the end
-    body.select(~footnotes)
+    body.select(~footnotes, "footnotes")
     if others := [label for at, label in figures.across(body, str).items() if body.header.keys[at] not in _HARMLESS]:
         return figures.pass_over(body, f"figures by {listed(others)}")
     if not figures.keep_known(body, "record", lambda kind: not kind or _rank(kind), "records of the type"):
@@ -56,6 +56,7 @@ def _one_table_a_year(body: Body, found: pd.DataFrame) -> pd.DataFrame:
     if len(others):
         which = listed((f"{each.geo_id} {each.year:.0f} ({each.record})" for each in others.itertuples()), 3)
         body.extract.report([Finding("note", f"Passed over, for a census or a later report of that year: {which}.")])
+    body.extract.ledger.pass_over(found.merge(others[table]), "years that also have a census or a later report")
     return found.merge(best[table])
 
 
@@ -65,4 +66,5 @@ LAYOUT = Layout(
     _read,
     {"record": "recordtype", "reliability": "reliability", "published": "sourceyear"},
     defers_to_tidy=True,
+    is_general=True,
 )

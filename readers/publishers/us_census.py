@@ -8,9 +8,9 @@ import pandas as pd
 
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import Age, parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.header import key_of
-from fertilis.readers.tables.labels import Age, parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.dates import on_day
 from fertilis.schemas.findings import Finding
@@ -45,6 +45,7 @@ def _read(body: Body) -> None:
     body.report(rows["sex"].isna().to_numpy(), body.roles["sex"], "is not 0, 1 or 2.", "Download the file again.")
     found = figures.melted(body, rows, figures.across(body, _first_of_july))
     if "race" in body.roles:
+        body.extract.ledger.store(found)
         key = ["geo_id", "year", "sex", "age"]
         found = found.assign(value=found.groupby(key)["value"].transform("sum")).drop_duplicates(key)
     if any(key.endswith("civ") for key in body.header.keys):

@@ -45,8 +45,13 @@ def _read(body: Body) -> None:
     if len(others):
         message = f"Of two surveys in one year, the first of ages 15-49 is used. Left out: row {listed(others)}."
         body.extract.report([Finding("note", message)])
-    found = found[found["row"].isin(chosen)]
-    figures.add_figures(body, "wcu", pd.concat([totals[totals["row"].isin(chosen)], _mix(found)], ignore_index=True))
+    ledger = body.extract.ledger
+    ledger.pass_over(found[~found["row"].isin(totals["row"])], "surveys that give no overall prevalence")
+    found = ledger.without(found, ~found["row"].isin(chosen), "second surveys of one year")
+    mix = _mix(found)
+    methods = found[found["measure"].isin(_METHODS)]
+    ledger.store(ledger.without(methods, ~methods["row"].isin(mix["row"]), "method mixes that do not add up"))
+    figures.add_figures(body, "wcu", pd.concat([totals[totals["row"].isin(chosen)], mix], ignore_index=True))
 
 
 def _mix(found: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +64,7 @@ def _mix(found: pd.DataFrame) -> pd.DataFrame:
     wide = wide.assign(other_modern=wide["cpr_modern"] - named, traditional=wide["cpr"] - wide["cpr_modern"])
     wide = wide[wide["other_modern"].between(-100 * _MOST_EXCESS, named / 2) & (wide["traditional"] >= 0)]
     mix = wide.drop(columns=["cpr", "cpr_modern"]).clip(lower=0).rename_axis(columns="contraceptive").stack().dropna()
-    surveys = found.drop_duplicates("row").drop(columns="value").assign(measure="prevalence")
+    surveys = found.drop_duplicates("row").drop(columns=["value", "cell"]).assign(measure="prevalence")
     return surveys.merge(mix.rename("value").reset_index())
 
 

@@ -5,9 +5,9 @@ import re
 import pandas as pd
 
 from fertilis.readers.publishers import figures
+from fertilis.readers.tables.ages import parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.findings import Finding
 

@@ -8,10 +8,10 @@ import pandas as pd
 from fertilis.readers.publishers import figures
 from fertilis.readers.publishers.figures import Column
 from fertilis.readers.tables import variants
+from fertilis.readers.tables.ages import parse_age
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import key_of
-from fertilis.readers.tables.labels import parse_age
 from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.dates import When, on_day
 from fertilis.schemas.findings import listed

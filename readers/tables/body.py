@@ -16,44 +16,29 @@ list of distinct cells, as from `pandas.factorize`, and `values[codes]` spreads 
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
+from fertilis.readers.formats.numerals import read_numeral
 from fertilis.readers.formats.sheet import Cells, Sheet, text_of
-from fertilis.readers.tables.header import Header, key_of
+from fertilis.readers.tables.header import Header, key_of, names_the_header
 from fertilis.readers.tables.labels import TOTALS
-from fertilis.readers.tables.numerals import Numeral, read_numeral
-from fertilis.schemas.findings import Finding, Severity, capped, listed, refusal
-from fertilis.schemas.flagging import Flags, flag, united
+from fertilis.readers.tables.numbers import DASH_REMEDY, Fault, Mask, Numbers, read_numbers
+from fertilis.readers.tables.variants import year_made
+from fertilis.schemas.findings import MOST_OF_A_KIND, Finding, Severity, capped, listed, refusal
 
 T = TypeVar("T")
-Mask = NDArray[np.bool_]
 _AREA_ROLES = ("geo_id", "geo_name", "District", "State", "from_id")
 _SUBTOTALS = TOTALS - {"all"}  # "ALL" could be an id
-_DASH_REMEDY = "If it means zero, set dash_is_zero = true in a [[source]]."
 # How a footnote starts: "Source" or "Note", a mark such as *, or a letter or digit in the form "a) " or "(1) ".
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|data source)\b|[*#†]|\(?[a-z1-9]\) ", re.IGNORECASE)
 _TOP_ROWS = 3  # which may continue the header
 _BOTTOM_ROWS = 20  # which may be footnotes, however they start
-_NUMERIC_TYPES = ("floating", "integer", "mixed-integer-float")
-
-
-class Numbers(NamedTuple):
-    """Axes are (row, column). A missing or unreadable cell is NaN."""
-
-    values: NDArray[np.float64]
-    bracketed: Mask
-    percent: bool = False
-    provisional: Mask | None = None
-    forecast: Mask | None = None
-
-    def flags(self, column: int) -> Flags:
-        marks = {"small_sample": self.bracketed, "provisional": self.provisional, "projected": self.forecast}
-        return united(*(flag(name, where[:, column]) for name, where in marks.items() if where is not None))
 
 
 def _cells_where(cells: Cells, test: Callable[[Any], bool]) -> Mask:
@@ -72,6 +57,9 @@ class Body:
         self.header, self.extract, self.options = header, extract, extract.options
         self.roles, self.delimiter = roles, sheet.delimiter
         self.cells = sheet.cells[header.end :]
+        self.cell_numbers = sheet.cell_numbers[header.end :]
+        self._columns_read: set[int] = set()
+        extract.ledger.label(sheet.cell_numbers[: header.end])
         self._all_cells, self._shown_as_percent = self.cells, sheet.shown_as_percent
         self.titles = _titles(sheet, header)
         self.rows = np.arange(header.end, len(sheet.cells)) + sheet.first_row
@@ -84,9 +72,11 @@ class Body:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def select(self, chosen: Mask) -> None:
+    def select(self, chosen: Mask, reason: str) -> None:
+        """`reason` says what the other rows are."""
         if not chosen.all():
-            self.cells, self.rows = self.cells[chosen], self.rows[chosen]
+            self.extract.ledger.pass_over(self.cell_numbers[~chosen], reason)
+            self.cells, self.rows, self.cell_numbers = self.cells[chosen], self.rows[chosen], self.cell_numbers[chosen]
 
     def all_texts(self, role: str) -> list[str]:
         """The distinct texts of a column, also in the rows that have been left out."""
@@ -107,18 +97,23 @@ class Body:
 
     def report(self, where: Mask, column: int, message: str, remedy: str, severity: Severity = "error") -> None:
         """Reports each chosen cell. The message follows the cell's text, as in: "x" is not an age."""
-
-        def finding(position: int) -> Finding:
-            text = text_of(self.cells[position, column])
-            subject = f'"{text[:60]}"' if text else "The cell"
-            label = self.header.label(column) or f"number {column + 1}"
-            return Finding(severity, f"{subject} {message}", remedy, row=int(self.rows[position]), column=label)
-
         positions = np.flatnonzero(where).tolist()
-        self.extract.report(capped(map(finding, positions), len(positions)))
+        findings = (self._finding(each, column, [each], message, remedy, severity) for each in positions)
+        self.extract.report(capped(findings, len(positions)))
+
+    def _finding(
+        self, position: int, column: int, shown: list[int], message: str, remedy: str, severity: Severity
+    ) -> Finding:
+        """At one row, about the cells of the rows that are `shown`."""
+        texts = [text_of(self.cells[each, column]) for each in shown]
+        subject = listed((f'"{text[:60]}"' for text in texts), MOST_OF_A_KIND) if any(texts) else "The cell"
+        if len(shown) > 1:
+            subject = f"Each of {subject}"
+        label = self.header.label(column) or f"number {column + 1}"
+        return Finding(severity, f"{subject} {message}", remedy, row=int(self.rows[position]), column=label)
 
     def parse(self, role: str, parser: Callable[[Any], T]) -> tuple[NDArray[np.intp], list[T | None]]:
-        """Each row's position in a list of parsed values. A cell that the parser refuses is reported, and is None."""
+        """Each row's position in a list of parsed values. A refused cell is None. Each cause gets one error."""
         column = self.roles[role]
         codes, distinct = pd.factorize(self.cells[:, column])
         values: list[T | None] = []
@@ -132,7 +127,11 @@ class Body:
                 message, remedy = error.args if len(error.args) == 2 else ("cannot be read.", "Correct it.")
                 refused.setdefault((message, remedy), []).append(code)
         for (message, remedy), bad in refused.items():
-            self.report(np.isin(codes, bad), column, message, remedy)
+            first_rows = np.unique(codes, return_index=True)[1][bad].tolist()
+            finding = self._finding(first_rows[0], column, first_rows, message, remedy, "error")
+            others = self.rows[np.isin(codes, bad)][1:]
+            also = f" So it is in row {listed(others)}." if len(others) else ""
+            self.extract.report([replace(finding, message=finding.message + also)])
         return codes, values
 
     def texts(self, role: str, parser: Callable[[Any], str | None] = text_of) -> Cells:
@@ -143,82 +142,30 @@ class Body:
     def numbers(
         self, columns: Sequence[int], counts: bool = False, required: Mask | bool = False, decimal: str | None = None
     ) -> Numbers:
-        """The figures of some columns, which must all use the same decimal mark.
+        """The figures of some columns, with the axes (row, column). `read_numbers` explains `counts` and `decimal`.
 
-        `counts` says that they may run into thousands, so that 1,234 could be read in two ways. `decimal` is the mark
-        to assume when neither the settings nor the cells decide. A blank is an error where `required`, which is one
-        value for all rows or a mask of rows.
+        A blank is an error where `required`, which is one value for all rows or a mask of rows.
         """
-        block = self.cells[:, columns]
-        if pd.api.types.infer_dtype(block.ravel(), skipna=False) in _NUMERIC_TYPES:
-            values = block.astype(float)
-            if np.isfinite(values).all():
-                return Numbers(values, bracketed=np.zeros(block.shape, dtype=bool))
-
-        # From here on, each array has an entry for each distinct cell.
-        codes, distinct = pd.factorize(block.ravel())
-        codes = codes.reshape(block.shape)
-        numerals = np.array([read_numeral(cell) for cell in distinct], dtype=float).reshape(-1, len(Numeral._fields))
-        parsed = dict(zip(Numeral._fields, numerals.T, strict=True))
-        with_point, with_comma = parsed["with_point"], parsed["with_comma"]
-        missing, dash, percent = parsed["missing"] == 1, parsed["dash"] == 1, parsed["percent"] == 1
-
-        def report(bad: Mask, message: str, remedy: str, rows: Mask | bool = True) -> None:
-            if bad.any():
-                for place, column in enumerate(columns):
-                    self.report(bad[codes[:, place]] & rows, column, message, remedy)
-
-        decimal = self.options.decimal or self._decimal_mark(with_point, with_comma, counts) or decimal
-        values = with_comma if decimal == "," else with_point
-        unreadable = np.isnan(values) & ~missing
-        if decimal is None:
-            ambiguous = ~np.isnan(with_comma) & (with_point != with_comma)
-            remedy = 'Set decimal = "." or "," in a [[source]].'
-            report(ambiguous, "could have a decimal mark or a thousands separator.", remedy)
-            values = np.where(ambiguous, np.nan, values)
-            unreadable = unreadable & ~ambiguous
-        report(unreadable, "is not a number.", "Correct it, or leave its row out with drop in a [[source]].")
-
-        if self.options.dash_is_zero:
-            values = np.where(dash, 0, values)
-            missing = missing & ~dash
+        self._columns_read.update(columns)
+        numbers = read_numbers(self.cells[:, columns], self.options, self.delimiter, counts, decimal)
+        faults = list(numbers.faults)
         if required is not False:  # a dash is then reported in every row, even where a blank is allowed
-            report(missing & dash, "may mean zero or unknown.", _DASH_REMEDY)
-            report(missing & ~dash, "has no figure.", "Fill it in, with 0 if there is nobody.", rows=required)
-        if percent.any():
-            report(~percent & (values > 0), "has no % sign, though others in its column do.", "Write all in one way.")
-        return Numbers(
-            values[codes],
-            bracketed=(parsed["bracketed"] == 1)[codes],
-            percent=bool(percent.any()),
-            provisional=(parsed["provisional"] == 1)[codes],
-            forecast=(parsed["forecast"] == 1)[codes],
-        )
+            is_blank = numbers.missing & ~numbers.dash & np.reshape(required, (-1, 1))
+            faults.append(Fault(numbers.dash, "may mean zero or unknown.", DASH_REMEDY))
+            faults.append(Fault(is_blank, "has no figure.", "Fill it in, with 0 if there is nobody."))
+        for where, message, remedy in faults:
+            for place in np.flatnonzero(where.any(axis=0)).tolist():
+                self.report(where[:, place], columns[place], message, remedy)
+        return numbers
 
-    def _decimal_mark(
-        self, with_point: NDArray[np.float64], with_comma: NDArray[np.float64], counts: bool
-    ) -> str | None:
-        """The mark that the cells show, given their values under each of the two; or None if they leave it open."""
-        needs_point = (~np.isnan(with_point) & np.isnan(with_comma)).any()
-        needs_comma = (np.isnan(with_point) & ~np.isnan(with_comma)).any()
-        if needs_point and needs_comma:
-            return None
-        if needs_point:
-            return "."
-        if needs_comma:
-            return ","
-
-        # Any separator that is left is as in 1.234 or 1,234. The reading that takes it as decimal is the smaller.
-        has_point = (with_point < with_comma).any()
-        has_comma = (with_comma < with_point).any()
-        if not has_point and not has_comma:
-            return "."
-        if counts:
-            # 1,234 people are taken as thousands, except among semicolons, which go with decimal commas.
-            return None if has_point or self.delimiter == ";" else "."
-        if has_point and has_comma:
-            return None
-        return "." if has_point else ","
+    def close(self) -> None:
+        """Tells the ledger of the columns that were not read as figures. The reader answers for those that were."""
+        ledger = self.extract.ledger
+        unread = [column for column in range(self.cells.shape[1]) if column not in self._columns_read]
+        ledger.label(self.cell_numbers[:, [column for column in unread if column in self.roles.values()]])
+        unused = [column for column in unread if column not in self.roles.values()]
+        named = listed((self.header.label(column)[:40] or f"number {column + 1}" for column in unused), 3)
+        ledger.pass_over(self.cell_numbers[:, unused], f"columns that are not used: {named}")
 
     def _set_aside_non_data(self, used: list[int]) -> None:
         """Drops blank rows, repeated headers, rows of units, tags or column numbers, and footnotes."""
@@ -226,18 +173,20 @@ class Body:
         first_column = key_columns[0]
         second_column = key_columns[1] if len(key_columns) > 1 else first_column
         keep = np.ones(len(self), dtype=bool)
-        footnotes = []
+        footnotes, notes = [], list(self.titles)
         for position in self._doubtful_rows(first_column, second_column):
             texts = [text_of(cell) for cell in self.cells[position]]
             filled = {column: texts[column] for column in used if texts[column]}
+            notes.append(" ".join(filter(None, texts)))
             if not filled or self._continues_header(filled, position < _TOP_ROWS, first_column):
                 keep[position] = False
             elif _is_footnote([text for text in texts if text], len(used)):
                 keep[position] = False
                 footnotes.append(self.rows[position])
+        self.extract.year_made = year_made(notes, self.extract.file)
         if footnotes:
             self.extract.report([Finding("note", f"Taken for notes, not data: row {listed(footnotes)}.")])
-        self.select(keep)
+        self.select(keep, "notes, repeated headers and rows with nothing in the columns that are read")
 
     def _doubtful_rows(self, first_column: int, second_column: int) -> list[int]:
         """The rows that may not be data, judged by two columns. To examine every row in full would be slow."""
@@ -256,7 +205,7 @@ class Body:
         if subtotal.any():
             message = f"Taken for subtotals and left out: row {listed(self.rows[subtotal])}."
             self.extract.report([Finding("warning", message, "To keep such a row, give it the id of the larger area.")])
-            self.select(~subtotal)
+            self.select(~subtotal, "subtotals of areas")
 
     def _continues_header(self, filled: dict[int, str], near_top: bool, first_column: int) -> bool:
         """Whether a row repeats the header, or adds a line to it. `filled` has the row's texts by column."""
@@ -276,10 +225,13 @@ class Body:
         """The column that a setting names, by its role or by its label."""
         keys = self.header.keys
         if name not in self.roles and key_of(name) not in keys:
-            labels = listed((" ".join(parts) for parts in self.header.parts if parts), 12)
-            raise refusal(f'{setting} names the column "{name}", which is not there.', f"The columns are {labels}.")
+            known = listed((" ".join(parts) for parts in self.header.parts if parts), 12)
+            raise refusal(f'{setting} names the column "{name}", which is not there.', f"The columns are {known}.")
         self.extract.heed_entry(setting, name)
-        return self.roles[name] if name in self.roles else keys.index(key_of(name))
+        labels = [self.header.label(column) for column in range(len(keys))]
+        if name in self.roles:
+            return self.roles[name]
+        return labels.index(name) if name in labels else keys.index(key_of(name))  # MEASURE may stand beside Measure
 
     def _heed_column_settings(self, used: Sequence[int]) -> None:
         """An entry of `columns` was obeyed if its column is read, and an entry of `unused` if its column is not."""
@@ -298,9 +250,9 @@ class Body:
         for name in self.options.fill_down:
             self._fill_down(name)
         for name in self.options.keep:
-            self.select(self._matching(name, "keep"))
+            self.select(self._matching(name, "keep"), "the setting keep")
         for name in self.options.drop:
-            self.select(~self._matching(name, "drop"))
+            self.select(~self._matching(name, "drop"), "the setting drop")
         for name, changes in self.options.recode.items():
             self._recode(name, changes)
 
@@ -311,6 +263,11 @@ class Body:
         cells[:] = cells[last_filled_row]
 
     def _recode(self, name: str, changes: dict[str, str]) -> None:
+        in_header = [old for old in changes if old.casefold() in self.header.recoded]
+        if in_header:
+            self.extract.heed_entry("recode", name, in_header)
+        if names_the_header(name) and name not in self.roles and key_of(name) not in self.header.keys:
+            return
         cells = self.cells[:, self.column_named(name, "recode")]
         codes, distinct = pd.factorize(cells)
         present = {text_of(cell).casefold() for cell in distinct}

@@ -1,114 +1,21 @@
-"""Ages, sexes, subgroups and methods as people write them. Each parser raises ValueError with a message and remedy."""
+"""Sexes, subgroups and methods as people write them. Each parser raises ValueError with a message and a remedy."""
 
-import calendar
 import datetime
 import re
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from fertilis.readers.formats.sheet import text_of, with_plain_dashes
+from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.languages import keys_of
 from fertilis.readers.tables.header import key_of
 from fertilis.schemas.defaults import EFFECTIVENESS
-from fertilis.schemas.names import unaccented
-from fertilis.schemas.raw import AGE_NOT_STATED, ALL_AGES
 
-OPEN = 999  # stands for the end of an age group that has none, such as 80+
-TOTALS = {"total", "totals", "all", "subtotal", "grandtotal", "overall", "ensemble", "totale", "todos", "todas", "tl"}
-
-
-class Age(NamedTuple):
-    start: int
-    end: int | None  # exclusive; OPEN for the last group; None for a bare number, whose width depends on the others
-
-
-_ALL_AGES = TOTALS | {"allages", "allage", "totalallages", "tousages", "touslesages", "todaslasedades", "todasasidades"}
-NOT_STATED = {
-    *("agenotstated", "notstated", "ans", "ns", "unknown", "ageunknown", "unspecified", "notknown", "dk", "unstated"),
-    *("nondeclare", "inconnu", "ageinconnu", "noespecificado", "noespecificada", "desconocida", "edadignorada"),
-    *("ignorado", "ignorada", "idadeignorada", "naodeclarada"),
-}
-_YEARS = "years?|yrs?|y|ans?|anos?"
-# Words that add nothing to an age, as in "aged 5 years", "5yrs" and "age5".
-_FILLER = re.compile(rf"\b(ages?|aged|groups?|old|edad|idade|de|d'|{_YEARS})\b|(?<=\d)({_YEARS})\b|^age(?=\d)")
-_UPWARD = r"\+|plus|(?:and|&|or) ?(?:over|above|up|older|more)|(?:et|ou) (?:plus|\+)|(?:o|y|e|ou)? ?mai?s"
-_BARE_AGE = re.compile(r"(\d{1,3})(?:[.,]0+)?")  # 7, 7.0
-_AGE_RANGE = re.compile(r"(\d{1,3}) ?(?:-+|to|a| ) ?(\d{1,3})")  # 0-4, 0 to 4
-_UNDER_AGE = re.compile(r"(?:<|under|below|less than|moins|menos|menor(?:es)?) ?(\d{1,3})")
-_OPEN_AGE = re.compile(rf"(\d{{1,3}}) ?(?:{_UPWARD})|(?:>=|≥) ?(\d{{1,3}})")  # 80+, 80 and over, >=80
-_OLDEST_AGE = 130
+TOTALS = keys_of("total")
+NOT_STATED = keys_of("not_stated")
+SEX_OF_KIND = {"male": "male", "female": "female", "other_sex": "other", "both_sexes": "both"}
+# As the label of a column, "women" is a count of its own.
+SEX_WORDS = {key: sex for kind, sex in SEX_OF_KIND.items() for key in keys_of(kind) - {"women"}}
+RESIDENCE_WORDS = {key: f"residence={kind}" for kind in ("rural", "urban") for key in keys_of(kind)}
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A)")
-_GROUPS_THAT_LOOK_LIKE_DATES = ((1, 4), (5, 9), (10, 14))
-_MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
-
-
-@lru_cache(maxsize=1024, typed=True)
-def parse_age(cell: Any) -> Age:
-    text = unaccented(text_of(cell)).lower().replace("_", " ")
-    if key_of(text) in _ALL_AGES:
-        return Age(ALL_AGES, OPEN)
-    if key_of(text) in NOT_STATED:
-        return Age(AGE_NOT_STATED, OPEN)
-    text = " ".join(_FILLER.sub(" ", with_plain_dashes(text)).split()).lstrip("'")
-    if found := _BARE_AGE.fullmatch(text):
-        age = Age(int(found[1]), None)
-    elif found := _AGE_RANGE.fullmatch(text):
-        age = Age(int(found[1]), int(found[2]) + 1)
-    elif found := _UNDER_AGE.fullmatch(text):
-        age = Age(0, int(found[1]))
-    elif found := _OPEN_AGE.fullmatch(text):
-        age = Age(int(found[1] or found[2]), OPEN)
-    else:
-        age = _group_from_date(text)
-    impossible_end = age.end is not None and (age.end <= age.start or _OLDEST_AGE + 1 < age.end < OPEN)
-    if age.start > _OLDEST_AGE or impossible_end:
-        raise ValueError(
-            "is not a possible age or age group.", "Correct it, or translate it with recode in a [[source]]."
-        )
-    return age
-
-
-def _group_from_date(text: str) -> Age:
-    """Spreadsheets turn 1-4, 5-9 and 10-14 into dates. The two numbers survive, in some order.
-
-    They become a day and a month; or a month and a year, as in October 2014, and then the day is the first.
-    """
-    pairs: list[set[int]] = []
-    if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(?: 00:00:00)?", text):  # 2024-05-09
-        year, month, day = map(int, found.groups())
-        pairs.append({month, day})
-        if day == 1:
-            pairs.append({month, year % 100})
-    elif found := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](\d{4})", text):  # 9/5/2024
-        first, second, year = map(int, found.groups())
-        pairs.append({first, second})
-        if 1 in (first, second):
-            month = second if first == 1 else first
-            pairs.append({month, year % 100})
-    elif found := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3,9})\.?|([a-z]{3,9})[-. ]+(\d\d?)", text):  # 9-may, oct-14
-        number, month_name = found[1] or found[4], found[2] or found[3]
-        if month_name[:3] in _MONTHS:
-            pairs.append({_MONTHS[month_name[:3]], int(number)})
-    for first, last in _GROUPS_THAT_LOOK_LIKE_DATES:
-        if {first, last} in pairs:
-            return Age(first, last + 1)
-    raise ValueError("is not an age.", "Write ages as 7, 0-4, <1, 80+, All ages or Not stated.")
-
-
-SEX_WORDS = {
-    **dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male"),
-    **dict.fromkeys(("homme", "hommes", "masculin", "hombre", "hombres", "varones", "masculino"), "male"),
-    **dict.fromkeys(("homem", "homens"), "male"),
-    **dict.fromkeys(("femme", "femmes", "feminin", "mujer", "mujeres", "femenino", "feminino"), "female"),
-    **dict.fromkeys(("mulher", "mulheres"), "female"),
-    **dict.fromkeys(("deuxsexes", "lesdeuxsexes", "sexesreunis", "ambossexos", "ambosossexos"), "both"),
-    **dict.fromkeys(("female", "females", "f", "woman", "girls"), "female"),
-    **dict.fromkeys(("other", "others", "transgender", "thirdgender", "third", "nonbinary", "intersex"), "other"),
-    **dict.fromkeys(("both", "bothsexes", "allsexes", "persons", "person"), "both"),
-}
-RESIDENCE_WORDS = {
-    **dict.fromkeys(("rural", "rurale"), "residence=rural"),
-    **dict.fromkeys(("urban", "urbain", "urbaine", "urbano", "urbana"), "residence=urban"),
-}
 _SEX_CELLS = {
     **SEX_WORDS,
     **dict.fromkeys(TOTALS | {"p", "b"}, "both"),
@@ -147,8 +54,8 @@ def parse_subgroup(cell: Any) -> str:
     text = text_of(cell).lower()
     if not text or key_of(text) in TOTALS or text == "_t":
         return "total"
-    if text in RESIDENCE_WORDS:
-        return RESIDENCE_WORDS[text]
+    if key_of(text) in RESIDENCE_WORDS:
+        return RESIDENCE_WORDS[key_of(text)]
     variable, _, level = (part.strip() for part in text.partition("="))
     if not (variable and level):
         raise ValueError(

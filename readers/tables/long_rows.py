@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.tables.labels import OPEN
+from fertilis.readers.ledger import Ledger
+from fertilis.readers.tables.ages import OPEN
 from fertilis.schemas.defaults import BOYS_PER_GIRL
 from fertilis.schemas.flagging import add_flag, flag, pooled_flags, united
 
@@ -32,11 +33,11 @@ def with_age_widths(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(age_end=np.where(end == OPEN, np.nan, end), flags=flags)
 
 
-def without_all_ages(rows: pd.DataFrame) -> pd.DataFrame:
+def without_all_ages(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Rows by women's age, without totals such as 15-49, and without women of unstated age."""
     has_age = rows["age"] >= 0  # the codes for "all ages" and "not stated" are negative
     spans_childbearing = (rows["age"] <= 15) & (rows["age_end"] >= 45)
-    return rows[has_age & ~spans_childbearing]
+    return ledger.without(rows, ~has_age | spans_childbearing, "women of all ages together, or of no stated age")
 
 
 def group_ends(rows: pd.DataFrame) -> pd.Series:
@@ -45,15 +46,15 @@ def group_ends(rows: pd.DataFrame) -> pd.Series:
     return rows["age_end"].fillna(rows["age"] + np.where(single, 1, 5))
 
 
-def with_mothers_ages(rows: pd.DataFrame) -> pd.DataFrame:
+def with_mothers_ages(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Without totals over all ages. "Under 20" and "45+" become five-year groups, which hold most of their births."""
-    rows = without_all_ages(rows)
+    rows = without_all_ages(rows, ledger)
     end = group_ends(rows)
     rows = rows.assign(age=rows["age"].mask((rows["age"] == 0) & (end <= 20) & (end >= 15), end - 5))
     return rows.assign(age_end=end.mask(end == OPEN, rows["age"] + 5))
 
 
-def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
+def with_sex_as_subgroup(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """For any table but the population. Its figures are of women, except child mortality, which is of both sexes."""
     if (rows["sex"] == "both").all():
         return rows
@@ -62,10 +63,11 @@ def with_sex_as_subgroup(rows: pd.DataFrame) -> pd.DataFrame:
         return in_subgroups(rows, rows["sex"].isin(["male", "other"]))
     parts = []
     if "q45_15" in rows:
-        adults = rows.drop(columns=of_children).dropna(subset="q45_15")
+        adults = rows.drop(columns=[*of_children, "cell_q5", "cell_imr"], errors="ignore").dropna(subset="q45_15")
         has_women = (adults["sex"] == "female").groupby([adults["geo_id"], adults["year"]]).transform("any")
-        parts.append(adults[(adults["sex"] == "female") | ((adults["sex"] == "both") & ~has_women)])
-    children = rows.drop(columns="q45_15", errors="ignore").dropna(subset=of_children, how="all")
+        of_women = (adults["sex"] == "female") | ((adults["sex"] == "both") & ~has_women)
+        parts.append(ledger.without(adults, ~of_women, "adult mortality other than women's"))
+    children = rows.drop(columns=["q45_15", "cell_q45_15"], errors="ignore").dropna(subset=of_children, how="all")
     parts += [in_subgroups(children, children["sex"] != "both"), _means_of_sexes(children, of_children)]
     return pd.concat(parts, ignore_index=True)
 

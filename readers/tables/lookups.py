@@ -30,10 +30,11 @@ def _read_crosswalk(body: Body) -> None:
     for role, high, allowed in (("share", 1, "a proportion above 0"), ("weight", np.inf, "above 0")):
         if role in body.roles:
             numbers = body.numbers([body.roles[role]], counts=role == "weight")
-            given = numbers.values[:, 0] / (100 if numbers.percent else 1)
+            given = numbers.values[:, 0] / (100 if numbers.percent.any() else 1)
             wrong = (given <= 0) | (given > high)
             body.report(wrong, body.roles[role], f"must be {allowed}.", "Correct it.")
             columns[role] = np.where(wrong, np.nan, given)
+            columns[f"cell_{role}"] = body.cell_numbers[:, body.roles[role]]
     body.extract.add("crosswalk", columns, keep=pd.notna(origin) & pd.notna(target))
 
 
@@ -42,6 +43,7 @@ def _read_coefficients(body: Body) -> None:
     response, term = (body.texts(role, lambda cell: required_text(cell).lower()) for role in ("response", "term"))
     values = body.numbers([body.roles["coefficient"]], required=True).values[:, 0]
     columns = {"source": source, "response": response, "term": term, "coefficient": values, "row": body.rows}
+    columns["cell"] = body.cell_numbers[:, body.roles["coefficient"]]
     body.extract.add("coefficients", columns, keep=pd.notna(response) & pd.notna(term))
 
 

@@ -8,8 +8,10 @@ import pandas as pd
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.ledger import Ledger
+from fertilis.readers.tables.ages import OPEN, parse_age
 from fertilis.readers.tables.header import key_of
-from fertilis.readers.tables.labels import NOT_STATED, OPEN, TOTALS, parse_age
+from fertilis.readers.tables.labels import NOT_STATED, TOTALS
 from fertilis.readers.tables.long_rows import group_ends, in_subgroups, without_all_ages
 from fertilis.schemas.findings import Finding, capped
 from fertilis.schemas.flagging import add_flag
@@ -51,13 +53,13 @@ def parse_parity(cell: Any) -> Parity:
     return Parity(first, end == OPEN)
 
 
-def with_womens_ages(rows: pd.DataFrame) -> pd.DataFrame:
+def with_womens_ages(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Without totals and subtotals of ages. An open group stays open, since its women are of all those ages."""
-    rows = without_all_ages(rows)
+    rows = without_all_ages(rows, ledger)
     add_flag(rows, "census_date_assumed", ~rows["exact"])
     end = group_ends(rows)
     narrowest = end.groupby([rows[name] for name in _GROUP]).transform("min")
-    return rows.assign(age_end=end.where(end != OPEN))[end == narrowest]
+    return ledger.without(rows.assign(age_end=end.where(end != OPEN)), end != narrowest, "subtotals of ages")
 
 
 def with_childs_sex(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
@@ -96,6 +98,7 @@ def without_parity_totals(rows: pd.DataFrame, extract: Extract) -> pd.DataFrame:
         for _, row in bad.iterrows()
     )
     extract.report(capped(findings, len(bad)))
+    extract.ledger.check(rows[is_total])
     return rows[~is_total].assign(parity=lambda kept: kept["parity"].where(kept["parity"] != UNSTATED))
 
 

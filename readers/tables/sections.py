@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fertilis.readers.formats.sheet import Sheet, text_of
+from fertilis.readers.formats.sheet import NO_CELL, Sheet, text_of
 from fertilis.readers.tables.header import Header, key_of
 from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS
 
@@ -30,6 +30,7 @@ def with_sections(sheet: Sheet, header: Header) -> tuple[Sheet, Header]:
             cells[row] = ""
             del keys[row]
         column[filled.sum(axis=1) < 2] = ""
-        sheet = replace(sheet, cells=np.column_stack([cells, column]))
+        numbers = np.pad(sheet.cell_numbers, ((0, 0), (0, 1)), constant_values=NO_CELL)
+        sheet = replace(sheet, cells=np.column_stack([cells, column]), cell_numbers=numbers)
         header = header._replace(parts=[*header.parts, (label,)])
     return sheet, header

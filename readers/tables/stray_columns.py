@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fertilis.readers.formats.numerals import read_numeral
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.tables import variants
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS
-from fertilis.readers.tables.numerals import read_numeral
 from fertilis.readers.tables.tidy_header import TidyHeader
 from fertilis.readers.tables.tidy_tables import measures_named
 from fertilis.readers.tables.units import split_unit

@@ -19,14 +19,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.formats.sheet import text_of
+from fertilis.readers.formats.sheet import NO_CELL, text_of
 from fertilis.readers.tables import labels, mothers
-from fertilis.readers.tables.body import Body, Mask
+from fertilis.readers.tables.ages import EVERY_AGE, OPEN, parse_age
+from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import months_among, parse_when
 from fertilis.readers.tables.dimensions import Dimension, areas_of, dimension_of
 from fertilis.readers.tables.header import key_of
-from fertilis.readers.tables.labels import OPEN, Age
 from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages, with_sex_as_subgroup
+from fertilis.readers.tables.numbers import Mask
 from fertilis.readers.tables.stray_columns import SpareColumns, read_spare_columns
 from fertilis.readers.tables.tidy_header import TidyHeader, ValueColumn
 from fertilis.readers.tables.tidy_tables import COUNTS, FROM_COUNTS, Tidy
@@ -40,7 +41,7 @@ from fertilis.schemas.raw import ALL_AGES
 # What a column of a wide table stands for in a dimension that its label does not mention.
 _UNMENTIONED = {
     "sex": "both",
-    "age": Age(ALL_AGES, OPEN),
+    "age": EVERY_AGE,
     "subgroup": "total",
     "contraceptive": "total",
     "parity": mothers.Parity(mothers.ANY_PARITY),
@@ -73,7 +74,7 @@ def _read_dimensions(body: Body, found: TidyHeader, sheet_title: str) -> dict[st
         "year": _date_parser(body),
         "subgroup": labels.parse_subgroup,
         "sex": partial(labels.parse_sex, beside=frozenset(key_of(text_of(cell)) for cell in sexes)),
-        "age": labels.parse_age,
+        "age": parse_age,
         "parity": mothers.parse_parity,
         "contraceptive": labels.parse_contraceptive,
         "scenario": labels.required_text,
@@ -121,9 +122,9 @@ def _measure(
     positions = [column.position for column in columns]
     numbers = body.numbers(positions, measure in COUNTS, required)
     body.extract.heed_entry("units", measure)
-    stated = body.options.units.get(measure) or ("percent" if numbers.percent else columns[0].unit)
+    stated = body.options.units.get(measure) or ("percent" if numbers.percent.any() else columns[0].unit)
     stated = stated or next((unit for unit in table_units if suits(measure, numbers.values, unit)), None)
-    is_only_in_label = stated is not None and measure not in body.options.units and not numbers.percent
+    is_only_in_label = stated is not None and measure not in body.options.units and not numbers.percent.any()
     if stated in ("percent", "per_100"):
         as_shown = np.where(body.shown_as_percent(positions), np.round(100 * numbers.values, 12), numbers.values)
         numbers = numbers._replace(values=as_shown)
@@ -174,7 +175,7 @@ def _read_table(
         flags=flags,
         row=body.rows[row_of],
     )
-    if len(figures) == 1:  # only then does each stacked row come from a single column
+    if len({column.measure for column in columns}) == 1:  # only then does each stacked row come from a single column
         rows["column"] = pd.Categorical(block_labels).take(block_of)
 
     names = list(dict.fromkeys(["year", "subgroup", "sex", *table.dimensions]))
@@ -212,7 +213,7 @@ def _blocks_of(body: Body, columns: list[ValueColumn]) -> tuple[list[dict[str, A
 def _stacked_figures(
     body: Body, columns: list[ValueColumn], blocks: list[dict[str, Any]], required: Mask | bool, spare: SpareColumns
 ) -> tuple[dict[str, Any], Flags]:
-    """Each measure's figures, block after block, and their flags. A block that lacks a measure has NaN for it."""
+    """Each measure's figures and cells, block after block, and their flags. A measure that a block lacks is NaN."""
     table_units = [spare.unit]
     for title in body.titles:
         _, unit = split_unit(title)
@@ -226,7 +227,9 @@ def _stacked_figures(
         values, column_flags = _measure(body, measure, its_columns, required, table_units, spare.scale)
         by_block = np.full((len(blocks), len(body)), np.nan)
         by_block[its_blocks] = values.T
-        figures[measure] = by_block.ravel()
+        cells = np.full(by_block.shape, NO_CELL)
+        cells[its_blocks] = body.cell_numbers[:, [column.position for column in its_columns]].T
+        figures[measure], figures[f"cell_{measure}"] = by_block.ravel(), cells.ravel()
         for block, flags in zip(its_blocks, column_flags, strict=True):
             block_flags[block] = united(block_flags[block], flags)
     return figures, concat_flags(block_flags)
@@ -282,10 +285,13 @@ def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     """Without subtotals, and without rows whose figures are all blank or suppressed."""
+    ledger = body.extract.ledger
     if "contraceptive" in table.dimensions:
-        rows = rows[rows["contraceptive"] != "total"].assign(among="married")
+        rows = ledger.without(rows, rows["contraceptive"] == "total", "subtotals of methods").assign(among="married")
     if "age" in table.dimensions:
-        rows = mothers.with_womens_ages(rows) if table.name in _CENSUS_SOURCES else with_mothers_ages(rows)
+        rows = (
+            mothers.with_womens_ages(rows, ledger) if table.name in _CENSUS_SOURCES else with_mothers_ages(rows, ledger)
+        )
     if table.name == "children":
         return mothers.with_childs_sex(rows, body.extract)
     if table.name == "parities":
@@ -296,7 +302,7 @@ def _with_figures(body: Body, table: Tidy, rows: pd.DataFrame) -> pd.DataFrame:
     if blank.any():
         message = f"{blank.sum():,} figures for the {table.name} table are blank or suppressed, and are left out: row "
         body.extract.report([Finding("warning", f"{message}{listed(rows['row'][blank].unique())}.")])
-    return with_sex_as_subgroup(rows[~blank].assign(method="reported"))
+    return with_sex_as_subgroup(rows[~blank].assign(method="reported"), ledger)
 
 
 def _add(body: Body, table: Tidy, rows: pd.DataFrame, areas: pd.DataFrame) -> None:

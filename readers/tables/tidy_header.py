@@ -18,9 +18,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from fertilis.readers.languages import kinds_in, pieces
+from fertilis.readers.tables.ages import parse_age
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, key_of
-from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive, parse_age
+from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive
 from fertilis.readers.tables.mothers import CHILD_COUNTS, parse_parity
 from fertilis.readers.tables.tidy_tables import (
     DIMENSIONS,
@@ -229,6 +231,8 @@ def _meaning(label: str) -> dict[str, Any] | None:
 
 def _known_words(label: str) -> tuple[dict[str, Any], list[str]]:
     """The sex, residence and measure that single words of a label give, and the words that are left."""
+    if "fertility_rate" in kinds_in(label):
+        label = "".join("asfr " if "fertility_rate" in piece.kinds else piece.text for piece in pieces(label))
     label = _BOTH_SEXES_PREFIX.sub("both ", label.strip())
     label = _PREFIX_BEFORE_DIGIT.sub(r"\1 ", label)
     meaning: dict[str, Any] = {}

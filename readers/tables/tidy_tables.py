@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from fertilis.readers.languages import keys_of
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.mothers import CHILD_COUNTS
 from fertilis.schemas.names import words
@@ -72,30 +73,14 @@ _SYNONYMS = {
     "tfr": ("total fertility rate",),
     "cbr": ("crude birth rate",),
     "married": ("proportion married",),
-    "children_born": ("children ever born", "ceb"),
-    "children_surviving": ("surviving children", "children alive", "children still alive"),
-    "children_dead": ("dead children", "dead"),
-    "births": ("births last year", "births in the last year", "births in the last 12 months", "recent births"),
 }
+_KINDS_OF_COUNTS = {name: name for name in CHILD_COUNTS} | {"births": "recent_births"}
 ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}
+ROLE_OF_KEY |= {key: role for role, kind in _KINDS_OF_COUNTS.items() for key in keys_of(kind)}
 
-# These count only where no column with an English label has the role.
-_FOREIGN = {
-    "year": ("année", "año", "ano", "période"),
-    "sex": ("sexe", "sexo", "genre"),
-    "age": ("edad", "idade", "groupe d'âge", "groupe d'âges", "grupo de edad", "grupo de idade", "faixa etária"),
-    "population": ("población", "população", "effectif"),
-    "children_born": (
-        "enfants nés vivants",
-        "hijos nacidos vivos",
-        "filhos tidos nascidos vivos",
-        "filhos nascidos vivos",
-    ),
-    "children_surviving": ("enfants survivants", "hijos sobrevivientes", "filhos sobreviventes"),
-    "children_dead": ("enfants décédés", "hijos fallecidos", "filhos mortos"),
-    "births": ("naissances des 12 derniers mois", "nacimientos del último año", "filhos tidos no último ano"),
-}
-ROLE_OF_FOREIGN_KEY = {key_of(label): role for role, labels in _FOREIGN.items() for label in labels}
+# The words of all languages count only where no column has one of the labels above.
+_KINDS = {"year": "time", "sex": "sex", "age": "age", "population": "population", "tfr": "tfr"}
+ROLE_OF_FOREIGN_KEY = {key: role for role, kind in _KINDS.items() for key in keys_of(kind) - ROLE_OF_KEY.keys()}
 
 # Beside counts of children, these are the mothers and not a column of the population.
 MOTHERS_KEYS = ("females", "femmes", "mujeres", "mulheres")

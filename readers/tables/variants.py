@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
+from fertilis.readers.languages import pieces
 from fertilis.schemas.findings import Finding
 
 ESTIMATE = re.compile(r"estima|observ|histor|actual|census|regist|^$", re.IGNORECASE)
@@ -20,6 +21,14 @@ def year_in_name(file: str) -> int | None:
     """The year from 1900 to 2099 in a file's name, if there is just one."""
     years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", PurePosixPath(file).name))
     return int(years.pop()) if len(years) == 1 else None
+
+
+def year_made(lines: Sequence[str], file: str) -> int | None:
+    """From a note such as "Last Updated: 12/20/2023", or else from a day in the file's name, as in 20200406."""
+    of_notes = [line for line in lines if any("updated" in piece.kinds for piece in pieces(line)[:1])]
+    years = [int(year) for line in of_notes for year in re.findall(r"(?<!\d)(20\d\d)(?:\d{4})?(?!\d)", line)[:1]]
+    in_name = re.findall(r"(?<!\d)(20\d\d)(?:0[1-9]|1[0-2])[0-3]\d(?:\d{6})?(?!\d)", PurePosixPath(file).name)
+    return max(years or map(int, in_name), default=None)
 
 
 def wpp_revision(text: str) -> int | None:

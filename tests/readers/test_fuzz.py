@@ -10,10 +10,11 @@ import pytest
 from fertilis.flows.demo.survey import Round, simulate_round
 from fertilis.flows.engine.inputs import InputFile
 from fertilis.flows.steps.read_file import read_file
+from fertilis.readers.formats.numerals import read_numeral
+from fertilis.readers.tables.ages import parse_age
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import parse_age, parse_contraceptive, parse_sex, parse_subgroup
+from fertilis.readers.tables.labels import parse_contraceptive, parse_sex, parse_subgroup
 from fertilis.readers.tables.mothers import parse_parity
-from fertilis.readers.tables.numerals import read_numeral
 from fertilis.schemas.project import Bongaarts, Reading
 from support import MALAWI, ROUNDS, census, command, quick_and_slow
 

@@ -232,10 +232,7 @@ TOLD = {
 UNRECOGNISED = [
     "Country,Year,Value / Kenya,2018,3.5 / Kenya,2019,3.4",
     "Land,Jahr,Wert / Kenia,2019,3.5",
-    "iso3,Time,Under-five deaths per 1000 / KEN,2019,43",
     "Province;Code;2018;2019 / North;N1;3,5;3,4",
-    "Region,When,Gender group,Age band,Count / N,2019,Male,0-4,1 / N,2019,Male,5+,1"
-    " / N,2019,Female,0-4,1 / N,2019,Female,5+,1",
     "Age,Male,Female / 0-4,1,2 / 5+,3,4",
     'Mother\'s "years",Rate / 15-19,0.1 / 20-24,0.2',
 ]
@@ -262,7 +259,6 @@ def test_a_doubt_is_told_by_the_run(project, case):
 @pytest.mark.parametrize("table", UNRECOGNISED)
 def test_following_the_advice_gets_the_table_read(project, table):
     told = command("check", with_table(project, table, "").folder).err
-    assert ("years across" in told) == (";2018;2019" in table)
     entry = re.search(r"^\[\[source]]\n.*?\n\n", told, re.MULTILINE | re.DOTALL)[0]
     if "YYYY" in entry:
         assert 'The date "YYYY"' in project.settings(entry).refused()

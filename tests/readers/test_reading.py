@@ -7,8 +7,8 @@ import io
 import pandas as pd
 import pytest
 
+from fertilis.readers.tables.ages import OPEN, parse_age
 from fertilis.readers.tables.dates import parse_when
-from fertilis.readers.tables.labels import OPEN, parse_age
 from support import GROUPS, Project, census, command
 
 CLEAN = census("07", size=400_000, grouped=True, geo_name="São Tomé")

@@ -18,6 +18,7 @@ PROBES = {
     **{"name": "other", "simulated": True, "citation": "Someone", "date": 1987, "window_months": 12},
     **{"table": "targets", "value": "tmfr", "sheet": "nowhere", "encoding": "cp500", "delimiter": "~"},
     **{"by": "nowhere", "district": "nowhere", "fill_down": "nowhere", "unused": "nowhere"},
+    **{"sum": "nowhere", "day": "31 December"},
     **{"keep": {"nowhere": "a"}, "drop": {"nowhere": "a"}, "recode": {"nowhere": {"a": "b"}}},
     **{"columns": {"geo_level": "nowhere"}, "constants": {"parent_id": "UP"}},
     "units": dict.fromkeys(["tfr", "asfr", "cpr", "q5", "imr"], "per_100000") | {"population": "millions"},
@@ -40,6 +41,7 @@ REAL = [
 OWN = [
     census(grouped=True).to_csv(index=False),
     "geo_id,year,tfr\nA,2000,3\n",
+    "Region,Jahr,Gesamtfertilitätsrate\nA,2000,3\n",
     "alias,geo_id\na,A\n",
     "from_id,to_id\na,A\n",
     "response,term,coefficient\ncm,constant,1\n",
@@ -58,7 +60,7 @@ def first_rows(path):
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
-    """One small file for each layout that the recogniser knows, and two tidy tables."""
+    """One small file for each layout that the recogniser knows, two tidy tables and a cube."""
     files = {f"{at}.csv": text for at, text in enumerate(OWN)} | {name: case[0] for name, case in CASES.items()}
     for pattern in REAL:
         paths = sorted(shared("data").glob(pattern))
@@ -76,7 +78,7 @@ def samples(tmp_path_factory):
             Read(path)
     known = {layout.description for layout in (*recognise.LAYOUTS, *recognise.INTERNATIONAL)}
     assert known - found.keys() == {"the World Bank's notes"}  # which are passed over
-    return [*found.values(), folder / "0.csv", folder / "1.csv"]
+    return [*found.values(), folder / "0.csv", folder / "1.csv", folder / "2.csv"]
 
 
 def same_rows(one, other):

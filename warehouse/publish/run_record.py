@@ -20,10 +20,11 @@ Row = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Run:
-    """`details`, `files` and `steps` are rows of meta.runs, meta.files and meta.steps, without the run's number."""
+    """`details` is a row of meta.runs, and the next three are rows of their meta tables, without the run's number."""
 
     details: Row
     files: Sequence[Row]
+    figure_counts: Sequence[Row]
     steps: Sequence[Row]
     findings: Sequence[Finding]
     preferences: Indicators
@@ -61,6 +62,7 @@ def record_run(connection: Connection, run: Run, run_id: int, tables: Iterable[R
     _append(connection, meta.FILES, run.files, run_id=run_id)
     _append(connection, meta.STEPS, run.steps, run_id=run_id)
     _replace(connection, meta.TABLES, tables)
+    _replace(connection, meta.FIGURE_COUNTS, run.figure_counts)
     _replace(connection, meta.FINDINGS, map(asdict, run.findings))
     flags = [{"flag": name, "meaning": meaning, "caution": caution_of(name)} for name, meaning in MEANINGS.items()]
     _replace(connection, meta.FLAGS, flags)

@@ -17,12 +17,15 @@ from fertilis.schemas.countries import COUNTRIES, country_of
 from fertilis.schemas.countries.world import Nation, nation_coded, nation_in_dhs, nation_named
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.names import words
-from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, PUBLISHED_LAYOUTS
+from fertilis.schemas.project import SETTINGS_FILE
+from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, OFFICE_LAYOUT, PUBLISHED_LAYOUTS
 
 # A table is of countries if this share of its largest areas are. Half the codes of US states are also countries'.
 _MOSTLY = 0.75
-_CENSUS, _OWN_TABLE, _SURVEY, _MORTALITY, _PUBLISHER = range(5)  # the ranks of sources, the most preferred first
+# The ranks of sources, the most preferred first.
+_CENSUS, _OWN_TABLE, _SURVEY, _OFFICE, _MORTALITY, _PUBLISHER = range(6)
 _KEEP_THEIR_IDS = _CENSUS, _OWN_TABLE
+_GIVE_NAMES = *_KEEP_THEIR_IDS, _OFFICE
 _USE_STANDARD_CODES = _SURVEY, _PUBLISHER
 _NUMERIC_CODE_DIGITS = 3
 
@@ -35,17 +38,25 @@ class _Spelling(NamedTuple):
 
 
 def country_ids(
-    mentions: list[Mention], layouts: Mapping[str, set[str]], aliased: Callable[[Mention], str], log: Log
+    mentions: list[Mention],
+    layouts: Mapping[str, set[str]],
+    aliased: Callable[[Mention], str],
+    not_countries: list[str],
+    log: Log,
 ) -> dict[tuple[str, str], str]:
     """The id that a source's country takes, by source and given id, wherever the two differ."""
     ranks = {source: _rank(own) for source, own in layouts.items()}
-    names = {each.geo_id: each.geo_name for each in mentions if each.geo_name and ranks[each.source] in _KEEP_THEIR_IDS}
+    names = {each.geo_id: each.geo_name for each in mentions if each.geo_name and ranks[each.source] in _GIVE_NAMES}
     largest = _largest_areas(mentions)
-    distinct_ids = {(aliased(each), ranks[each.source] in _KEEP_THEIR_IDS) for own in largest.values() for each in own}
+    for geo_id in set(not_countries) - {each.geo_id for own in largest.values() for each in own}:
+        log.report([Finding("warning", f'not_countries has no effect on "{geo_id}".', "Correct it.", SETTINGS_FILE)])
+    distinct_ids = {(aliased(each), ranks[each.source] in _GIVE_NAMES) for own in largest.values() for each in own}
     if len(distinct_ids) < 2:
         return {}
     spellings = []
     for source, own in largest.items():
+        if ranks[source] not in _USE_STANDARD_CODES:
+            own = [each for each in own if each.geo_id not in not_countries]
         for mention, nation in _nations(own, ranks[source], names):
             spellings.append(_Spelling(ranks[source], aliased(mention), nation, mention))
     spellings.sort(key=lambda each: (each.rank, each.mention.named, each.geo_id))
@@ -64,6 +75,7 @@ def country_ids(
             chosen[spelling.nation] = geo_id
             meanings[geo_id] = spelling.nation
     _warn(spellings, chosen, meanings, names, log)
+    _list_ids_taken_for_countries(spellings, names, log)
 
     changed = {}
     for spelling in spellings:
@@ -113,6 +125,8 @@ def _rank(layouts: set[str]) -> int:
         return _PUBLISHER
     if layouts <= DHS_LAYOUTS:
         return _SURVEY
+    if layouts == {OFFICE_LAYOUT}:
+        return _OFFICE
     if layouts == {"mortality"}:  # which has no results of its own, and is useless apart from its census
         return _MORTALITY
     return _CENSUS if any(each.startswith(("population", "census_")) for each in layouts) else _OWN_TABLE
@@ -185,3 +199,18 @@ def _warn(
                 f"{each.nation.name}, and has the id {chosen[each.nation]}.",
                 f"If your table means {each.nation.name}, say so in a column geo_name.",
             )
+
+
+def _list_ids_taken_for_countries(spellings: list[_Spelling], names: Mapping[str, str], log: Log) -> None:
+    """GA may be Gabon or Georgia. It matters where a world-wide file then adds its figures to the user's area."""
+    published = {each.nation for each in spellings if each.rank == _PUBLISHER}
+    taken = {
+        each.geo_id: each.nation.name
+        for each in spellings
+        if each.rank in _GIVE_NAMES and each.nation in published and each.mention.geo_level != "country"
+        if names.get(each.geo_id, each.geo_id) == each.geo_id and nation_coded(each.geo_id)
+    }
+    if taken:
+        pairs = ", ".join(f"{geo_id} for {name}" for geo_id, name in sorted(taken.items()))
+        remedy = f'If not, set not_countries = ["{min(taken)}"] under [areas]. A column geo_name also settles it.'
+        log.warn(f"These ids are taken for countries, and joined to a publisher's figures: {pairs}.", remedy)

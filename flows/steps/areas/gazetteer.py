@@ -1,6 +1,6 @@
 """The areas known so far, and finding one by name within its parent."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
 from fertilis.schemas.names import match_key
 
 _SIMILAR_ENOUGH = 75
+_MOSTLY = 0.75
 
 
 class Mention(NamedTuple):
@@ -21,6 +22,8 @@ class Mention(NamedTuple):
     named: bool
     file: str
     row: int | None
+    is_whole: bool = False  # it contains all the other areas of its table
+    parent_is_found: bool = False  # by `tree`, and not stated by the file
 
     @property
     def key(self) -> tuple[str, str]:
@@ -28,7 +31,7 @@ class Mention(NamedTuple):
 
     def of_parent(self) -> "Mention":
         """The same row, taken as a mention of the area's parent."""
-        return self._replace(geo_id=self.parent_id or "", geo_name=None, parent_id=None)
+        return self._replace(geo_id=self.parent_id or "", geo_name=None, parent_id=None, is_whole=False)
 
 
 @dataclass
@@ -93,6 +96,40 @@ class Gazetteer:
                 if country.geo_id in self.areas.keys() - self.namesakes and match_key(country.name) == key:
                     return country.geo_id
         return None
+
+    def lineage(self, geo_id: str) -> list[str]:
+        """The area and its ancestors, upwards. It stops before any would come twice."""
+        lineage = [geo_id]
+        while (parent := self.areas.get(lineage[-1], Area()).parent) and parent not in lineage:
+            lineage.append(parent)
+        return lineage
+
+    def find_by_company(self, named: list[Mention]) -> dict[tuple[str, str], str]:
+        """Names with no stated parent are looked for anywhere, if most of their source's are found so.
+
+        Of a province and a district of one name, it is the one at the level where the others were found.
+        """
+        anywhere: dict[str, list[str]] = defaultdict(list)
+        for (_, name), ids in self._by_name.items():
+            anywhere[name] += ids
+        by_source: dict[str, dict[tuple[str, str], list[str]]] = defaultdict(dict)
+        for each in named:
+            if each.parent_is_found or not each.parent_id:
+                by_source[each.source][each.key] = anywhere.get(match_key(each.geo_name or each.geo_id), [])
+        found = {}
+        for own in by_source.values():
+            depths = Counter(len(self.lineage(ids[0])) for ids in own.values() if len(ids) == 1)
+            if len(own) < 3 or not depths or sum(map(bool, own.values())) < _MOSTLY * len(own):
+                continue
+            for key, ids in own.items():
+                ids = (
+                    ids
+                    if len(ids) == 1
+                    else [each for each in ids if len(self.lineage(each)) == max(depths, key=depths.__getitem__)]
+                )
+                if len(ids) == 1:
+                    found[key] = ids[0]
+        return found
 
     def suggest(self, name: str, among: list[str]) -> str | None:
         from rapidfuzz import fuzz, process  # only a run with unmatched names needs it

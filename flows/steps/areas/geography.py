@@ -1,6 +1,6 @@
 """The step that gives every source's areas one id each, and arranges them in a hierarchy. matcher.py finds the ids."""
 
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -8,32 +8,44 @@ from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.areas.crosswalk import links_by_source
 from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
 from fertilis.flows.steps.areas.matcher import Matcher
-from fertilis.schemas import core, raw
+from fertilis.flows.steps.areas.tree import with_found_parents
+from fertilis.schemas import core, raw, work
 from fertilis.schemas.findings import Finding
+from fertilis.schemas.project import Areas, TidyTable
+from fertilis.schemas.publishers import OFFICE_LAYOUT
 
 _LEVELS_BY_DEPTH = ("country", "region", "district")
+_OPEN_LAYOUTS = {*get_args(TidyTable), OFFICE_LAYOUT}  # a publisher's own layout gives its tree
 
 
-@step(writes=(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK))
+@step(writes=(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK, work.FOUND_PARENTS))
 def geography(
+    settings: Areas,
     log: Log,
     sources: pd.DataFrame = needs(raw.SOURCES),
     areas: pd.DataFrame = reads(raw.AREAS),
     aliases: pd.DataFrame = reads(raw.ALIASES),
     links: pd.DataFrame = reads(raw.CROSSWALK),
+    population: pd.DataFrame = reads(raw.OF[core.POPULATION], categorical=True),
+    births: pd.DataFrame = reads(raw.OF[core.BIRTHS], categorical=True),
 ) -> Tables:
     sources = sources.drop_duplicates(["source", "layout"]).sort_values(["source", "layout"])
     aliases = aliases.drop_duplicates(["alias", "parent_id", "geo_id"])
     layouts = {str(source): set(own) for source, own in sources.groupby("source")["layout"]}
     mentions = [Mention(**record._asdict()) for record in _records(areas)]
+    if settings.find_tree:
+        counts = [population.rename(columns={"population": "count"}), births.rename(columns={"births": "count"})]
+        of_any_office = {source for source, own in layouts.items() if own <= _OPEN_LAYOUTS}
+        mentions = with_found_parents(mentions, of_any_office, counts, log)
     matcher = Matcher(_records(aliases), links_by_source(links, areas, sources, log), log)
-    matcher.match_all(mentions, layouts)
+    matcher.match_all(mentions, layouts, settings.not_countries)
     return {
         core.SOURCES: sources,
         core.GEOGRAPHY: _hierarchy(matcher.known, {mention.geo_id for mention in mentions}, log),
         core.AREA_MATCHES: pd.DataFrame([vars(match) for match in matcher.matches.values()]),
         core.ALIASES: aliases,
         core.CROSSWALK: matcher.remaining_links(),
+        work.FOUND_PARENTS: pd.DataFrame({"geo_id": sorted(matcher.with_found_parents)}),
     }
 
 
@@ -52,7 +64,7 @@ def _hierarchy(known: Gazetteer, mentioned: set[str], log: Log) -> pd.DataFrame:
     provinces = only_parents if len(only_parents) > 1 else set()
     rows = []
     for geo_id, area in sorted(areas.items()):
-        lineage = _lineage(geo_id, areas)
+        lineage = known.lineage(geo_id)
         top = lineage[-1]
         if areas[top].parent == geo_id:
             message = f"parent_id runs in a circle: {' is in '.join([*lineage, geo_id])}."
@@ -63,13 +75,3 @@ def _hierarchy(known: Gazetteer, mentioned: set[str], log: Log) -> pd.DataFrame:
         leads_to_circle = bool(areas[top].parent)
         rows.append((geo_id, area.name or geo_id, area.level or level, None if leads_to_circle else area.parent))
     return pd.DataFrame(rows, columns=["geo_id", "geo_name", "geo_level", "parent_id"])
-
-
-def _lineage(geo_id: str, areas: dict[str, Area]) -> list[str]:
-    """The area and its ancestors, upwards. It stops before any would come twice."""
-    lineage = [geo_id]
-    parent = areas[geo_id].parent
-    while parent and parent not in lineage:
-        lineage.append(parent)
-        parent = areas[parent].parent
-    return lineage

@@ -18,14 +18,16 @@ with the same name and parent are taken to be the same land unless a crosswalk s
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.areas.countries import country_ids, namesakes
-from fertilis.flows.steps.areas.gazetteer import Gazetteer, Mention
-from fertilis.schemas.countries import LATER_REGIONS, country_of
+from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
+from fertilis.flows.steps.areas.tree import ids_of_totals
+from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import match_key
@@ -54,28 +56,34 @@ class Matcher:
         """`aliases` are records of raw.aliases, and `links` the crosswalk's rows for each source."""
         self.known = Gazetteer()
         self.matches: dict[SourceAndId, Match] = {}
+        self.with_found_parents: set[str] = set()  # the final ids of the areas whose parent no file states
         self._log = log
+        self._by_company: dict[SourceAndId, str] = {}
         self._links = links
         self._parts_of_target = Counter(zip(links["source"], links["to_id"], strict=True))
         self._aliases = _by_parent_and_name(aliases, log)
         self._countries: dict[SourceAndId, str] = {}
         self._unmatched_ids: dict[ParentAndName, str] = {}
 
-    def match_all(self, mentions: list[Mention], layouts: dict[str, set[str]]) -> None:
+    def match_all(self, mentions: list[Mention], layouts: dict[str, set[str]], not_countries: list[str]) -> None:
         """Fills `known` and `matches`. `layouts` are those of each source's files."""
         coded = [mention for mention in mentions if not mention.named]
         named_once = {mention.key: mention for mention in mentions if mention.named}
-        named = sorted(named_once.values(), key=_parents_first)
+        named = sorted(named_once.values(), key=partial(_parents_first, mentions=named_once))
 
+        totals = ids_of_totals(mentions)
+        for mention in coded:
+            if mention.key in totals:
+                self._record(mention, totals[mention.key], "name")
         self._restore_zeros(coded)
         self._apply_aliases(coded)
-        self._countries = country_ids(mentions, layouts, self._id_after_alias, self._log)
+        self._countries = country_ids(mentions, layouts, self._id_after_alias, not_countries, self._log)
         self._join_countries(mentions)
-        self.known.namesakes = namesakes(coded, self._log)
+        self.known.namesakes = namesakes(coded, self._log) | (COUNTRIES.keys() & not_countries)
 
         # A world-wide file comes last, so that the user's "Georgia" or "Atlantis" is not looked for among its names.
         worldwide = []
-        for mention in coded:
+        for mention in sorted(coded, key=lambda each: each.parent_is_found):  # a stated parent comes first
             if not mention.parent_id and layouts[mention.source] <= PUBLISHED_LAYOUTS:
                 worldwide.append(mention)
             else:
@@ -83,6 +91,7 @@ class Matcher:
 
         in_crosswalk = self._apply_crosswalk([*coded, *named])
         self.known.index()
+        self._by_company = self.known.find_by_company(named)
         for mention in named:
             if mention.key not in in_crosswalk:
                 self._match_named(mention)
@@ -176,12 +185,20 @@ class Matcher:
                 if each.key in self._countries and each.key not in self.matches:
                     self._record(each, self._countries[each.key], "country")
 
+    def _add(self, geo_id: str, mention: Mention, parent: str | None, coded: bool) -> Area:
+        if mention.parent_is_found and parent:
+            if geo_id in self.known.lineage(parent):  # another file has them the other way round
+                parent = None
+            elif not self.known.areas.get(geo_id, Area()).parent:
+                self.with_found_parents.add(geo_id)
+        return self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded)
+
     def _add_coded(self, mention: Mention) -> None:
         geo_id, parent = self._final_id(mention.source, mention.geo_id), self._parent_of(mention)
         if parent == geo_id:  # some tables make the largest area its own parent
             parent = None
-        area = self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded=True)
-        if parent and area.parent != parent and not country_of(geo_id):
+        area = self._add(geo_id, mention, parent, coded=True)
+        if parent and area.parent != parent and not country_of(geo_id) and not mention.parent_is_found:
             message = f"{geo_id} has the parent {parent} here, and {area.parent} elsewhere."
             remedy = "Give each area one parent, and areas in different places different ids."
             self._log.report([Finding("error", message, remedy, mention.file, mention.row, "parent_id")])
@@ -225,7 +242,7 @@ class Matcher:
         # If the crosswalk builds that area from several of this source's areas, this one is not all of it.
         has_other_parts = self._parts_of_target[mention.source, geo_id] > 1
         self._record(mention, geo_id, matched_by, flag("boundary_changed", has_other_parts))
-        self.known.add(geo_id, mention.geo_name, mention.geo_level, None if geo_id == parent else parent, coded=False)
+        self._add(geo_id, mention, None if geo_id == parent else parent, coded=False)
 
     def _find(self, mention: Mention, parent: str | None) -> tuple[str | None, str]:
         """The id of a named area, or None; and how it was found."""
@@ -239,18 +256,21 @@ class Matcher:
             return country, "name" if country_of(country) else "country"
         if mention.geo_id in self.known.areas and self.known.areas[mention.geo_id].coded:
             return mention.geo_id, "name"
-        return self.known.find(mention.geo_name or mention.geo_id, parent), "name"
+        return self.known.find(mention.geo_name or mention.geo_id, parent) or self._by_company.get(mention.key), "name"
 
     def _keep_unmatched(self, mention: Mention, parent: str | None) -> None:
         """Its provisional id is moved under its parent's final id. Sources that have the same name share that id."""
-        own_id = (parent or "") + mention.geo_id.removeprefix(mention.parent_id or "")
-        own_id = self._unmatched_ids.setdefault((parent, match_key(own_id)), own_id)
+        stated_parent = None if mention.parent_is_found else parent
+        own_id = (
+            stated_parent + mention.geo_id.removeprefix(mention.parent_id or "") if stated_parent else mention.geo_id
+        )
+        own_id = self._unmatched_ids.setdefault((stated_parent, match_key(own_id)), own_id)
         match_was_expected = bool(self.known.candidates(parent)) and mention.geo_level != "country"
         if match_was_expected:
             self._record(mention, own_id, "unmatched", flag("unmatched_area"))
         elif own_id != mention.geo_id:
             self._record(mention, own_id, "name")
-        self.known.add(own_id, mention.geo_name, mention.geo_level, parent, coded=False)
+        self._add(own_id, mention, parent, coded=False)
 
     def _suggest_matches(self, unmatched: list[Match]) -> None:
         """The most similar name among the coded areas that the same source has not already been matched to."""
@@ -291,6 +311,9 @@ def _by_parent_and_name(aliases: list[Any], log: Log) -> dict[ParentAndName, Any
     return found
 
 
-def _parents_first(mention: Mention) -> tuple[int, str, str]:
-    """A provisional id extends its parent's, so a longer parent id means a smaller area."""
-    return len(mention.parent_id or ""), mention.geo_id, mention.source
+def _parents_first(mention: Mention, mentions: dict[SourceAndId, Mention]) -> tuple[int, int, str, str]:
+    """A provisional id extends its stated parent's, so a longer parent id means a smaller area."""
+    depth, above = 0, mention
+    while above.parent_is_found and (above.source, above.parent_id or "") in mentions:
+        depth, above = depth + 1, mentions[above.source, above.parent_id or ""]
+    return 0 if mention.parent_is_found else len(mention.parent_id or ""), depth, mention.geo_id, mention.source

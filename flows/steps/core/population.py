@@ -10,19 +10,19 @@ from fertilis.flows.steps.core.population_checks import CensusTable
 from fertilis.flows.steps.core.population_sums import KEY, with_all_regions, with_sums
 from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
-from fertilis.schemas import core, raw, work
+from fertilis.schemas import core, meta, raw, work
 from fertilis.schemas.countries import COUNTRIES, country_of
 from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.keys import distinct
-from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
+from fertilis.schemas.publishers import LENIENT_LAYOUTS, PUBLISHED_LAYOUTS
 from fertilis.schemas.raw import ALL_AGES
 
 _MANY_PEOPLE = 100_000
 _MOST_NAMED_IN_FULL = 30
 
 
-@step(writes=(core.POPULATION, work.CENSUS_WOMEN))
+@step(writes=(core.POPULATION, work.CENSUS_WOMEN, work.POPULATION_FATES))
 def population(
     log: Log,
     rows: pd.DataFrame = needs(raw.OF[core.POPULATION], categorical=True),
@@ -30,27 +30,32 @@ def population(
     crosswalk: pd.DataFrame = reads(core.CROSSWALK),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     sources: pd.DataFrame = reads(core.SOURCES),
+    found_parents: pd.DataFrame = reads(work.FOUND_PARENTS),
 ) -> Tables | None:
     rows = each_once(core.POPULATION, matched_rows(core.POPULATION, rows, matches, log), KEY, log)
     _check_one_round(rows, log)
-    published = sources["source"][sources["layout"].isin(PUBLISHED_LAYOUTS)]
-    _question_fractions(rows[~rows["source"].isin(published)], log)
+    in_known_units = sources["source"][sources["layout"].isin(PUBLISHED_LAYOUTS)]
+    _question_fractions(rows[~rows["source"].isin(in_known_units)], log)
+    published = sources["source"][sources["layout"].isin(LENIENT_LAYOUTS)]
     table = CensusTable(rows, sources["source"][sources["set_aside_faults"]], published, log)
     table.check_ages()
     table.check_sexes()
     table.check_residences()
-    table.check_parents(_parents(geography, crosswalk), _has_all_parts(table.series, sources))
+    stated = geography[~geography["geo_id"].isin(found_parents["geo_id"])]  # a user is not refused for our guess
+    table.check_parents(_parents(stated, crosswalk), _has_all_parts(table.series, sources))
     table.check_subtotals()
     if log.failed or not table.usable.all():
         return None
 
     series = table.series.reset_index(drop=True)
-    rows = rows[_kept(table, log) & (rows["sex"] != "both")].drop(columns="column")
+    kept = _kept(table, log) & (rows["sex"] != "both")
+    fates = _fates(rows[~kept], table)
+    rows = rows[kept].drop(columns="column")
     add_flag(rows, "ages_set_aside", rows["age"] == ALL_AGES)
     rows["age"] = rows["age"].where(rows["age"] >= 0)
     rows = with_sums(rows, series, parents_of(geography), sources, log)
     rows = with_combined_areas(core.POPULATION, rows, crosswalk, None, log)
-    return {core.POPULATION: rows, work.CENSUS_WOMEN: _latest_women(rows)}
+    return {core.POPULATION: rows, work.CENSUS_WOMEN: _latest_women(rows), work.POPULATION_FATES: fates}
 
 
 def _check_one_round(rows: pd.DataFrame, log: Log) -> None:
@@ -107,6 +112,14 @@ def _kept(table: CensusTable, log: Log) -> pd.Series:
             "They keep their stated totals, and get no estimates.",
         )
     return finest.mask(set_aside, (rows["age"] == ALL_AGES) & (rows["subgroup"] == "total"))
+
+
+def _fates(dropped: pd.DataFrame, table: CensusTable) -> pd.DataFrame:
+    """How many of each file's figures were only totals, and how many were set aside."""
+    set_aside = is_in(dropped, table.series[table.set_aside], SERIES).rename("set_aside")
+    counts = dropped.groupby(["file", set_aside]).size().reset_index(name="figures")
+    fate = counts["set_aside"].map({True: meta.PASSED_OVER, False: meta.CHECKED})
+    return counts.assign(fate=fate, reason=counts["set_aside"].map({True: "areas whose counts do not add up"}))
 
 
 def _latest_women(rows: pd.DataFrame) -> pd.DataFrame:

@@ -32,6 +32,8 @@ from fertilis.transforms.ages import OPEN
 RESIDENCES = ["residence=rural", "residence=urban"]
 _RESTORE = "Compare with the original table. To go on without this area, set set_aside_faults = true in a [[source]]."
 _PARTS_USED = "The parts are used, and this figure is not."
+_SET_ASIDE = "The area is set aside."
+_REASONS_SHOWN = 3  # of each kind, for areas that are set aside
 _USED_AS_STATED = "Each is used as it stands."
 # Two counts agree if they are within half a person, and for counts with decimals also this share.
 _HALF_A_PERSON, _TOLERANCE = 0.5, 1e-4
@@ -241,11 +243,12 @@ class CensusTable:
         differs = whole_numbers | (difference > _HALF_A_PERSON + _TOLERANCE * rows["population"])
         beyond_rounding = difference > _ROUNDED_PEOPLE + _ROUNDED_SHARE * rows["population"]
         rows = rows[differs & (beyond_rounding | ~rows["source"].isin(self._published))]
+        template = "{geo_id} has {population:,.10g} here, but its " + parts + " sum to {summed:,.10g}."
         if severity == "error":
             lenient = rows["source"].isin(self._lenient_sources)
+            self._report(rows[lenient].head(_REASONS_SHOWN), template, _SET_ASIDE, "note")
             self.faulty |= is_in(self.series, rows[lenient], SERIES)
             rows = rows[~lenient]
-        template = "{geo_id} has {population:,.10g} here, but its " + parts + " sum to {summed:,.10g}."
         self._report(rows, template, remedy, severity)
 
     def _rows_of(self, series: pd.MultiIndex) -> pd.DataFrame:
@@ -265,6 +268,7 @@ class CensusTable:
             published = series.isin(self._published, level="source")
             if published.any():
                 self.faulty |= self.faulty.index.isin(series[published])
+                self._report_series(series[published][:_REASONS_SHOWN], message, _SET_ASIDE, "note", at)
                 series = series[~published]
         if series.empty:
             return

@@ -2,10 +2,14 @@
 
 import re
 from decimal import Decimal
-from math import isfinite, nan
+from math import isfinite, isnan, nan
 from typing import Any, NamedTuple
 
-from fertilis.readers.formats.sheet import text_of
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fertilis.readers.formats.sheet import Cells, text_of
 
 _DASHES = {"-", "--", "–", "—", "−"}
 _MISSING = {"", ":", "*", "**", "x", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
@@ -58,6 +62,18 @@ def read_numeral(cell: Any) -> Numeral:
     percent = text.endswith("%")
     text = text.removesuffix("%").strip()
     return Numeral(_value(_WITH_POINT, text), _value(_WITH_COMMA, text), bracketed=bracketed, percent=percent)
+
+
+def is_figure(cell: Any) -> bool:
+    if isinstance(cell, float):
+        return isfinite(cell)
+    numeral = read_numeral(cell)
+    return not (isnan(numeral.with_point) and isnan(numeral.with_comma))
+
+
+def are_figures(cells: Cells) -> NDArray[np.bool_]:
+    codes, distinct = pd.factorize(cells.ravel(), use_na_sentinel=False)
+    return np.array([is_figure(cell) for cell in distinct], dtype=bool)[codes].reshape(cells.shape)
 
 
 def _value(pattern: re.Pattern[str], text: str) -> float:
