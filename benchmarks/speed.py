@@ -63,6 +63,35 @@ def small(scratch):
     yield verdict(f"Four rows, in CPU time / the same with {RELEASE}", now / then, 0.67, f"{now:.2f} s")
 
 
+def offices(scratch):
+    """Each table is refused for want of a setting, and the refusal includes the trial of its guess."""
+    refuse = "import sys, subprocess; sys.exit(subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode != 1)"
+    sheets = pd.read_excel(next((DATA / "offices").glob("projecoes*")), None, header=None, engine="calamine")
+    cases = {
+        "New Zealand, with no area": ("offices/DPE403905_20230322_103055_56.csv.gz", 'constants = { geo_id = "NZ" }'),
+        "Brazil's 33 sheets, called deaths": (None, 'value = "population"'),
+    }
+    for number, (label, (file, setting)) in enumerate(cases.items()):
+        entry = f'[[source]]\npath = "extracts/*"\n{setting}'
+        refused, read = (
+            project(scratch / f"{name}{number}", *filter(None, [file]), settings=text)
+            for name, text in (("refused", ""), ("read", entry))
+        )
+        for folder in () if file else (refused, read):
+            with pd.ExcelWriter(folder / "extracts/table.xlsx") as book:
+                for name, sheet in sheets.items():
+                    sheet.replace("(?i)população", "óbitos", regex=True).to_excel(
+                        book, sheet_name=name, header=False, index=False
+                    )
+        cost = best_of(
+            3,
+            refused=partial(process, sys.executable, "-c", refuse, *FERTILIS, "check", refused),
+            read=partial(process, *FERTILIS, "check", read),
+        )
+        ratio = cost["refused"].seconds / cost["read"].seconds
+        yield verdict(f"{label}: refusing / checking", ratio, 1, f"{cost['refused'].seconds:.1f} s")
+
+
 def prefect(scratch):
     folder, home = project(scratch / "flow", "india/c13"), scratch / "home"
     settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | DEFAULTS
@@ -158,7 +187,7 @@ def scale(scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (india, small, prefect, function, survey, scale)}
+    parts = {part.__name__: part for part in (india, small, offices, prefect, function, survey, scale)}
     with TemporaryDirectory() as folder:
         verdicts = [met for name in sys.argv[1:] or parts for met in parts[name](Path(folder))]
     sys.exit(not all(verdicts))

@@ -30,6 +30,7 @@ class Extract:
         self.place = file  # grows to name the member or sheet that is being read
         self.options = options
         self.dated_by_name = False
+        self.is_a_trial = False  # of guessed settings
         self.year_made: int | None = None  # where the table says when it was made
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.findings: list[Finding] = []

@@ -16,9 +16,11 @@ The order of the layouts matters, because the first that fits is taken. `LAYOUTS
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from fertilis.readers.cubes.advice import may_be_cubes, read_cubes
+from fertilis.readers.cubes.blocks import blocks_of
 from fertilis.readers.cubes.from_sheets import cubes_of
 from fertilis.readers.cubes.measures import COUNTS, RATES
 from fertilis.readers.cubes.times import DateStyle, time_in
@@ -47,6 +49,7 @@ from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, candidate_headers
 from fertilis.readers.tables.layout import Layout
+from fertilis.readers.tables.mothers import CHILD_COUNTS
 from fertilis.readers.tables.sections import with_sections
 from fertilis.readers.tables.tidy import read_tidy
 from fertilis.readers.tables.tidy_header import TidyHeader, interpret
@@ -158,8 +161,12 @@ def _read_as_tidy(
 
 
 def _is_beyond_cubes(found: TidyHeader) -> bool:
-    """Whether it has figures, such as children born, that only the tidy tables take."""
-    return any(column.measure not in (None, *COUNTS, *RATES) for column in found.values)
+    """Whether it has figures, such as children born, that only the tidy tables take.
+
+    In an office's table, a column called Married or Share is more likely a part of a population.
+    """
+    others = {column.measure for column in found.values} - {None, *COUNTS, *RATES}
+    return bool(others.intersection(CHILD_COUNTS) or (others and (found.tables or "geoid" in found.header.keys)))
 
 
 def _has_dates(sheet: Sheet, found: TidyHeader) -> bool:
@@ -174,6 +181,8 @@ def _has_dates(sheet: Sheet, found: TidyHeader) -> bool:
 def _read_tidy(
     sheet: Sheet, with_headings: Sheet, found: TidyHeader, options: Reading, extract: Extract
 ) -> Unrecognised | None:
+    if _takes_in_data(sheet, found, options) and not _is_beyond_cubes(found):
+        return Unrecognised(0, "Its header was not found.", "Name its columns with columns in a [[source]].")
     _check_header(found, options)
     attempt = extract.copy()
     if options.date != extract.options.date:
@@ -194,6 +203,16 @@ def _read_tidy(
     ):
         extract.adopt(attempt)
     return why
+
+
+def _takes_in_data(sheet: Sheet, found: TidyHeader, options: Reading) -> bool:
+    """A first row of data, such as "Population, 2023, Male, 0-4", can pass for the header of a wide table."""
+    if found.header.end == 1 or "geoid" in found.header.keys:
+        return False
+    top = replace(sheet, cells=sheet.cells[: found.header.end + _ROWS_SAMPLED])
+    blocks, _ = blocks_of(top, options)
+    last_row = found.header.end - 1
+    return any(block.header_rows and {last_row, last_row + 1} <= {*block.data_rows} for block in blocks)
 
 
 def _has_clashes(attempt: Extract, before: Extract) -> bool:

@@ -1,7 +1,8 @@
 """Reading every sheet of a tabular file: by a known layout, as a tidy table, or else as a cube."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -62,8 +63,12 @@ def _read_cube_format(cubes: list[Cube], place: str, extract: Extract) -> None:
     for cube in cubes:
         sheet = extract.ledger.open(Sheet(cube.figures[["content"]].to_numpy(dtype=object)), place)
         numbered.append(replace(cube, figures=cube.figures.assign(cell=np.ravel(sheet.cell_numbers), file=place)))
-    if attempts := read_cubes(numbered, extract):
-        raise DataError([refusal_of(attempts, numbered, extract)])
+    _read_cubes_or_refuse(numbered, extract)
+
+
+def _read_cubes_or_refuse(cubes: list[Cube], extract: Extract) -> None:
+    if attempts := read_cubes(cubes, extract):
+        raise DataError([refusal_of(attempts, extract, partial(_read_cubes_or_refuse, cubes))])
 
 
 def _read_sheets(sheets: list[Sheet], item: Item, extract: Extract) -> None:
@@ -90,10 +95,16 @@ def _read_sheets(sheets: list[Sheet], item: Item, extract: Extract) -> None:
             extract.report([Finding(severity, f"This sheet is not read. {why.message}", file=sheet.place)])
             extract.ledger.pass_over(sheet.cell_numbers, "a sheet that is not read")
     elif others:
-        _read_as_cubes(others, unread, item, extract)
+        _read_as_cubes(others, unread, item, extract, read_again=partial(_read_sheets, sheets, item))
 
 
-def _read_as_cubes(sheets: list[Sheet], unread: dict[str, Unrecognised], item: Item, extract: Extract) -> None:
+def _read_as_cubes(
+    sheets: list[Sheet],
+    unread: dict[str, Unrecognised],
+    item: Item,
+    extract: Extract,
+    read_again: Callable[[Extract], None],
+) -> None:
     """If that fails too, the refusal is that of the reading which came nearest."""
     place = max(unread, key=lambda each: unread[each].likeness)
     why = unread[place]
@@ -103,9 +114,10 @@ def _read_as_cubes(sheets: list[Sheet], unread: dict[str, Unrecognised], item: I
         attempts = read_cubes(cubes, extract) if cubes else []
         if attempts is None:
             return
-        has_obstacles = any(each.obstacles for each in attempts)
-        if attempts and (not is_like_a_table or why.lacks_an_area or (has_obstacles and not why.is_of_a_layout)):
-            finding, is_like_a_table = refusal_of(attempts, cubes, extract), any(each.is_of_use for each in attempts)
+        is_of_use = any(each.is_of_use for each in attempts)
+        is_nearer = is_of_use or why.lacks_an_area or any(each.obstacles for each in attempts)
+        if attempts and (not is_like_a_table or (is_nearer and not why.is_of_a_layout)):
+            finding, is_like_a_table = refusal_of(attempts, extract, read_again), is_of_use
     suffix = PurePosixPath(item.name).suffix.lower()
     was_unpacked = suffix == ".gz" and item.path is None
     if item.kind == "text" and suffix in _BINARY_SUFFIXES and not was_unpacked:

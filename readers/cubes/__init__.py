@@ -9,10 +9,11 @@ PC-Axis and JSON-stat files are cubes already. A sheet becomes one first:
 Then `read` takes every cube through the same stages:
 
     settings      applies columns, unused, recode, keep and drop
-    roles         decides what each dimension stands for, from the `meanings` of its labels and their `times`
+    roles         decides what each dimension stands for, from the `meanings` of its labels and their `times`.
+                  `compounds` splits labels that join several dimensions
     facts         gives each figure its date, age, sex and residence
     measures      says what each figure counts, and in which unit
-    areas         finds the dimensions of places, and gives each area an id
+    areas         finds the dimensions of places, and `area_ids` gives each area an id
     further       takes any other dimension at its total, or sums it
     counts, rates add the figures to the raw tables, with `age_groups`
     advice        says what a file lacks, with settings that have been tried

@@ -5,19 +5,18 @@ Settings that would remove the obstacles are printed only after the file has bee
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from fertilis.readers.cubes.context import Context
-from fertilis.readers.cubes.facts import NO_DATE
+from fertilis.readers.cubes.facts import ANY_DATE, NO_DATE
 from fertilis.readers.cubes.measures import COUNTS, MEASURE_OF_TABLE, RATES
 from fertilis.readers.cubes.read import read_cube
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.cube import Cube
 from fertilis.schemas.findings import DataError, Finding, Severity, errors_in, listed
 from fertilis.schemas.project import Reading
-
-_TRIAL_DATE = 2000
 
 
 def may_be_cubes(options: Reading) -> bool:
@@ -67,13 +66,16 @@ def _why(context: Context) -> str:
     return f"It has nothing that fertilis uses: only {reasons or 'blanks'}."
 
 
-def refusal_of(attempts: list[Context], cubes: list[Cube], extract: Extract) -> Finding:
-    """For the attempt that came nearest: what was seen, what is missing, and the remedy."""
+def refusal_of(attempts: list[Context], extract: Extract, read_again: Callable[[Extract], object]) -> Finding:
+    """For the attempt that came nearest: what was seen, what is missing, and the remedy.
+
+    `read_again` reads the file into another extract, and raises DataError if it cannot.
+    """
     context = max(attempts, key=lambda each: (each.is_of_use, bool(each.obstacles), len(each.cube.figures)))
     seen = f" What was seen: {'; '.join(dict.fromkeys(context.told))}." if context.told else ""
     remedy = " ".join(dict.fromkeys(obstacle.remedy for obstacle in context.obstacles))
     remedy = remedy or "If it is not needed, list it in ignore in fertilis.toml. Else set value in a [[source]]."
-    if guessed := _tried_guess(context, cubes, extract):
+    if guessed := _tried_guess(context, extract, read_again):
         where = "add it to fertilis.toml" if extract.options == Reading() else "put it in place of the file's entry"
         remedy = f"Check this guess, and {where}:\n\n{as_entry(guessed, extract.file)}\n"
     placed = next((each for each in context.obstacles if each.row), None)
@@ -81,18 +83,21 @@ def refusal_of(attempts: list[Context], cubes: list[Cube], extract: Extract) -> 
     return replace(finding, row=placed.row, column=placed.column) if placed else finding
 
 
-def _tried_guess(context: Context, cubes: list[Cube], extract: Extract) -> Reading | None:
+def _tried_guess(context: Context, extract: Extract, read_again: Callable[[Extract], object]) -> Reading | None:
     if not context.obstacles or not all(obstacle.settings for obstacle in context.obstacles):
         return None
     changes = {name: value for obstacle in context.obstacles for name, value in (obstacle.settings or {}).items()}
     guessed = extract.options.model_copy(update=changes)
+    if extract.is_a_trial:
+        return None
     trial = extract.copy()
-    trial.options = guessed.model_copy(update={"date": _TRIAL_DATE}) if guessed.date == NO_DATE else guessed
+    trial.is_a_trial = True
+    trial.options = guessed.model_copy(update={"date": ANY_DATE}) if guessed.date == NO_DATE else guessed
     try:
-        is_read = read_cubes(cubes, trial) is None
+        read_again(trial)
     except DataError:
         return None
-    return guessed if is_read and not errors_in(trial.findings[len(extract.findings) :]) else None
+    return None if errors_in(trial.findings[len(extract.findings) :]) else guessed
 
 
 def as_entry(options: Reading, file: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.readers.cubes.areas import Tier, area_of_titles, is_of_kinds, is_whole
+from fertilis.readers.cubes.areas import Tier, area_of_titles, indent_of, is_of_kinds, is_whole
 from fertilis.readers.cubes.context import Context
 from fertilis.readers.cubes.further import FACTS, dividing
 from fertilis.readers.formats.cube import Dimension
@@ -61,7 +61,7 @@ def areas_of(rows: pd.DataFrame, tiers: list[Tier], context: Context) -> Areas:
     parts = None if parent else country_of_parts(names)
     country = _country(dimensions, parts)
     whole = parent or _whole(country, parts)
-    kinds = _kinds(rows, context, paths.index.to_numpy())
+    kinds = _kinds(rows, tiers[-1], context, paths.index.to_numpy())
 
     areas = []
     for path, kind in zip(paths.to_numpy(), kinds, strict=True):
@@ -139,13 +139,16 @@ def _area(
     )
 
 
-def _kinds(rows: pd.DataFrame, context: Context, first_rows: Any) -> list[str | None]:
-    """The level of each area, from a column of kinds."""
+def _kinds(rows: pd.DataFrame, tier: Tier, context: Context, first_rows: Any) -> list[str | None]:
+    """The level of each area, from a column of kinds, or from the marks with which PxWeb indents names."""
     for dimension in context.roles.others:
         own = dimension.take(rows.index.to_numpy())
         if is_of_kinds(own) and len(own.labels) > 1:
             return [slug(own.labels[at]) or None for at in own.index[first_rows]]
-    return [None] * len(first_rows)
+    printed = tier.made_from[0].take(rows.index.to_numpy())
+    indents = [len(indent_of(label)) for label in printed.labels]
+    depths = sorted(set(indents))
+    return [f"level-{depths.index(indents[at]) + 1}" if len(depths) > 1 else None for at in printed.index[first_rows]]
 
 
 def _with_namesakes_apart(rows: pd.DataFrame, tiers: list[Tier], context: Context) -> Dimension:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from fertilis.readers.cubes.context import Context, Obstacle
-from fertilis.readers.cubes.further import FACTS, PARTS, dividing, is_coded
+from fertilis.readers.cubes.further import FACTS, PARTS, dividing
 from fertilis.readers.cubes.meanings import meaning_of
-from fertilis.readers.cubes.roles import AREA_ROLES
+from fertilis.readers.cubes.roles import AREA_ROLES, is_coded
 from fertilis.readers.formats.cube import Dimension
 from fertilis.readers.languages import kinds_in, pieces
 from fertilis.schemas.countries.subdivisions import country_of_parts
@@ -177,7 +177,7 @@ def is_whole(label: str) -> bool:
 
 def _with_codes_apart(dimension: Dimension) -> Dimension:
     """Takes the code out of labels such as "0114 Upplands Väsby", if nearly all have one."""
-    labels = [label[len(_indent(label)) :] for label in dimension.labels]
+    labels = [label[len(indent_of(label)) :] for label in dimension.labels]
     for pattern in (_NUMBERED_AREA, _CODE_FIRST, _CODE_LAST):
         found = [pattern.fullmatch(label) for label in labels]
         if sum(map(bool, found)) >= _MOSTLY * max(sum(not is_whole(label) for label in labels), 1):
@@ -190,14 +190,14 @@ def _with_codes_apart(dimension: Dimension) -> Dimension:
     return _with_plain_names(dimension)
 
 
-def _indent(label: str) -> str:
+def indent_of(label: str) -> str:
     found = _INDENT.match(label)
     return found[0] if found else ""
 
 
 def _with_plain_names(dimension: Dimension) -> Dimension:
     """Without footnote marks, and without an ending that all share, as in "Yukon, place of residence"."""
-    labels = [_FOOTNOTE_MARK.sub("", label[len(_indent(label)) :]) for label in dimension.labels]
+    labels = [_FOOTNOTE_MARK.sub("", label[len(indent_of(label)) :]) for label in dimension.labels]
     labels = [_without_kind(label) for label in labels]
     endings = {label.rpartition(", ")[2] if ", " in label else None for label in labels}
     if len(labels) > 1 and len(endings) == 1 and None not in endings:
@@ -213,11 +213,14 @@ def _without_kind(label: str) -> str:
 
 def area_of_titles(context: Context) -> str | None:
     """From a title that is a country's name, or such as "Area: Kep". Otherwise the lack of an area is an obstacle."""
-    for title in context.cube.titles:
+    for title in reversed(context.cube.titles):  # the lowest names the smallest area
         if numbered := _NUMBERED_AREA.fullmatch(title):
             return numbered[2]
-        if nation_named(title) or _without_kind(title) != title:
-            return _without_kind(title)
+        name = _without_kind(title)
+        is_a_list_of_kinds = "," in name and "area" in kinds_in(name)  # as in "Geography: Canada, Province"
+        if nation_named(title) or (name != title and not is_a_list_of_kinds and not is_whole(name)):
+            coded = _CODE_FIRST.fullmatch(name)
+            return coded[2] if coded else name
     settings = {"constants": context.options.constants | {"geo_id": NO_AREA}}
     remedy = 'Name it in a [[source]]: constants = { geo_id = "..." }.'
     context.obstacles.append(Obstacle("It names no area.", remedy, settings))

@@ -164,6 +164,9 @@ def is_column_numbers(texts: list[str]) -> bool:
 
 def _is_numeric_header(grid: _Grid, row: int) -> bool:
     columns = np.flatnonzero(grid.kind[row] == _NUMBER)
+    texts = [text_of(cell) for cell in grid.sheet.cells[row, grid.kind[row] == _TEXT]]
+    if len(texts) == 1 and "code" in kinds_in(texts[0]):  # a row of the columns' codes
+        return True
     if not len(columns) or (grid.kind[row] == _MISSING).sum() > 1:
         return False
     is_first_full_row = row == 0 or grid.filled_cells[row - 1] < grid.filled_cells[row]
@@ -172,7 +175,8 @@ def _is_numeric_header(grid: _Grid, row: int) -> bool:
     below = slice(row + 1, row + 1 + _ROWS_SAMPLED)
     if grid.is_year[row, columns].all():
         years_below = grid.is_year[below, columns].sum(axis=0) > (grid.kind[below, columns] == _NUMBER).sum(axis=0) / 2
-        opens_with_an_age = "age" in meaning_of(grid.first_text(row)).facets
+        opening = meaning_of(grid.first_text(row))
+        opens_with_an_age = "age" in opening.facets and "age" not in opening.kinds
         return bool(years_below.mean() < 0.5) and not opens_with_an_age
     texts = [text_of(cell) for cell in grid.sheet.cells[row, columns]]
     has_few_labels = (grid.kind[row] == _TEXT).sum() == 0 or max(map(len, texts)) > 2 or len(grid.first_text(row)) == 1
@@ -280,7 +284,8 @@ def _is_label_by_name(block: Block, column: int, options: Reading) -> bool | Non
         return True
     if meaning.facets.keys() - {"unit"} or meaning.is_total:
         # "Age of mother at birth" names no figure, and "Total population by age" does not head its ages.
-        return None if meaning.kinds & {"age", "breakdown"} and "age" not in meaning.facets else False
+        is_an_age = "age" in meaning.facets and "sex" not in meaning.kinds  # unlike "Sex (1 male, 2 female)"
+        return None if meaning.kinds & {"age", "sex", "breakdown"} and not is_an_age else False
     return True if heading and not meaning.rest and meaning.kinds & HEADINGS else None
 
 
@@ -290,15 +295,16 @@ def _figure_columns(grid: _Grid, block: Block, is_label: dict[int, bool | None])
     numeric_share = grid.is_numeric[rows].sum(axis=0) / np.maximum(grid.is_filled[rows].sum(axis=0), 1)
     candidates = [column for column, label in is_label.items() if not label and numeric_share[column] >= 0.5]
     for column in candidates:
-        if figures or is_label[column] is False or column == candidates[-1]:
-            figures.append(column)
-            continue
         is_number = grid.kind[rows, column] == _NUMBER
         values = pd.unique(grid.value[rows, column][is_number])
+        are_all_ages = len(values) > _ROWS_SAMPLED and _is_run_of_ages(values)  # even under a heading such as AGED100
+        if figures or (is_label[column] is False and not are_all_ages) or column == candidates[-1]:
+            figures.append(column)
+            continue
         are_whole = not (values % 1).any()
         has_labels_after = any(label and column < other < candidates[-1] for other, label in is_label.items())
         has_no_heading = not any(block.text(row, column) for row in block.header_rows)
-        is_first = column == min(is_label)
+        is_first = column == min(is_label) or "sex" in kinds_in(block.heading_of(column))
         are_years_or_ages = grid.is_year[rows, column][is_number].all() or _is_run_of_ages(values)
         if not (
             is_number.any() and (are_years_or_ages or (are_whole and (has_labels_after or has_no_heading or is_first)))

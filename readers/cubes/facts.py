@@ -22,6 +22,7 @@ from fertilis.schemas.dates import When, on_day
 from fertilis.schemas.findings import listed, refusal
 
 NO_DATE = "YYYY"  # which the run refuses, so that it cannot be pasted and forgotten
+ANY_DATE = 2000
 _IN_WORDS = {"time": "date", "age": "age", "sex": "sex", "subgroup": "residence", "measure": "measure", "unit": "unit"}
 # Where two dimensions give a facet, these give way to any other value.
 _WEAK = ("both", "total", EVERY_AGE, "persons")
@@ -43,7 +44,8 @@ def described_rows(context: Context) -> pd.DataFrame:
             word for facet, word in _IN_WORDS.items() if facet in described.facets and _is_in_many(described, facet)
         ]
         if gives:
-            context.told.append(f"{described.dimension.name} gives the {' and '.join(gives)}")
+            in_words = " and ".join(filter(None, [", ".join(gives[:-1]), gives[-1]]))
+            context.told.append(f"{described.dimension.name} gives the {in_words}")
         rows = _without_unknown_labels(rows, described, context)
     return rows
 
@@ -110,8 +112,9 @@ def _without_unknown_labels(rows: pd.DataFrame, described: Described, context: C
     remedy = f"Translate them in a [[source]], as in {example}, or leave them out with drop."
     if main == "time" and any(re.search(r"\d/\d+/\d{4}", label) for label in labels):
         remedy = "If the day or the month could be first, set day_first = true or false in a [[source]]."
+    is_across = dimension.place.startswith("row")
     has_a_total = main != "time" and any(each.is_total and not each.rest for each in described.meanings)
-    if has_a_total or (main == "time" and dimension.place.startswith("row")):
+    if has_a_total or (is_across and (main == "time" or counts["measure"])):
         context.say("warning", f"{message} Their figures are passed over.", remedy)
     else:
         first = rows["row"][is_unknown].iloc[0]
@@ -136,13 +139,13 @@ def with_titles(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     rows["age"], rows["age_end"] = rows["age"].fillna(EVERY_AGE.start), rows["age_end"].mask(has_no_age, EVERY_AGE.end)
     if rows["year"].isna().all():
         rows = _with_dates(rows, [_date_of_table(context)], np.zeros(len(rows), dtype=int))
-    rows = context.ledger.without(rows, rows["year"].isna() & rows["year"].notna().any(), "figures of no one date")
+    rows = context.ledger.without(rows, rows["year"].isna(), "figures of no one date")
     _move_to_stated_day(rows, context)
     context.extract.year_made = year_made([*context.cube.notes, *context.cube.titles], context.extract.file)
     return rows
 
 
-def _date_of_table(context: Context) -> When | None:
+def _date_of_table(context: Context) -> When:
     style = DateStyle(context.options.day_first)
     titles = [title for title in context.cube.titles if "note" not in kinds_in(title)]
     dates = [found[0] for title in titles if (found := time_in(title, style)) and found[0].midpoint > found[0].year - 3]
@@ -153,7 +156,7 @@ def _date_of_table(context: Context) -> When | None:
         context.extract.date_by_name(year)
         return parse_when(year)
     context.obstacles.append(Obstacle("It gives no date.", "Set date in a [[source]].", {"date": NO_DATE}))
-    return None
+    return parse_when(ANY_DATE)  # so that the other obstacles are found too
 
 
 def _move_to_stated_day(rows: pd.DataFrame, context: Context) -> None:
@@ -185,6 +188,9 @@ def one_date_a_year(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     series = [rows["measure"], rows["year"], rows["area"]]
     has_several = rows["ref_date"].groupby(series).transform("nunique") > 1
     rows = context.ledger.without(rows, has_several & rows["exact"] & ~is_population, "months or quarters")
+    # A database may label a whole year with its first or last day.
+    is_a_year = rows["exact"] & ~is_population[rows.index] & ~(rows["ref_date"] % 1).between(0.001, 0.997)
+    rows = rows.assign(ref_date=rows["ref_date"].mask(is_a_year, rows["year"] + 0.5))
     distance = (rows["ref_date"] - rows["year"] - 0.49).abs()
     rows = context.ledger.without(rows, (rows["measure"] == "births") & (distance > 0.5), "births of several years")
     distance = distance[rows.index]

@@ -61,7 +61,8 @@ def _part(block: Block, notes: list[str]) -> _Part:
     titles = [block.line(row) for row in block.title_rows]
     header_rows = [row for row in block.header_rows if not _only_numbers_columns(block, row)]
     while len(header_rows) > 1 and sum(bool(block.text(header_rows[0], column)) for column in columns) == 1:
-        if any(block.text(header_rows[0], column) for column in block.label_columns[1:]):
+        is_named = any(0 < len(block.text(header_rows[0], column).split()) < 4 for column in block.label_columns)
+        if is_named and block.text(header_rows[0], columns[0]):  # as in "Geography, Canada"
             break
         titles.append(block.line(header_rows.pop(0)))  # one text over all the columns
     block.header_rows = header_rows

@@ -13,6 +13,7 @@ import pandas as pd
 from fertilis.readers.cubes.context import Context, Obstacle
 from fertilis.readers.cubes.meanings import meaning_of
 from fertilis.readers.cubes.measures import COUNTS
+from fertilis.readers.cubes.roles import is_coded
 from fertilis.readers.formats.cube import Dimension
 from fertilis.readers.languages import kinds_in, pieces
 from fertilis.schemas.findings import listed
@@ -23,13 +24,8 @@ FACTS = ["measure", "year", "ref_date", "subgroup", "sex", "age", "age_end"]
 KEY = ["area", *FACTS]
 _MARITAL = {"single", "married", "widowed", "divorced"}
 PARTS = frozenset({*_MARITAL, "foreign"})
-_CODE = re.compile(r"\S*\d\S*|[A-Z_]{1,6}|")
 _PROVISIONAL = re.compile(r"[a-z]?[pe][a-z]?|provisional.*|preliminary|estimated?( value)?", re.IGNORECASE)
 _FORECAST = re.compile(r"f|forecast.*|project.*")
-
-
-def is_coded(dimension: Dimension) -> bool:
-    return sum(bool(_CODE.fullmatch(label)) for label in dimension.labels) >= 0.8 * len(dimension.labels)
 
 
 def dividing(rows: pd.DataFrame, key: list[str], dimensions: list[Dimension]) -> list[Dimension]:
@@ -58,6 +54,7 @@ def without_further(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Rows that differ only in KEY; and for the ledger, the cell of each `part` of a sum with that of its `whole`."""
     _flag_statuses(rows, dimensions)
+    summed: list[Dimension] = []
     parts, sums = [], [pd.DataFrame({"part": [], "whole": []}, dtype=int)]
     for measure, own in rows.groupby("measure"):
         to_sum = []
@@ -78,9 +75,10 @@ def without_further(
         if to_sum:
             own, cells = _summed(own)
             sums.append(cells)
+            summed += to_sum
         parts.append(own)
     rows = pd.concat(parts).sort_index()
-    _warn_of_lone_parts(rows, dimensions, context)
+    _warn_of_lone_parts(rows, [each for each in dimensions if each not in summed], context)
     return rows, pd.concat(sums)
 
 
@@ -103,7 +101,7 @@ def _total_among(dimension: Dimension) -> int | None:
             for each, code in zip(meanings, codes, strict=True)
         ],
         [
-            each.is_total and "total" in pieces(label)[0].kinds and not each.kinds & PARTS
+            each.is_total and "total" in pieces(label)[0].kinds | pieces(label)[-1].kinds and not each.kinds & PARTS
             for each, label in zip(meanings, labels, strict=True)
         ],
         [not label for label in labels],
@@ -149,9 +147,13 @@ def _summed(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _warn_of_lone_parts(rows: pd.DataFrame, dimensions: list[Dimension], context: Context) -> None:
     """A table of foreigners alone looks just like a table of everyone."""
+    if not any(kinds_in(label) & PARTS for each in context.roles.others for label in each.labels[:20]):
+        for title in (*context.cube.titles, context.extract.file):
+            if "foreign" in kinds_in(title) and "by" not in kinds_in(title):
+                context.say("warning", f'"{title[:60]}" may be of foreigners alone, but is read as everyone.')
     for dimension in dimensions:
         present = dimension.take(rows.index.to_numpy())
-        if len(present.labels) != 1 or _total_among(present) is not None:
+        if len(present.labels) != 1 or present.labels[0].isdecimal() or _total_among(present) is not None:
             continue
         is_chosen = any(dimension.name in setting for setting in (context.options.keep, context.options.drop))
         if not is_chosen and ("breakdown" in kinds_in(dimension.heading) or kinds_in(present.labels[0]) & PARTS):

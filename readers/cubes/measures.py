@@ -4,13 +4,14 @@ A figure's own labels come first, then the settings, the titles, the headings an
 and age with no word for them are taken as a population, and flagged.
 """
 
+from itertools import takewhile
 from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
 from fertilis.readers.cubes.context import Context, Obstacle
-from fertilis.readers.cubes.meanings import OTHER_MEASURE, meaning_of
+from fertilis.readers.cubes.meanings import MEASURES, OTHER_MEASURE, meaning_of
 from fertilis.readers.formats.numerals import read_numeral
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.languages import kinds_in, pieces
@@ -27,6 +28,8 @@ MEASURE_OF_TABLE = {"mortality": "q5"} | {name: name for name in ("population", 
 _USUAL_TFRS = 0.5, 9.5
 _MOST_OLD_PEOPLE = 0.55  # no country has this share aged 60 or more, and nearly every table of deaths has
 _SAMPLE = 200
+_SHORT_TITLE = 8  # words
+_MOST_EXACT_FIRST = [*MEASURES[: MEASURES.index("births")], OTHER_MEASURE, "births", "population"]
 _RARE = 0.001  # with no larger a share of damaged cells, the rest of a download is still read
 
 
@@ -38,6 +41,13 @@ def with_measures(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     chosen = options.value or MEASURE_OF_TABLE.get(options.table or "")
     if any(meaning_of(label).facets.get("measure") == OTHER_MEASURE for label in _lone_labels(context)):
         measure = measure.fillna(OTHER_MEASURE)
+    in_titles = chosen or next(iter(_measure_of_titles(context) or ()), None)
+    if (
+        in_titles not in (None, OTHER_MEASURE, *COUNTS)
+        and set(measure.dropna()) == {"population"}
+        and rows["age"].isna().all()
+    ):
+        measure = measure.mask(measure.notna())  # "urban population" says whose rate it is
     has_males = (rows["sex"] == "male").any()
     if measure.isin(["births", "fertility_rate"]).any() and not has_males:
         measure = measure.mask(measure.isna() & (rows["sex"] == "female"), "population")
@@ -49,22 +59,38 @@ def with_measures(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     return _with_exact_measures(rows, context) if len(rows) else rows
 
 
-def _measure_of_table(context: Context) -> str | None:
+def _named_by(text: str) -> str | None:
     """In "Deaths by age of the population", only the words before "by" say what is counted."""
+    words = takewhile(lambda piece: "by" not in piece.kinds or "per" in piece.kinds, pieces(text))
+    named = meaning_of("".join(piece.text for piece in words) or text).facets.get("measure")
+    return None if named == "persons" else named
+
+
+def _measure_of_titles(context: Context) -> tuple[str, str] | None:
+    """The measure and its title. A title such as "Theme: Population" may stand above one that is more exact."""
+    named = [(measure, title) for title in context.cube.titles if (measure := _named_by(title))]
+    # Beyond the first, a long line that mentions something else is more likely a remark.
+    named = [
+        each for each in named if each is named[0] or each[0] != OTHER_MEASURE or len(pieces(each[1])) <= _SHORT_TITLE
+    ]
+    return min(named, key=lambda each: _MOST_EXACT_FIRST.index(each[0]), default=None)
+
+
+def _measure_of_table(context: Context) -> str | None:
     headings = [each.heading for each in context.cube.dimensions]
     of_mothers = any("mother" in kinds_in(text) for text in (*headings, *context.titles))
     stem = PurePosixPath(context.extract.file).name.partition(".")[0]
-    for text in (*context.titles, *(() if of_mothers else headings), stem):
-        words = pieces(text)
-        before_by = next(
-            (at for at, piece in enumerate(words) if "by" in piece.kinds and "per" not in piece.kinds), None
-        )
-        named = meaning_of("".join(piece.text for piece in words[: before_by or None])).facets.get("measure")
-        # Only a title or a file's name can say here that a whole table is of something else.
-        is_evidence = named != OTHER_MEASURE or text in (*context.cube.titles, stem)
-        if named not in (None, "persons") and is_evidence:
+    # A label or a heading that mentions something else need not describe the figures.
+    in_labels = ((_named_by(text), text) for text in (*context.roles.context, *(() if of_mothers else headings)))
+    in_order = (
+        _measure_of_titles(context),
+        *(each for each in in_labels if each[0] != OTHER_MEASURE),
+        (_named_by(stem), stem),
+    )
+    for named, text in filter(None, in_order):
+        if named:
             context.told.append(f'"{text[:60]}" gives the measure')
-            return str(named)
+            return named
     if of_mothers:
         context.told.append("figures by the mother's age are taken as births, or as rates if they have decimals")
         return "fertility_rate" if (_sample(context.cube.figures) % 1 > 0).mean() > 0.5 else "births"

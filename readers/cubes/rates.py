@@ -35,7 +35,10 @@ def _one_rate_an_age(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     rows = with_mothers_ages(rows, context.ledger)
     width = rows["age_end"] - rows["age"]
     is_group = (width == 5) & (rows["age"] % 5 == 0)
-    rows = context.ledger.without(rows, ~(is_group | (width == 1)) | ~rows["age"].between(10, 59), "other age groups")
+    is_odd = ~(is_group | (width == 1)) | ~rows["age"].between(10, 59)
+    if (is_odd & (width <= 10)).any():
+        context.say("warning", "Rates for ages other than single years or five-year groups from 10 to 59 are left out.")
+    rows = context.ledger.without(rows, is_odd, "other age groups")
     # 0 is the best: a closed group, then single ages, then an open group.
     rank = (~is_group[rows.index]).astype(int).mask(is_group & rows["is_unbounded"], 2)
     best = rank.groupby([*(rows[name] for name in _SCHEDULE), rows["age"] // 5]).transform("min")

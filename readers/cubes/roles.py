@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fertilis.readers.cubes.compounds import factors_of
-from fertilis.readers.cubes.meanings import FACETS, OTHER_MEASURE, Meaning, meaning_of
+from fertilis.readers.cubes.meanings import FACETS, HEADINGS, OTHER_MEASURE, Meaning, meaning_of
 from fertilis.readers.cubes.times import style_of
 from fertilis.readers.formats.cube import Cube, Dimension
-from fertilis.readers.languages import kinds_in, phrases_of
+from fertilis.readers.languages import kinds_in, pieces
 from fertilis.readers.tables.ages import EVERY_AGE, group_from_date
 from fertilis.readers.tables.header import key_of
+from fertilis.readers.tables.labels import sexes_of_letters
 from fertilis.schemas.project import Reading
 
 # The facets of each name that the setting `columns` can give.
@@ -32,11 +33,12 @@ AREA_ROLES = ("geo_id", "geo_name", "parent_id", "parent_name")
 _SCALE = re.compile(r"scalarfactor|unitmult(iplier)?|powercode(code)?")
 _POWERS = {"0": "units", "3": "thousands", "6": "millions"}
 _CODE_AND_LABEL = re.compile(r"([\w.@-]+) ?: ?(\D.*|\d.*[^\d:].*|\d{4})")  # as SDMX writes "M: Male"
+_CODE = re.compile(r"(?!\d+[-+])\S*\d\S*|[A-Z_]{1,6}|")  # but not 15-19
 _SEX_CODES = {"1": "male", "2": "female", "0": "total", "3": "total", "9": "total"}
 _TOTAL_LETTERS = {"t", "p", "b", "i", "z", "s", ""}
 _ALL_AGES_CODES = {"999", "_T", "T"}
 _MOST_UNITS = 12  # more labels under the heading Unit are administrative units
-_NOT_FACETS = frozenset({"code", "status", "level"})  # headings
+_NOT_FACETS = frozenset({"code", "status", "level", "breakdown"})  # headings
 
 
 class Described(NamedTuple):
@@ -68,6 +70,10 @@ class Roles:
         return [each for each in self.described if facet in each.facets]
 
 
+def is_coded(dimension: Dimension) -> bool:
+    return sum(bool(_CODE.fullmatch(label)) for label in dimension.labels) >= 0.8 * len(dimension.labels)
+
+
 def find_roles(cube: Cube, options: Reading) -> Roles:
     roles = Roles()
     candidates = []
@@ -80,7 +86,7 @@ def find_roles(cube: Cube, options: Reading) -> Roles:
             if len(dimension.labels) == 1 and dimension.role is None:
                 roles.context += dimension.labels
     for described in sorted(candidates, key=_weight, reverse=True):
-        if any(_contradict(described, earlier) for earlier in roles.described):
+        if any(_adds_nothing(described, earlier) or _contradict(described, earlier) for earlier in roles.described):
             roles.others.append(described.dimension)
             continue
         roles.described.append(described)
@@ -124,7 +130,7 @@ def _described(dimension: Dimension, options: Reading) -> Described | None:
         labels, facets = [_POWERS.get(label, label) for label in labels], frozenset({"unit"})
     elif "unit" in heading and "area" not in heading and len(labels) <= _MOST_UNITS:
         facets = frozenset({"unit"})
-    elif heading & _NOT_FACETS and not heading & {"time", "age", "sex"}:
+    elif heading & _NOT_FACETS and not heading & {"time", "age", "sex", "mother", "measure"}:
         return None
     else:
         facets = _facets_of([meaning_of(label, FACETS, style) for label in labels], heading)
@@ -136,7 +142,7 @@ def _described(dimension: Dimension, options: Reading) -> Described | None:
     wanted = facets | ({"measure", "unit"} if facets != {"unit"} else set())
     meanings = [meaning_of(label, wanted, style) for label in labels]
     found = frozenset(facet for meaning in meanings for facet in meaning.facets)
-    return Described(dimension, facets | found, _with_upper_bounds(meanings))
+    return Described(dimension, facets | found, _with_upper_bounds(_with_a_total(meanings, labels)))
 
 
 def _in_words(dimension: Dimension, heading: frozenset[str]) -> list[str]:
@@ -145,11 +151,9 @@ def _in_words(dimension: Dimension, heading: frozenset[str]) -> list[str]:
     named = {key for key in keys if not meaning_of(key).is_total}
     if "sex" in heading and {"1", "2"} <= named <= _SEX_CODES.keys() and len(named) <= 3:
         return [_SEX_CODES.get(key, key) for key in keys]
-    for male, female in map(str.split, phrases_of("sex_letters")):
-        is_one_sex = "sex" in heading and len(named - _TOTAL_LETTERS) == 1 and named & {"f", "m"}
-        if (named - _TOTAL_LETTERS == {male, female} and "area" not in heading) or is_one_sex:
-            words = {"m": "male", "f": "female"} if is_one_sex else {male: "male", female: "female"}
-            return [words.get(key, "total") for key in keys]
+    letters = sexes_of_letters(named) or ({"m": "male", "f": "female"} if "sex" in heading else {})
+    if named & letters.keys() and named - letters.keys() <= _TOTAL_LETTERS and "area" not in heading:
+        return [letters.get(key, "total") for key in keys]
     if heading & {"age", "residence", "sex"}:
         return ["total" if label in _ALL_AGES_CODES else label for label in dimension.labels]
     return dimension.labels
@@ -159,6 +163,14 @@ def _with_ages_mended(labels: list[str], has_dates: bool) -> list[str]:
     """Undoes what a spreadsheet does to 5-9 and 10-14."""
     groups = [None if has_dates else group_from_date(label) for label in labels]
     return [f"{age.start}-{(age.end or 0) - 1}" if age else label for age, label in zip(groups, labels, strict=True)]
+
+
+def _with_a_total(meanings: list[Meaning], labels: list[str]) -> list[Meaning]:
+    """Beside Urban and Rural, "All locality types" is the total."""
+    totals = [at for at, each in enumerate(meanings) if each.is_total and not each.facets]
+    if len(totals) != 1 or "total" not in pieces(labels[totals[0]])[0].kinds or len(meanings) < 3:
+        return meanings
+    return [each._replace(rest="") if at in totals else each for at, each in enumerate(meanings)]
 
 
 def _with_upper_bounds(meanings: list[Meaning]) -> list[Meaning]:
@@ -202,6 +214,8 @@ def _facets_of(meanings: list[Meaning], heading: frozenset[str]) -> frozenset[st
     if "age" in facets and not _are_ages(telling, heading):
         facets.remove("age")
     sexes = {each.facets.get("sex") for each in telling}
+    if {each.facets.get("sex") for each in understood} >= {"male", "female"}:
+        facets.add("sex")
     if not sexes & {"male", "female"} and "sex" not in heading:
         facets.discard("sex")
     return frozenset(facets)
@@ -210,6 +224,8 @@ def _facets_of(meanings: list[Meaning], heading: frozenset[str]) -> frozenset[st
 def _are_ages(meanings: list[Meaning], heading: frozenset[str]) -> bool:
     """Birth orders, codes and sizes of households are small numbers too."""
     with_age = [each for each in meanings if each.facets.get("age", EVERY_AGE).start >= 0]
+    if len(meanings) == 1:  # a lone number may be a code, or only where a range starts
+        return bool(with_age and with_age[0].facets["age"].end and (heading | with_age[0].kinds) & {"age", "years"})
     if heading & {"age", "mother"} and not heading & {"breakdown"}:
         return True
     if not with_age or (
@@ -217,7 +233,7 @@ def _are_ages(meanings: list[Meaning], heading: frozenset[str]) -> bool:
     ):
         return False
     if any(each.kinds & {"years", "age"} for each in with_age):
-        return len(meanings) > 1 or with_age[0].facets["age"].end is not None  # a lone code may be such as "Y(1.0)"
+        return True
     ages = [each.facets["age"] for each in with_age]
     if any(age.start % 5 == 0 and age.end == age.start + 5 for age in ages):
         return True
@@ -227,12 +243,34 @@ def _are_ages(meanings: list[Meaning], heading: frozenset[str]) -> bool:
     return bool(is_run and (has_groups or starts[0] == 0 or 10 <= starts[0] <= 15))
 
 
-def _weight(described: Described) -> tuple[bool, bool, float, int]:
-    """Of two dimensions that give one facet, as the ages of mothers and of fathers do, the weightier is believed."""
+def _weight(described: Described) -> tuple[bool | float, ...]:
+    """Of two dimensions that give one facet, the weightier is believed.
+
+    So the mother's age is preferred to the father's, Age to AgeId, "15-19" to "A15", and Year to SourceYear.
+    """
     dimension, meanings = described.dimension, described.meanings
+    heading = pieces(dimension.heading)
     understood = sum(not meaning.rest for meaning in meanings) / len(meanings)
-    is_breakdown = "breakdown" in kinds_in(dimension.heading)
-    return dimension.role is not None, not is_breakdown and len(meanings) > 1, round(understood, 1), len(meanings)
+    return (
+        dimension.role is not None,
+        not kinds_in(dimension.heading) & {"breakdown", "code", "note"},
+        understood >= 0.5,
+        len(meanings) > 1,
+        round(understood, 1),
+        not is_coded(dimension),
+        len(meanings),
+        all(piece.kinds & HEADINGS for piece in heading),
+    )
+
+
+def _adds_nothing(one: Described, other: Described) -> bool:
+    """As a code does beside its label."""
+    return (
+        one.facets - {"measure", "unit"} <= other.facets
+        and one.facets.isdisjoint({"measure", "unit"} - other.facets)
+        and len(one.meanings) > 1
+        and other.dimension.determines(one.dimension)
+    )
 
 
 def _contradict(one: Described, other: Described) -> bool:
@@ -252,4 +290,6 @@ def _rest_of(described: Described) -> Dimension | None:
     dimension = described.dimension
     if not any(rests) or described.facets == {"unit"}:
         return None
-    return replace(Dimension.of("", dimension.name, rests, dimension.index), sums_to_whole=dimension.sums_to_whole)
+    rest = Dimension.of("", dimension.name, rests, dimension.index)
+    # Areas would be in every label, so the rest of a list that is only partly understood is no list of areas.
+    return replace(rest, sums_to_whole=dimension.sums_to_whole, role="part" if unknown else None)

@@ -12,7 +12,7 @@ from fertilis.readers.languages import Piece, pieces
 from fertilis.readers.tables.dates import months_among, parse_when
 from fertilis.schemas.dates import When, on_day, over_years
 
-_YEAR = r"(?<![\d.,])((?:1[89]|2[01])\d\d)(?![\d]|[.,]\d)"
+_YEAR = r"(?<![\d.,])((?:1[89]|2[01])\d\d)(?!\d|[.,A-Za-z]\d)"
 _YEAR_ITSELF = r"(?<![\d.,])((?:1[89]|2[01])\d\d)"
 _YEAR_FIRST = re.compile(
     rf"{_YEAR_ITSELF}(?:[-/.]| ?[年년] ?)(\d\d?)(?:[-/.]| ?[月월] ?)(\d\d?)(?!\d)[日일]?(?:T[\d:.]+Z?)?"

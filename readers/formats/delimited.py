@@ -87,7 +87,8 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
         except StopIteration:
             return
         except csv.Error:
-            if len(lines_of_row) != 1 or lines_of_row[0].count('"') % 2:
+            is_closed = lines_of_row[0].count('"') % 2 == 0 or lines_of_row[0].rstrip(f"{delimiter}\r\n").endswith('."')
+            if len(lines_of_row) != 1 or not is_closed or lines_of_row[0].count('"') < 3:
                 raise
             yield _split_at_closing_quotes(lines_of_row[0], delimiter)
 

@@ -13,6 +13,7 @@ from fertilis.readers.formats.sheet import Cells, text_of
 
 _DASHES = {"-", "--", "–", "—", "−"}
 _MISSING = {"", ":", "*", "**", "x", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
+_MISSING |= {"***", "not available", "not applicable", "suppressed", "n.d."}
 _MISSING |= {"." * count for count in range(1, 8)}  # PC-Axis gives a different reason by each number of dots
 
 
@@ -44,7 +45,7 @@ class Numeral(NamedTuple):
 
 
 def read_numeral(cell: Any) -> Numeral:
-    if isinstance(cell, str) and cell.isdecimal() and len(cell) < 20:
+    if isinstance(cell, str) and cell.strip().isdecimal() and len(cell) < 20:
         return Numeral(float(cell), float(cell))
     if isinstance(cell, str) and _PLAIN_FRACTION.fullmatch(cell):
         return Numeral(with_point=float(cell))
@@ -67,6 +68,8 @@ def read_numeral(cell: Any) -> Numeral:
 def is_figure(cell: Any) -> bool:
     if isinstance(cell, float):
         return isfinite(cell)
+    if isinstance(cell, str) and cell[:1].isalpha():
+        return False
     numeral = read_numeral(cell)
     return not (isnan(numeral.with_point) and isnan(numeral.with_comma))
 

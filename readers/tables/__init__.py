@@ -5,8 +5,8 @@ Every reader of tables uses these:
     header     where the header may be, and the labels of each column
     body       the data rows below it, with errors by row and column
     layout     how a reader declares a table with fixed columns (`lookups` has three such tables)
-    numerals, dates, labels, units, variants
-               one cell or label as a number, date, age, sex, unit or projection variant
+    numbers, dates, ages, labels, units, variants
+               cells or labels as a number, date, age, sex, unit or projection variant
     long_rows, mothers
                the last steps, on a frame with a row for each figure
 

@@ -144,13 +144,13 @@ class Body:
     ) -> Numbers:
         """The figures of some columns, with the axes (row, column). `read_numbers` explains `counts` and `decimal`.
 
-        A blank is an error where `required`, which is one value for all rows or a mask of rows.
+        A blank is an error where `required`, which is one value for all cells or a mask.
         """
         self._columns_read.update(columns)
         numbers = read_numbers(self.cells[:, columns], self.options, self.delimiter, counts, decimal)
         faults = list(numbers.faults)
         if required is not False:  # a dash is then reported in every row, even where a blank is allowed
-            is_blank = numbers.missing & ~numbers.dash & np.reshape(required, (-1, 1))
+            is_blank = numbers.missing & ~numbers.dash & required
             faults.append(Fault(numbers.dash, "may mean zero or unknown.", DASH_REMEDY))
             faults.append(Fault(is_blank, "has no figure.", "Fill it in, with 0 if there is nobody."))
         for where, message, remedy in faults:

@@ -2,10 +2,11 @@
 
 import datetime
 import re
+from collections.abc import Set as AbstractSet
 from typing import Any
 
 from fertilis.readers.formats.sheet import text_of
-from fertilis.readers.languages import keys_of
+from fertilis.readers.languages import keys_of, phrases_of
 from fertilis.readers.tables.header import key_of
 from fertilis.schemas.defaults import EFFECTIVENESS
 
@@ -24,11 +25,18 @@ _SEX_CELLS = {
 }
 
 
+def sexes_of_letters(keys: AbstractSet[str]) -> dict[str, str]:
+    """What two single letters among a dimension's labels mean: M is a woman beside H, and a man beside F."""
+    pairs = [pair.split() for pair in phrases_of("sex_letters")]
+    found = [pair for pair in pairs if keys >= {*pair}]
+    return dict(zip(found[0], ("male", "female"), strict=True)) if found else {}
+
+
 def parse_sex(cell: Any, beside: frozenset[str] = frozenset()) -> str:
-    """`beside` has the keys of the column's other cells: M is a woman among hombres, and a man otherwise."""
+    """`beside` has the keys of the column's other cells."""
     key = "total" if text_of(cell) == "_T" else key_of(text_of(cell))
-    if key in ("h", "m") and "h" in beside and beside & {"m", "f"}:
-        return "male" if key == "h" else "female"
+    if sex := sexes_of_letters(beside).get(key):
+        return sex
     # "T" is refused: it stands for total in some tables and for transgender in others.
     if sex := _SEX_CELLS.get(key):
         return sex

@@ -167,7 +167,7 @@ def _read_table(
     block_of = np.repeat(np.arange(len(blocks)), len(body))
     row_of = np.tile(np.arange(len(body)), len(blocks))
 
-    required = _required_rows(table, dimensions)
+    required = _required_cells(table, columns, dimensions)
     figures, flags = _stacked_figures(body, columns, blocks, required, spare)
     area_of_row, area_frame = areas
     rows = pd.DataFrame(figures).assign(
@@ -192,7 +192,7 @@ def _read_table(
     if table.name == "population":
         # An area that lost a row is marked unknown, or every check of its totals would repeat the one fault.
         rows.loc[rows["geo_id"].isin(rows["geo_id"][unreadable].unique()), "population"] = np.nan
-        rows = with_age_widths(_without_blank_oldest(body, rows[~unreadable]))
+        rows = with_age_widths(_without_blank_oldest(body, _without_covered_blanks(body, rows[~unreadable])))
     else:
         rows = _with_figures(body, table, rows[~unreadable])
     _add(body, table, rows, area_frame)
@@ -251,16 +251,40 @@ def _attach(rows: pd.DataFrame, name: str, codes: Any, values: list[Any]) -> Non
         rows[name] = pd.Categorical(values).take(codes)
 
 
-def _required_rows(table: Tidy, dimensions: dict[str, Dimension]) -> Mask | bool:
-    """Where a blank figure is an error. Blanks at the oldest ages are left to `_without_blank_oldest`."""
+def _required_cells(table: Tidy, columns: list[ValueColumn], dimensions: dict[str, Dimension]) -> Mask | bool:
+    """Where a blank figure is an error, by (row, column). Blanks at the oldest ages are left to the next functions."""
     if table.name != "population":
         return table.name == "parities"
-    if "age" not in dimensions:
-        return True
-    codes, ages = dimensions["age"]
-    if not any(age and age.start == ALL_AGES for age in ages):
-        return True
-    return np.array([age is None or age.start < _OLD_AGE for age in ages])[codes]
+    runs_across = "age" not in dimensions
+    ages = [column.across.get("age", EVERY_AGE) for column in columns] if runs_across else dimensions["age"].values
+    known = [age for age in ages if age]
+    first_optional = _OLD_AGE if EVERY_AGE in known and not runs_across else OPEN
+    # Where some ages lie inside an open group, a table may give either.
+    covering = [age.start for age in known if age.end == OPEN and age.start > 0]
+    if covering and sum(age.start >= min(covering) for age in set(known)) > 1:
+        first_optional = min(first_optional, *covering)
+    is_required = np.array([age is None or age.start < first_optional for age in ages])
+    return is_required[None, :] if runs_across else is_required[dimensions["age"].codes, None]
+
+
+def _without_covered_blanks(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
+    """A blank does no harm inside an open group that has a figure, or as an open group over ages that have them."""
+    blank = rows["population"].isna()
+    if not blank.any() or errors_in(body.extract.findings):
+        return rows
+    series = [rows[name] for name in ("geo_id", "year", "subgroup", "sex")]
+    is_open = (rows["age_end"] == OPEN) & (rows["age"] > 0)
+    open_from = rows["age"].where(is_open & ~blank).groupby(series).transform("min")
+    rows = rows[~(blank & ((rows["age"] >= open_from) | (is_open & open_from.notna())))]
+    has_total = (rows["age"] == ALL_AGES).any()
+    _report_blanks(body, rows[rows["population"].isna() & ((rows["age"] < _OLD_AGE) | (not has_total))])
+    return rows
+
+
+def _report_blanks(body: Body, rows: pd.DataFrame) -> None:
+    for _, row in rows.head(MOST_OF_A_KIND).iterrows():
+        remedy = "Fill it in, with 0 if there is nobody."
+        body.extract.report([Finding("error", "The cell has no figure.", remedy, row=row["row"], column=row["column"])])
 
 
 def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
@@ -273,9 +297,7 @@ def _without_blank_oldest(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
     trailing = blank & (rows["age"] > last) & (last >= _OLD_AGE - 5)
     if errors_in(body.extract.findings):
         return rows
-    for _, row in rows[blank & ~trailing].head(MOST_OF_A_KIND).iterrows():
-        remedy = "Fill it in, with 0 if there is nobody."
-        body.extract.report([Finding("error", "The cell has no figure.", remedy, row=row["row"], column=row["column"])])
+    _report_blanks(body, rows[blank & ~trailing])
     opened = (rows["age"] == last) & trailing.groupby(series).transform("any")
     body.extract.report(
         [Finding("note", "Where the oldest ages have no figure, the last that has one is taken as open.")]

@@ -22,7 +22,7 @@ from fertilis.readers.languages import kinds_in, pieces
 from fertilis.readers.tables.ages import parse_age
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import Header, key_of
-from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive
+from fertilis.readers.tables.labels import RESIDENCE_WORDS, SEX_WORDS, TOTALS, known_contraceptive, sexes_of_letters
 from fertilis.readers.tables.mothers import CHILD_COUNTS, parse_parity
 from fertilis.readers.tables.tidy_tables import (
     DIMENSIONS,
@@ -148,8 +148,9 @@ def _wide_columns(
 ) -> list[ValueColumn]:
     """The columns whose labels fix dimensions that are not `given`. `plain` are those labelled as a measure alone."""
     columns = []
+    letters = sexes_of_letters({key_of(part) for position in positions for part in header.parts[position]})
     for position in positions:
-        parts = header.parts[position]
+        parts = tuple(letters.get(key_of(part), part) for part in header.parts[position])
         if options.table == "parities" and "parity" not in given:  # a bare number would be an age
             *upper, lowest = parts
             parts = (*upper, f"parity {lowest}")

@@ -50,6 +50,9 @@ _OTHER_NAMES = {
     "WF": ["Wallis and Futuna Islands"],
     "XK": ["Kosovo", "Kosovo (under UNSC res. 1244)"],
 }
+_LANGUAGES = "fr", "es", "pt", "pt_BR"
+# These are loaded only for a name that the others lack.
+_MORE_LANGUAGES = "de", "nl", "it", "da", "nb", "sv", "is", "fi", "pl", "ru", "tr", "ar", "id", "ja", "ko", "zh_CN"
 _SMALL_WORDS = {"of", "the", "and", "la", "le", "les", "l"}
 _SHORT_FORMS = {"st": "saint", "rep": "republic", "dem": "democratic", "fed": "federated"}
 
@@ -77,18 +80,16 @@ def _by_code() -> dict[str, Nation]:
 
 
 @cache
-def _by_name() -> dict[tuple[str, ...], Nation]:
+def _by_name(languages: tuple[str, ...]) -> dict[tuple[str, ...], Nation]:
     import pycountry
 
-    languages = [
-        gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [each]) for each in ("fr", "es", "pt", "pt_BR")
-    ]
+    catalogues = [gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [each], fallback=True) for each in languages]
     english = {
         getattr(entry, kind, nation.name): nation
         for nation, entry in _entries().items()
         for kind in ("name", "official_name", "common_name")
     }
-    translated = {language.gettext(name): nation for language in languages for name, nation in english.items()}
+    translated = {each.gettext(name): nation for each in catalogues for name, nation in english.items()}
     others = {name: _by_code()[code] for code, names in _OTHER_NAMES.items() for name in names}
     return {_key(name): nation for names in (translated, english, others) for name, nation in names.items()}
 
@@ -100,8 +101,9 @@ def nation_coded(code: str) -> Nation | None:
 
 
 def nation_named(name: str) -> Nation | None:
-    """In English, French, Spanish or Portuguese."""
-    return _by_name().get(_key(name))
+    """In English, or in one of the languages above."""
+    found = _by_name(_LANGUAGES).get(_key(name))
+    return found if found or (name.isascii() and len(name) < 4) else _by_name(_MORE_LANGUAGES).get(_key(name))
 
 
 def nation_in_dhs(code: str) -> Nation | None:

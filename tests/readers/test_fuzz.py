@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from test_office_layouts import POPULATIONS, PX, RATES
 
 from fertilis.flows.demo.survey import Round, simulate_round
 from fertilis.flows.engine.inputs import InputFile
@@ -16,6 +17,7 @@ from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.labels import parse_contraceptive, parse_sex, parse_subgroup
 from fertilis.readers.tables.mothers import parse_parity
 from fertilis.schemas.project import Bongaarts, Reading
+from model_survey import Read
 from support import MALAWI, ROUNDS, census, command, quick_and_slow
 
 PIECES = [
@@ -98,6 +100,21 @@ def test_tables(tmp_path):
         for _ in range(200 * ROUNDS)
     ]
     assert 0.2 < np.mean(refused) < 0.95
+
+
+def test_cubes(tmp_path):
+    """No figure may be lost without a reason, either."""
+    chance = random.Random(5)
+    tables = [
+        PX + "1.5 1.6 1.7 1.8;",
+        *(case[0].replace(" / ", "\n") for case in (*POPULATIONS.values(), *RATES.values())),
+    ]
+    errors = []
+    for _ in range(40 * ROUNDS):
+        (tmp_path / "table.csv").write_text(text := mutated(chance.choice(tables), chance), encoding="utf-8")
+        errors.append(Read(tmp_path / "table.csv").errors)
+        assert "neither stored" not in errors[-1], text
+    assert any(errors) and not all(errors)
 
 
 @pytest.mark.parametrize("version", quick_and_slow([118, 114]))

@@ -20,6 +20,35 @@ UNDATA = "Country or Area,Year,Area,Sex,Age,Value / " + " / ".join(
 UN = "LocID,Location,Time,AgeGrp,AgeGrpStart,AgeGrpSpan,PopMale,PopFemale,PopTotal"
 # A table with " / " between its lines, its settings, a query, and the rows that it must give.
 READ = {
+    "hombres and mujeres across": (
+        "geo_id,year,age,H,M / A,2020,0-4,1,2 / A,2020,5+,3,4",
+        "",
+        "SELECT sum(population) FROM core.population WHERE sex = 'female'",
+        [[6]],
+    ),
+    "blanks that an open group covers": (
+        "geo_id,year,sex,0-4,5-9,10+,5+ / A,2020,male,1,..,..,5 / A,2020,female,1,..,..,6"
+        " / B,2020,male,1,2,3,.. / B,2020,female,1,2,4,6",
+        "",
+        "SELECT sum(population) FROM core.population GROUP BY geo_id ORDER BY geo_id",
+        [[13], [13]],
+    ),
+    "Eurostat's SDMX-CSV with labels": (
+        "DATAFLOW,LAST UPDATE,freq,indic_de,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG"
+        " / ESTAT:DEMO_FIND(1.0),12/03/2024 23:00:00,Annual,Total fertility rate,Austria,2020,1.44,p"
+        " / ESTAT:DEMO_FIND(1.0),12/03/2024 23:00:00,Annual,Mean age of women at childbirth,Austria,2020,31,",
+        "",
+        "SELECT geo_name, year, tfr, flags FROM core.tfr JOIN core.geography USING (geo_id)",
+        [["Austria", 2020, 1.44, "provisional"]],
+    ),
+    "Eurostat's rates by age with labels": (
+        "DATAFLOW,freq,unit,age,agedef,geo,TIME_PERIOD,OBS_VALUE"
+        " / ESTAT:DEMO_FRATE(1.0),Annual,Number,From 20 to 24 years,Age in completed years,Austria,2020,0.04"
+        " / ESTAT:DEMO_FRATE(1.0),Annual,Number,From 20 to 24 years,Age reached during the year,Austria,2020,0.03",
+        "",
+        "SELECT age, asfr FROM core.asfr",
+        [[20, 0.04]],
+    ),
     "a scale in words, by row": (
         "geo_id,year,sex,age,SCALAR_FACTOR,population / A,2020,male,0+,thousands,873.8 / A,2020,female,0+,units,5",
         "",

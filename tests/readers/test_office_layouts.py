@@ -97,6 +97,21 @@ POPULATIONS = {
         + " / ".join(f"A,Aa,2020,{sex},{age},{part}" for sex in ("male", "female") for age in ("0-4", "5+") for part in ("Total,9", "Swiss,7")),
         [("Aa", 2020, "male", 0, 9)],
     ),
+    "ids and a source's year beside the ages and the year": (
+        "IndicatorName,SourceYear,Location,Time,Variant,AgeId,Age,Sex,Value / "
+        + " / ".join(f"Population by age,2022,Kenya,2021,{variant},{age},{sex},{count}" for variant, count in (("Median", 5), ("95% lower bound", 4)) for age in ("7,0-4", "71,5+") for sex in ("Male", "Female")),
+        [("Kenya", 2021, "male", 0, 5), ("Kenya", 2021, "female", 5, 5)],
+    ),
+    "a release date, named header rows, and a code that starts like a year": (
+        '"Population estimates on July 1" / "Release date: 2025-09-24" / "Geography: Canada, Province or territory" /  / "Geography","Yukon", / '
+        '"DGUID","2016A000260", / "Gender","Men+","Women+" / "Age group 3 6","2021","2021" / "0 to 4 years","1,200","1,100" / "5 years and over","20,000","19,000" / '
+        ' / Footnotes: / 5,"The category "Men+", and the category “Women+" are wider."',
+        [("Yukon", 2021, "male", 0, 1200), ("Yukon", 2021, "female", 5, 19_000)],
+    ),
+    "the lowest title names the area": (
+        "População, 2020 / Região: 1 Norte / Unidade da Federação: 12 Acre / Sexo;0 a 4 anos;5 anos e mais / Masculino;4;9 / Feminino;3;8",
+        [("Acre", 2020, "male", 0, 4)],
+    ),
     "Chinese": (
         "2020年分年龄、性别的人口 / 地区,年龄,合计,男,女 / 甲市,0-4岁,11,5,6 / 甲市,5岁及以上,19,9,10",
         [("甲市", 2020, "male", 0, 5), ("甲市", 2020, "female", 5, 10)],
@@ -141,6 +156,10 @@ RATES = {
     "open groups, and a footnote with quotation marks": (
         'Geography,Year,Age of mother,Fertility rate / Ea,2020,Under 20,10.5 / Ea,2020,20 to 24,50 / Ea,2020,40 and over,16 /  / Footnotes: / 1,"The group "Men+" is defined elsewhere."',
         "asfr", [("Ea", 2020, 15, 0.0105), ("Ea", 2020, 40, 0.016)],
+    ),
+    "a theme above the title, and a word for whose rate it is": (
+        "Theme: Population / Total fertility rate / Region,,2020 / Ea,urban population,1.4",
+        "tfr", [("Ea", 2020, None, 1.4)],
     ),
     "the medium variant": (
         "Country,Variant,Year,Total fertility / Chad,Low,2020,5.5 / Chad,Medium,2020,6 / Chad,High,2020,6.5",
@@ -235,6 +254,7 @@ def test_what_cannot_be_known_is_refused_and_not_guessed(tmp_path, case):
 @pytest.mark.parametrize(
     ("table", "settings", "males"),
     [
+        ("Statistic,Year,Age Group,Sex,VALUE / Population,2023,0+,Male,5 / Population,2023,0+,Female,6", {"constants": {"geo_id": "IE"}}, 5),
         (DIVIDED, {"sum": "Tenure"}, 8),
         (DIVIDED, {"keep": {"Tenure": "own*"}}, 5),
         ("Rahvaarv / Koht,Aasta,Vanus,Mehed,Naised / Ea,2020,0+,7,8", {"value": "population", "columns": {"geo_name": "Koht", "age": "Vanus"}, "recode": {"row 2": {"Mehed": "male", "Naised": "female"}}}, 7),

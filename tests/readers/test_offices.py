@@ -65,7 +65,7 @@ def test_each_file_gives_its_fact(project, file):
 
 @pytest.mark.slow
 def test_koreas_births_and_population_give_its_fertility(project):
-    """Statistics Korea publishes 0.92 and 0.72. docs/births.md says why the first comes out as 0.91."""
+    """Statistics Korea publishes 0.92 and 0.72. The first comes out as 0.911, which docs/offices.md reports."""
     with_files(project, "101_DT_*", "Resident_*").compute()
     assert project.value(PEOPLE.format("South Korea", 2024, "")) == 51_271_480
     assert project.value(TFR.format("South Korea", 2023)) == pytest.approx(0.72, abs=0.005)

@@ -1,7 +1,7 @@
 """The tree that counts show: an area contains a run of others that sum to it, in every age and sex.
 
 Tables list an area just before its parts, or just after them, so those two orders are tried first, from the smallest
-areas upwards. The largest areas that still have no parts are then compared with every run, and with all the others together.
+areas upwards. The largest areas that still have no parts are then compared with every run of the others.
 """
 
 import numpy as np
