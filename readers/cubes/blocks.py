@@ -99,6 +99,9 @@ def blocks_of(sheet: Sheet, options: Reading) -> tuple[list[Block], list[str]]:
     for start, stop in _runs(is_data):
         between = list(range(end, start))
         header = _header_among(grid, between, start, is_numeric_header, blocks[-1] if blocks else None)
+        while len(header) > 1 and header[-1] == start - 1 and _is_like_data(grid, header[-1], stop):
+            start = header.pop()
+            between.pop()
         if blocks:
             between = _without_rows_of_text(grid, blocks[-1], between, header)
         if header or not blocks:
@@ -219,6 +222,17 @@ def _header_among(
     repeats = any((grid.codes[row] == grid.codes[own]).all() for row in header for own in before.header_rows)
     touches_data = all(grid.filled_cells[row] > 1 for row in between if row <= lowest)
     return header if repeats or not touches_data else []
+
+
+def _is_like_data(grid: _Grid, row: int, stop: int) -> bool:
+    """A first data row whose figure is damaged has no number, but it has the labels of the rows below."""
+    labels = np.flatnonzero((grid.kind[row + 1] == _TEXT) & (grid.kind[row] == _TEXT))
+    if not len(labels) or (grid.kind[row] == _NUMBER).any() or grid.opens_with_a_heading(row):
+        return False
+    recur = (grid.codes[row + 1 : stop, labels] == grid.codes[row, labels]).any(axis=0)
+    above = [text_of(cell) for cell in grid.sheet.cells[row - 1]]
+    is_under_value = grid.is_numeric[row + 1].sum() == 1 and any(_is_the_value(text, Reading()) for text in above)
+    return bool(recur.mean() >= 0.5 or is_under_value)
 
 
 def _without_rows_of_text(grid: _Grid, block: Block, between: list[int], header: list[int]) -> list[int]:

@@ -11,8 +11,14 @@ TABLE_OF_RATE |= dict.fromkeys(("q5", "imr"), "mortality")
 _SCHEDULE = ["area", "year", "subgroup", "sex"]
 
 
-def rate_rows(rows: pd.DataFrame, measure: str, context: Context) -> pd.DataFrame:
+def rate_rows(rows: pd.DataFrame, measure: str, wholes: list[int], context: Context) -> pd.DataFrame:
+    """`wholes` are the numbers of the areas that contain all the others."""
     rows = rows.dropna(subset="value")
+    everyone = rows.groupby([*_SCHEDULE[1:], "age"])["value"]
+    is_a_sum = ((everyone.transform("sum") - 2 * rows["value"]).abs() < 1e-9) & (everyone.transform("size") > 2)
+    if is_a_sum[is_whole := rows["area"].isin(wholes) & (rows["value"] > 0)].all() and is_whole.any():
+        context.say("warning", "The row of totals is the sum of the areas' rates, which is no rate, and is left out.")
+        rows = context.ledger.without(rows, rows["area"].isin(wholes), "sums of rates")
     if measure == "asfr":
         rows = _one_rate_an_age(rows, context)
     if measure in ("tfr", "asfr"):

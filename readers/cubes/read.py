@@ -59,8 +59,9 @@ def _store(rows: pd.DataFrame, areas: Areas, context: Context) -> None:
         years = people.groupby("year")  # each is a source of its own, as a census is
         for year, own in years:
             _add("population", own.assign(population=own["value"]), areas, context, f"_{year:.0f}", len(years) > 1)
-    for measure in of.keys() & TABLE_OF_RATE.keys():
-        of[measure] = rate_rows(of[measure], measure, context)
+    wholes = [at for at, area in enumerate(areas.with_figures) if area.is_whole]
+    for measure in sorted(of.keys() & TABLE_OF_RATE.keys()):
+        of[measure] = rate_rows(of[measure], measure, wholes, context)
     if "births" in of:
         births = _of_both_sexes(of["births"], context)
         if "asfr" in of:

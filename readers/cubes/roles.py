@@ -7,6 +7,7 @@
 4. Of the dimensions that give no facet, `areas` picks those of places. The others are *further* dimensions.
 """
 
+import datetime
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from fertilis.readers.cubes.times import style_of
 from fertilis.readers.formats.cube import Cube, Dimension
 from fertilis.readers.languages import kinds_in, pieces
 from fertilis.readers.tables.ages import EVERY_AGE, group_from_date
+from fertilis.readers.tables.dates import SPREADSHEET_EPOCH
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import sexes_of_letters
 from fertilis.schemas.project import Reading
@@ -34,6 +36,8 @@ _SCALE = re.compile(r"scalarfactor|unitmult(iplier)?|powercode(code)?")
 _POWERS = {"0": "units", "3": "thousands", "6": "millions"}
 _CODE_AND_LABEL = re.compile(r"([\w.@-]+) ?: ?(\D.*|\d.*[^\d:].*|\d{4})")  # as SDMX writes "M: Male"
 _CODE = re.compile(r"(?!\d+[-+])\S*\d\S*|[A-Z_]{1,6}|")  # but not 15-19
+# A spreadsheet's number for a day, or a year with its month and perhaps its day.
+_PACKED_DATE = re.compile(r"[2-5]\d{4}|((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
 _SEX_CODES = {"1": "male", "2": "female", "0": "total", "3": "total", "9": "total"}
 _TOTAL_LETTERS = {"t", "p", "b", "i", "z", "s", ""}
 _ALL_AGES_CODES = {"999", "_T", "T"}
@@ -154,9 +158,17 @@ def _in_words(dimension: Dimension, heading: frozenset[str]) -> list[str]:
     letters = sexes_of_letters(named) or ({"m": "male", "f": "female"} if "sex" in heading else {})
     if named & letters.keys() and named - letters.keys() <= _TOTAL_LETTERS and "area" not in heading:
         return [letters.get(key, "total") for key in keys]
+    if heading & {"time", "date"} and all(_PACKED_DATE.fullmatch(label) for label in dimension.labels):
+        return [_unpacked_date(label) for label in dimension.labels]
     if heading & {"age", "residence", "sex"}:
         return ["total" if label in _ALL_AGES_CODES else label for label in dimension.labels]
     return dimension.labels
+
+
+def _unpacked_date(label: str) -> str:
+    if len(label) == 5:
+        return str(SPREADSHEET_EPOCH + datetime.timedelta(days=int(label)))
+    return f"{label[:4]}-{label[4:6]}-{label[6:] or 15}"
 
 
 def _with_ages_mended(labels: list[str], has_dates: bool) -> list[str]:

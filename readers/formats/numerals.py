@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fertilis.readers.formats.sheet import Cells, text_of
 
+_WIDE_AND_ARABIC = str.maketrans("\uff0e\uff0c\uff0d\uff05\u066b\u066c", ".,-%.,")  # their digits need no help
 _DASHES = {"-", "--", "–", "—", "−"}
 _MISSING = {"", ":", "*", "**", "x", "…", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"} | _DASHES
 _MISSING |= {"***", "not available", "not applicable", "suppressed", "n.d."}
@@ -51,7 +52,7 @@ def read_numeral(cell: Any) -> Numeral:
         return Numeral(with_point=float(cell))
     if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
         return Numeral(float(cell), float(cell)) if isfinite(cell) else Numeral()
-    text = text_of(cell).lower().lstrip("'")
+    text = text_of(cell).lower().lstrip("'").translate(_WIDE_AND_ARABIC)
     if marked := _WITH_STATUS.fullmatch(text):
         figure, status = marked.groups()
         provisional = any(letter in status for letter in "pes")

@@ -9,7 +9,7 @@ from fertilis.readers.formats.sheet import text_of, with_plain_dashes
 from fertilis.schemas.dates import When, on_day, over_years
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _NOT_A_DATE = ("is not a date or a year.", "Write it as 2011-03-01, 2011 or 1993-94.")
 _MID_MONTH = 15
 _LONGEST_SPAN = 30  # years
@@ -78,7 +78,7 @@ def _day(text: str, day_first: bool | None) -> datetime.date:
     abbreviations = [word[:3] for word in re.findall("[a-z]{3,}", text)]
     named_months = [_MONTHS.index(name) + 1 for name in abbreviations if name in _MONTHS]
     if _SPREADSHEET_DAY.fullmatch(text):
-        return _SPREADSHEET_EPOCH + datetime.timedelta(days=numbers[0])
+        return SPREADSHEET_EPOCH + datetime.timedelta(days=numbers[0])
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in found.groups() if part)
     elif len(named_months) == 1 and 1 <= len(numbers) <= 2 and max(numbers) > 999:  # 1 March 2011, March 2011

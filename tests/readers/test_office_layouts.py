@@ -161,6 +161,10 @@ RATES = {
         "Theme: Population / Total fertility rate / Region,,2020 / Ea,urban population,1.4",
         "tfr", [("Ea", 2020, None, 1.4)],
     ),
+    "a spreadsheet's dates and sum, and wide digits": (
+        "Region,Date,TFR / Ea,44270,１．５ / Eb,44270,2 / Total,44270,3.5",
+        "tfr", [("Ea", 2021, None, 1.5)],
+    ),
     "the medium variant": (
         "Country,Variant,Year,Total fertility / Chad,Low,2020,5.5 / Chad,Medium,2020,6 / Chad,High,2020,6.5",
         "tfr", [("Chad", 2020, None, 6)],
@@ -238,6 +242,7 @@ REFUSED = {
     ),
     "text for a figure": ("Region,Year,TFR / Ea,2020,1.5 / Eb,2020,l.6 / Ec,2020,1.7", 'row 3, column "TFR": "l.6" is not a number'),
     "text for a figure in the last row": ("TFR 2020 / Region,Value / Ea,1.5 / Eb,1.6 / Ec,l.7", '"l.7" is not a number'),
+    "text for a figure in the first row": ("Births 2020 / Region,Age,Number / Ea,15-19,about 5 / Ea,20-24,9 / Eb,15-19,4", '"about 5" is not a number'),
     "a dash with no total": ("Population / Region,Year,Age,Male,Female / Ea,2020,0-4,-,2 / Ea,2020,5+,1,2", "dash_is_zero"),
     "figures that could be anything": ("Region,2019,2020 / Bayern,43.5,41.2 / Berlin,50.1,48", "does not say what the figures are"),
     "an adolescent rate": ("Region,Year,Adolescent fertility rate / Ea,2020,4.5", "nothing that fertilis uses"),
@@ -293,6 +298,12 @@ def test_keep_tells_a_code_from_its_label(tmp_path):
     table = "MEASURE,Measure,geo_id,Time,Value / 7,Total fertility rate,North,2020,1.6 / 1,Births,North,2020,900"
     found = read(tmp_path, table, keep={"Measure": "Total fertility rate"}, columns={"tfr": "Value"})
     assert found.table("tfr")["tfr"].tolist() == [1.6]
+
+
+def test_a_sum_of_rates_is_no_rate(tmp_path):
+    assert read(tmp_path, "Region,Year,TFR / Ea,2020,1.5 / Eb,2020,2 / Total,2020,3.5").table("tfr")[
+        "tfr"
+    ].tolist() == [1.5, 2]
 
 
 def test_a_rare_damaged_cell_is_named_and_left_out(tmp_path):
