@@ -16,7 +16,7 @@ from fertilis.readers.formats.numerals import read_numeral
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.languages import kinds_in, pieces
 from fertilis.readers.tables.numbers import NOT_A_NUMBER, read_numbers
-from fertilis.readers.tables.units import check_stated_unit, in_stored_unit, may_be_percent, suits
+from fertilis.readers.tables.units import DIVISORS, check_stated_unit, in_stored_unit, may_be_percent, suits
 from fertilis.schemas.defaults import HIGHEST_TFR
 from fertilis.schemas.findings import Finding, Severity, capped, listed
 from fertilis.schemas.flagging import add_flag, add_flags
@@ -222,6 +222,8 @@ def _in_stored_unit(rows: pd.DataFrame, measure: str, context: Context) -> pd.Da
     context.extract.heed_entry("units", measure)
     chosen = context.options.units.get(measure)
     stated = chosen or (in_label if pd.notna(in_label) else _unit_of_titles(measure, values, context))
+    if measure == "tfr" and chosen:
+        return rows.assign(value=values / DIVISORS[chosen])
     if measure == "tfr":
         # Several offices give a TFR per 1,000 women. Others give it in a table whose unit is that of the rates by age.
         is_per_1000 = np.isfinite(values).any() and np.nanmedian(values) > 10 * HIGHEST_TFR

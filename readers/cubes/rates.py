@@ -18,7 +18,8 @@ def rate_rows(rows: pd.DataFrame, measure: str, wholes: list[int], context: Cont
     is_a_sum = ((everyone.transform("sum") - 2 * rows["value"]).abs() < 1e-9) & (everyone.transform("size") > 2)
     if is_a_sum[is_whole := rows["area"].isin(wholes) & (rows["value"] > 0)].all() and is_whole.any():
         context.say("warning", "The row of totals is the sum of the areas' rates, which is no rate, and is left out.")
-        rows = context.ledger.without(rows, rows["area"].isin(wholes), "sums of rates")
+        context.ledger.check(rows[rows["area"].isin(wholes)])
+        rows = rows[~rows["area"].isin(wholes)]
     if measure == "asfr":
         rows = _one_rate_an_age(rows, context)
     if measure in ("tfr", "asfr"):

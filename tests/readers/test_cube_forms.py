@@ -68,15 +68,20 @@ def once(combinations):
     ]
 
 
+def frame_of(rows):
+    width = max(map(len, rows))
+    return pd.DataFrame([[*row, *[None] * (width - len(row))] for row in rows], dtype=object)
+
+
 def text(rows, sep=";"):
-    return pd.DataFrame(rows, dtype=object).to_csv(index=False, header=False, sep=sep).encode()
+    return frame_of(rows).to_csv(index=False, header=False, sep=sep).encode()
 
 
 def workbook(sheets):
     content = io.BytesIO()
     with pd.ExcelWriter(content, engine="xlsxwriter") as book:
         for name, rows in sheets.items():
-            pd.DataFrame(rows, dtype=object).to_excel(book, sheet_name=name, header=False, index=False)
+            frame_of(rows).to_excel(book, sheet_name=name, header=False, index=False)
     return content.getvalue()
 
 
