@@ -45,7 +45,9 @@ JOIN core.geography g ON g.geo_id = c.geo_id
 LEFT JOIN results.determinants d
     ON d.source = c.index_source AND d.geo_id = c.geo_id AND d.subgroup = c.subgroup AND d.year = c.year
 """
-INDICATORS = f"SELECT *, {caution_from('flags')} AS caution FROM ({_WITHOUT_CAUTION})"
+# DuckDB 2.0.1 drops a query's LIMIT if it finds that one side of an outer join has no rows. Unnesting a list of one
+# item changes no row, but keeps it from counting them in advance.
+INDICATORS = f"SELECT *, unnest([{caution_from('flags')}]) AS caution FROM ({_WITHOUT_CAUTION})"
 
 LINEAGE = """
 SELECT t.table_name, f.file, f.source, t.run_id, r.started_at, r.package_version, r.settings, f.sha256

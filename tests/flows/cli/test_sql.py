@@ -28,3 +28,10 @@ def test_sql_shows_every_result_as_valid_json(hostile, tmp_path):
     assert strict(nested) == [{"l": [None, 1], "s": {"x": [None]}, "m": {"2020-01-01": 1.5}}]
     assert strict(f"COPY (SELECT 7 AS n) TO '{tmp_path / 'n.csv'}'") == [{"Count": 1}]
     assert (tmp_path / "n.csv").read_text() == "n\n7\n"
+
+
+def test_a_limit_holds_in_a_year_without_determinants(project):
+    rates = "geo_id,year,tfr\n" + "".join(f"A{number},2000,{2 + number / 10}\n" for number in range(30))
+    project.write("rates.csv", rates).write("use.csv", "geo_id,year,cpr\nA1,2015,0.5\n").run()
+    highest = project.sql("SELECT geo_id FROM results.indicators WHERE year = 2000 ORDER BY tfr DESC LIMIT 2")
+    assert highest["geo_id"].tolist() == ["A29", "A28"]
