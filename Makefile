@@ -42,9 +42,10 @@ benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/refinements.py
 	$(BIN)/python benchmarks/inferred_inputs.py
 	$(BIN)/python benchmarks/world.py
+	$(BIN)/python benchmarks/known_fertility.py
+	$(BIN)/python benchmarks/fit_migration.py
 	$(BIN)/python benchmarks/combined.py
 	$(BIN)/python benchmarks/combined_simulated.py
 	$(BIN)/python benchmarks/census_questions.py

@@ -1,43 +1,40 @@
 """The combined series against India's Sample Registration System, in the 20 larger states.
 
-Three constants were calibrated on those states, so each state is scored with the constants that the other 19 choose.
-They are the attenuation of a state's deviation in the census, and two multiples of the errors of relative child counts.
+Two constants were calibrated on those states, so each state is scored with the constants that the other 19 choose.
+They are the attenuation of a state's deviation in the census, and LEVEL_PER_ROUGHNESS.
 """
 
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from statistics import NormalDist
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from accuracy import SRS, STATES, built, show
-from common import query
+from common import cached_table, crps, query
 
 from fertilis.flows.steps.combined.problem import set_up
 from fertilis.flows.steps.combined.solving import solve
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.project import Combined
-from fertilis.transforms.combined import age_errors
+from fertilis.transforms.combined import constants
 from fertilis.transforms.uncertainty import Z_95
-from fertilis.warehouse.files.arrow import read_frame
 
 SRS_SAMPLING = 0.015  # assumed: its reports' errors are not to hand
 SHIPPED_ATTENUATION = COUNTRIES["IN"].census.hidden_differences
-# The attenuation, and multiples of age_errors.RELATIVE: of its error in level, and of its errors in shape.
-GRID = list(product([0, 0.1, 0.2, 0.3, 0.4], [0.5, 1, 2], [0.5, 0.7, 1, 1.4]))
-SHIPPED = SHIPPED_ATTENUATION, 1, 1
+GRID = list(product([0, 0.1, 0.2, 0.3, 0.4], [0.17, 0.33, 0.66, 1.32]))
+SHIPPED = SHIPPED_ATTENUATION, constants.LEVEL_PER_ROUGHNESS
 TRUTH = np.log(SRS.pivot(index="geo_id", columns="year", values="tfr").loc[STATES])
 TRUTH_VARIANCE = SRS_SAMPLING**2 + (0.1 / np.exp(TRUTH)) ** 2 / 12  # it is rounded to one decimal
 
 
-def problem_of(folder):
-    def table(name):
-        return read_frame(name, list(folder.glob(f".fertilis/cache/*/{name}")), categorical=False)
-
-    tables = map(table, ("work.back_projection", "work.given", "core.asfr", "core.geography"))
-    return set_up(*(rows[rows["geo_id"].str.len() <= 5] for rows in tables), Combined())
+def inputs_of_states(folder):
+    tables = (
+        cached_table(folder, name) for name in ("work.back_projection", "work.given", "core.asfr", "core.geography")
+    )
+    return [rows[rows["geo_id"].str.len() <= 5] for rows in tables]
 
 
 def unit_of(problem):
@@ -50,33 +47,14 @@ def with_attenuation(problem, attenuation):
     return replace(problem, observations=problem.observations.assign(level_attenuation=trial))
 
 
-def trial_age_errors(level_multiple, shape_multiple):
-    def scaled(sizes):
-        return age_errors.ErrorSizes(
-            level=level_multiple * sizes.level,
-            youngest=shape_multiple * sizes.youngest,
-            tilt=shape_multiple * sizes.tilt,
-            wave=shape_multiple * sizes.wave,
-        )
-
-    shipped = age_errors.RELATIVE
-    return age_errors.AgeErrors(baseline=scaled(shipped.baseline), per_roughness=scaled(shipped.per_roughness))
-
-
-def crps(gap, error):
-    """The continuous ranked probability score of a normal forecast: like an absolute error, but it rewards honesty."""
-    z = gap / error
-    below, density = np.vectorize(NormalDist().cdf)(z), np.vectorize(NormalDist().pdf)(z)
-    return error * (z * (2 * below - 1) + 2 * density - 1 / np.sqrt(np.pi))
-
-
-def scores(problem, constants, years):
+def scores(inputs, trial, years):
     """A row for each state: its errors against SRS over these years, and whether the intervals hold SRS."""
-    attenuation, level_multiple, shape_multiple = constants
-    trial_errors = trial_age_errors(level_multiple, shape_multiple)
-    units = unit_of(problem)[STATES].to_numpy()
-    pairs = pd.DataFrame(product(units, years, years), columns=["unit", "year_from", "year_to"])
-    found = solve(with_attenuation(problem, attenuation), pairs, max(years), trial_errors)
+    attenuation, level = trial
+    with patch.multiple(constants, LEVEL_PER_ROUGHNESS=level):
+        problem = set_up(*inputs, Combined())
+        units = unit_of(problem)[STATES].to_numpy()
+        pairs = pd.DataFrame(product(units, years, years), columns=["unit", "year_from", "year_to"])
+        found = solve(with_attenuation(problem, attenuation), pairs, max(years))
     rows = {}
     for state, unit, correlation in zip(
         STATES, units, found.correlation.reshape(len(units), len(years), -1), strict=True
@@ -101,9 +79,9 @@ def scores(problem, constants, years):
     return 100 * pd.DataFrame(rows, dtype=float).T
 
 
-def scored(problem, folds, years):
-    found = {constants: scores(problem, constants, years) for constants in set(folds.values())}
-    return pd.DataFrame([found[constants].loc[state] for state, constants in folds.items()]).mean().drop("crps")
+def scored(inputs, folds, years):
+    found = {trial: scores(inputs, trial, years) for trial in set(folds.values())}
+    return pd.DataFrame([found[trial].loc[state] for state, trial in folds.items()]).mean().drop("crps")
 
 
 def after_the_cut(scratch):
@@ -124,7 +102,7 @@ def after_the_cut(scratch):
 
 def chosen(tried, states):
     """The best constants for these states, of those whose intervals hold SRS neither too seldom nor always."""
-    means = tried[tried.index.get_level_values(-1).isin(states)].groupby(level=[0, 1, 2]).mean()
+    means = tried[tried.index.get_level_values(-1).isin(states)].groupby(level=[0, 1]).mean()
     honest = means["slope covered"].between(88, 99) & means["level covered"].between(88, 99)
     return means["crps"][honest if honest.any() else slice(None)].idxmin()
 
@@ -134,8 +112,8 @@ def against_srs(scratch):
     women = query(plain, "FROM results.fertility WHERE subgroup = 'total' AND method = 'child_0_6'").set_index("geo_id")
     national = np.average(np.exp(TRUTH.loc[:, 2004:2013]), weights=women["women"][STATES], axis=0)
     series = pd.DataFrame({"geo_id": "IN", "year": range(2004, 2014), "tfr": national})
-    alone = problem_of(plain)
-    with_series = problem_of(built(scratch / "national", "india/c13", "india/srs/srs_state_imr.csv", tfr=series))
+    alone = inputs_of_states(plain)
+    with_series = inputs_of_states(built(scratch / "national", "india/c13", "india/srs/srs_state_imr.csv", tfr=series))
 
     tried = pd.concat({each: scores(alone, each, range(2003, 2012)) for each in GRID})
     print(f"All 20 states choose {np.array(chosen(tried, STATES))}; shipped is {np.array(SHIPPED)}.")

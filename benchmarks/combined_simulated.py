@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from accuracy import built, show
+from accuracy import built, is_covered, show
 from common import query
 
 from fertilis.flows.demo import simulated_tables
@@ -21,7 +21,7 @@ CENSUSES = {
     "twice those errors": (2, 4000),
 }
 COMBINED = "method == 'combined'"
-PERIODS = {"reverse_survival_pooled": 5, "child_0_6": 7}
+PERIODS = {"reverse_survival_pooled": 5, "child_0_6": 7, "itfr": 5, "xtfr": 5}
 
 
 def surveys(country, seed):
@@ -77,7 +77,7 @@ def levels(folder, country):
         **{
             "error %": (rows["tfr"] / rows["truth"] - 1).abs(),
             "combined, same periods": (rows["combined"] / rows["truth"] - 1).abs(),
-            "covered %": rows["truth"].between(rows["tfr_low"], rows["tfr_high"]),
+            "covered %": is_covered(rows),
         }
     )
 

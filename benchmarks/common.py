@@ -7,9 +7,13 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import duckdb
+import numpy as np
+
+from fertilis.warehouse.files.arrow import read_frame
 
 DATA = Path(os.environ.get("FERTILIS_SHARED", Path(__file__).parents[2] / "shared")) / "data"
 FERTILIS = [sys.executable, "-m", "fertilis.flows"]
@@ -37,6 +41,18 @@ def project(folder, *inputs, settings="", **tables):
 def query(folder, sql):
     with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
         return connection.sql(sql).df()
+
+
+def cached_table(folder, name):
+    """One that passes between steps, and so is not in the warehouse."""
+    return read_frame(name, list(folder.glob(f".fertilis/cache/*/{name}")), categorical=False)
+
+
+def crps(gap, sd):
+    """The continuous ranked probability score of a normal forecast: like an absolute error, but it rewards honesty."""
+    z = gap / sd
+    below, density = np.vectorize(NormalDist().cdf)(z), np.vectorize(NormalDist().pdf)(z)
+    return sd * (z * (2 * below - 1) + 2 * density - 1 / np.sqrt(np.pi))
 
 
 def process(*command, env=None, cwd=None):

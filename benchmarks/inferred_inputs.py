@@ -1,4 +1,9 @@
-"""Fits the stand-ins for a mortality table and an age pattern, and scores them on countries left out."""
+"""Fits the stand-ins for a mortality table and an age pattern, and scores them on countries left out.
+
+It also writes transforms/data/mean_ages.csv.
+"""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,10 +14,12 @@ from fertilis.transforms.arrays import shares
 from fertilis.transforms.census_defaults import STANDARD_PATTERN
 from fertilis.transforms.inferred_inputs import apparent_tfr, inferred_pattern, inferred_q5, terms
 from fertilis.transforms.life_tables import model_standard, q45_15_from_q5
+from fertilis.transforms.mean_age import MIDDLE_AGES, with_mean_age
 from fertilis.transforms.survival import reverse_survival
 
 AGES = [f"pct_{age}_{age + 4}" for age in range(15, 50, 5)]
 FOLDS = 10
+MEAN_AGES = Path(__file__).parents[1] / "transforms/data/mean_ages.csv"
 
 
 class Censuses:
@@ -61,6 +68,19 @@ class Censuses:
         return groups.reindex(pd.MultiIndex.from_arrays([self.country, self.date.astype(int)])).to_numpy()
 
 
+def table_of_mean_ages():
+    rows = pd.read_csv(DATA / "wpp/wpp2024_country_defaults.csv", keep_default_na=False)  # Namibia's code is NA
+    rows["mean_age"] = shares(rows[AGES].to_numpy()) @ MIDDLE_AGES
+    rows["date"] = (rows["year_from"] + rows["year_to"] + 1) // 2  # the periods run from one July to another
+    table = rows.rename(columns={"iso2": "country"}).pivot(index="country", columns="date", values="mean_age")
+    credit = (
+        "# The mean age of childbearing in the five years around 1 January of each year.\n"
+        "# The last is partly projected.\n"
+        "# Computed from the rates by age of World Population Prospects 2024 (United Nations, CC BY 3.0 IGO).\n"
+    )
+    return credit + table.to_csv(float_format="%.1f", lineterminator="\n")
+
+
 def errors(censuses):
     """Of ln TFR, against the estimate from the true inputs."""
     q5, pattern = censuses.left_out()
@@ -70,16 +90,19 @@ def errors(censuses):
     women, recent = censuses.real_women(), censuses.date > 1990
     known, women = ~np.isnan(women[:, 0]), np.nan_to_num(women, nan=1)
     true = censuses.pooled(*true_deaths, *true_ages, women)
+    tilted = [with_mean_age(pattern, (each @ MIDDLE_AGES).round(1)) for each in true_ages]
     return {
         "mortality inferred, before 1990": of_mortality[~recent],
         "from 1990": of_mortality[recent],
         "from 1990, where the TFR is over 4": of_mortality[recent & (censuses.tfr > 4)],
         "pattern inferred": (censuses.pooled(*true_deaths, pattern, None, women) - true)[known],
+        "pattern from the mean age": (censuses.pooled(*true_deaths, *tilted, women) - true)[known],
         "one pattern for all": (censuses.pooled(*true_deaths, STANDARD_PATTERN, None, women) - true)[known],
     }
 
 
 if __name__ == "__main__":
+    MEAN_AGES.write_text(table_of_mean_ages())
     censuses = Censuses()
     for coefficients in censuses.fit():
         print(coefficients.round(3).tolist())

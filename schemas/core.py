@@ -79,7 +79,7 @@ TFR = Table(
     "core.tfr",
     "Fertility rates as published, or as tabulated from a survey.",
     _AREA_YEAR,
-    f"method ref_date tfr tfr_se gfr gfr_se cbr woman_years {_TRACE} window_years",
+    f"method ref_date tfr tfr_se gfr gfr_se cbr woman_years {_TRACE} window_years macb",
 )
 ASFR = Table(
     "core.asfr",

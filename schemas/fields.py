@@ -56,7 +56,7 @@ _IDENTITY = {
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
     "method": _text(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
-        "recent_births, pf_ratio, gompertz, combined, birth_history, birth_history_trend or reported"
+        "recent_births, pf_ratio, gompertz, itfr, xtfr, combined, birth_history, birth_history_trend or reported"
     ),
     "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
@@ -315,12 +315,21 @@ _WORKING = {
     "groups_until": Field("integer", "The age up to which five-year groups are known"),
     "survival": _proportion("The proportion of a year's births that lives to the census"),
     "births_per_unit_tfr": _amount("The births that a year would have at a TFR of 1"),
+    "usual_births": _amount("The same with the country's usual age pattern of fertility"),
+    "women_10_19": _amount("Females aged 10-19"),
+    "women_15_24": _amount("Women aged 15-24"),
+    "women_20_29": _amount("Women aged 20-29"),
+    "women_25_34": _amount("Women aged 25-34"),
+    "seen_roughness": _amount("The roughness that the sex ratios of five-year groups show"),
+    "likely_roughness": _amount("The roughness that single ages would have, judged from five-year groups"),
+    "is_register": Field("boolean", "Whether the count is a register or an official estimate, and no census"),
+    "pattern_from": _text("The area and subgroup whose age pattern of fertility is used"),
     "women_then": _amount("Women aged 15-49 in that year"),
     "population_then": _amount("People in that year"),
     "misreporting": _amount("The scatter of single years about their trend; null without single ages"),
     "mortality_error": _amount("The relative error assumed for child mortality"),
     "unevenness": _amount("The roughness of adult single ages, where it is not heaping"),
-    "pattern_error": _amount("The error of ln TFR that is assumed for a standard age pattern"),
+    "pattern_error": _amount("The error of ln TFR that is assumed for the age pattern"),
     "mortality_from": _text("The area and subgroup whose mortality is used"),
     "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),
     "roughness": _amount("The error of single ages of children, measured or else assumed"),

@@ -21,6 +21,8 @@ Method = Literal[
     "recent_births",
     "pf_ratio",
     "gompertz",
+    "xtfr",
+    "itfr",
 ]
 Model = Literal["revised", "age_specific", "original", "regression"]
 ExportFormat = Literal["parquet", "csv", "xlsx"]
@@ -118,6 +120,7 @@ class Areas(Section):
 
 class Census(Section):
     life_table: LifeTable | None = None
+    kind: Literal["census", "register"] | None = None
 
 
 class Children(Section):

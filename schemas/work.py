@@ -11,7 +11,8 @@ BACK_PROJECTION = Table(
     "Each census area's children and mothers, for each of the 15 years before the census.",
     "source geo_id subgroup age",
     "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
-    "mortality_error mortality_from pattern_error unevenness flags",
+    "mortality_error mortality_from pattern_error pattern_from unevenness seen_roughness likely_roughness is_register "
+    "usual_births women_10_19 women_15_24 women_20_29 women_25_34 flags",
 )
 BY_SINGLE_AGE = [f"age_{age}" for age in range(AGES_KEPT)]
 SINGLE_AGES = Table(
@@ -37,6 +38,7 @@ MOTHERS = Table(
 )
 # The rates of a census's own births, by age at the birth, where they are enough to show a pattern.
 OWN_PATTERNS = replace(core.ASFR, name="work.own_patterns")
+MEAN_AGES = replace(core.TFR, name="work.mean_ages")
 BRASS = replace(results.MORTALITY, name="work.brass")
 BIRTHS_ASFR = replace(results.ASFR, name="work.births_asfr")
 BIRTHS_CHILDBEARING = replace(results.CHILDBEARING, name="work.births_childbearing")

@@ -18,12 +18,11 @@ BRASS_MORTALITY_ERROR = 0.15
 ANCESTOR_MORTALITY_ERROR = 0.3
 DEFAULT_MORTALITY_ERROR = 0.4
 
-ASSUMED_MISREPORTING = 0.07  # the median among India's districts in 2011
 _OMISSION = 0.03  # children missed evenly over several ages leave no trace in the age distribution
 _SINGLE_YEAR_MISREPORTING = 1.0
 _POOLED_MISREPORTING = 0.3
 _RELATIVE_MISREPORTING = 0.1
-_RELATIVE_OMISSION = 0.02  # an error that an area shares with its benchmark cancels
+RELATIVE_OMISSION = 0.02  # an error that an area shares with its benchmark cancels
 YEARLY_DRIFT = 0.004  # how fast an area's ln(TFR) may move against its benchmark's, unseen
 
 
@@ -68,7 +67,7 @@ def relative_variance(
     children: Array, survival: Array, scatter: Array, mortality_error: Array, years_from_centre: Array
 ) -> Array:
     """For an area's TFR relative to its benchmark, of which the census shows only an average over the years."""
-    counting = ratio(1, children) + (_RELATIVE_MISREPORTING * scatter) ** 2 + _RELATIVE_OMISSION**2
+    counting = ratio(1, children) + (_RELATIVE_MISREPORTING * scatter) ** 2 + RELATIVE_OMISSION**2
     return counting + _mortality_variance(survival, mortality_error) + (YEARLY_DRIFT * years_from_centre) ** 2
 
 

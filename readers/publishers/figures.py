@@ -52,6 +52,7 @@ _TABLE_OF_MEASURE = {
     "tfr": "tfr",
     "gfr": "tfr",
     "cbr": "tfr",
+    "macb": "tfr",
     "q5": "mortality",
     "imr": "mortality",
     "q45_15": "mortality",

@@ -21,6 +21,7 @@ _THOUSANDS = {"measure": "population", "per": 0.001}
 _RATES: dict[str, Column] = {
     "tfr|totalfertility(rate|by).*": {"measure": "tfr"},
     "cbr|crudebirthrate.*": {"measure": "cbr"},
+    "mac|(female)?meanage(of|at)?childbearing.*": {"measure": "macb"},
     "imr|infantmortality(rate)?(infantdeaths|bothsexes).*": {"measure": "imr", "per": 1000},
     "q5|underfivemortality(deaths|bothsexes).*": {"measure": "q5", "per": 1000},
     "q1560female|femalemortalitybetweenage15and60.*": {"measure": "q45_15", "per": 1000},

@@ -27,7 +27,7 @@ _TOTALS = ("population", "women", "married_women")
 TIDY_TABLES = (
     Tidy("population", ("sex", "age"), ("population",)),
     Tidy("mortality", (), ("q5", "imr", "q45_15")),
-    Tidy("tfr", (), ("tfr", "gfr", "cbr"), ("tfr_se",)),
+    Tidy("tfr", (), ("tfr", "gfr", "cbr", "macb"), ("tfr_se",)),
     Tidy("asfr", ("age",), ("asfr",), ("women",)),
     Tidy(
         "determinants",
@@ -72,6 +72,7 @@ _SYNONYMS = {
     "q45_15": ("45q15",),
     "tfr": ("total fertility rate",),
     "cbr": ("crude birth rate",),
+    "macb": ("mac", "mean age of childbearing", "mean age at childbearing"),
     "married": ("proportion married",),
 }
 _KINDS_OF_COUNTS = {name: name for name in CHILD_COUNTS} | {"births": "recent_births"}

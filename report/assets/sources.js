@@ -24,5 +24,5 @@ function ages(area, subgroup) {
       ? "Without single ages, heaping cannot be measured."
       : `Adults gave an age ending in 0 or 5 about ${(whipple / 100).toFixed(2)} times as often as chance would (Whipple’s index ${whipple}, Myers’ ${fixed(myers, 1)}).`;
   const draw = (census) => () => [paragraph(heaping(census), "note"), chart(`Population by age and sex, ${census.year}`, pyramidSpec(census))];
-  return section("How well ages were reported", "half", ...switchable("Census", censuses.map((census) => [`Census of ${census.year}`, draw(census)])));
+  return section("How well ages were reported", "half", ...switchable("Population", censuses.map((census) => [`Population of ${census.year}`, draw(census)])));
 }

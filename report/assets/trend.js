@@ -36,7 +36,7 @@ function trends(area, subgroup) {
   ];
   const notes = [
     rows.some((row) => row.low != null) && "Shading and bars are 95% intervals.",
-    rows.some((row) => row.method === "reverse_survival") && "Single census years zigzag because children’s ages are misreported.",
+    rows.some((row) => row.method === "reverse_survival") && "Single years zigzag where children’s ages are misreported.",
   ];
   const methods = () => [
     chart("Total fertility rate, by method", methodsSpec(rows.filter((row) => !has(row, "projected")))),

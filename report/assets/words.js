@@ -5,13 +5,15 @@ const METHODS = {
   birth_history: ["Survey birth histories", "#c2492f"],
   birth_history_trend: ["Survey, earlier periods", "#d98a78"],
   reported: ["As reported", "#1c2b36"],
-  benchmarked: ["Census, benchmarked", "#5bb3d1"],
-  reverse_survival_pooled: ["Census, five-year periods", "#3c8d5a"],
-  child_0_6: ["Census, ages 0-6", "#8a5fb0"],
-  reverse_survival: ["Census, single years", "#c9a24a"],
+  benchmarked: ["Children counted, benchmarked", "#5bb3d1"],
+  reverse_survival_pooled: ["Children counted, five-year periods", "#3c8d5a"],
+  child_0_6: ["Children counted, ages 0-6", "#8a5fb0"],
+  reverse_survival: ["Children counted, single years", "#c9a24a"],
   recent_births: ["Census, births last year", "#8795a0"],
   pf_ratio: ["Census, P/F ratio", "#b9770e"],
   gompertz: ["Census, Gompertz", "#c77fa8"],
+  xtfr: ["Children per woman: xTFR", "#6b7a2f"],
+  itfr: ["Children per woman: iTFR", "#7a4b2f"],
 };
 // From the surest to the least sure: words, colour and dashes.
 const STANDINGS = {
@@ -22,9 +24,9 @@ const STANDINGS = {
 const POINTS = {
   survey: ["Survey", "#c2492f", "circle"],
   reported: ["Reported figure", "#1c2b36", "diamond"],
-  reverse_survival_pooled: ["Census: children counted, by five years", "#3c8d5a", "square"],
-  child_0_6: ["Census: children aged 0-6", "#3c8d5a", "square"],
-  reverse_survival: ["Census: children of each age", "#3c8d5a", "square"],
+  reverse_survival_pooled: ["Children counted, by five years", "#3c8d5a", "square"],
+  child_0_6: ["Children counted at ages 0-6", "#3c8d5a", "square"],
+  reverse_survival: ["Children counted at each age", "#3c8d5a", "square"],
   recent_births: ["Census: births last year", "#8795a0", "triangle-up"],
   pf_ratio: ["Census: P/F ratio", "#b9770e", "cross"],
   target: ["Target", "#8a5fb0", "triangle-down"],

@@ -37,7 +37,7 @@ def test_five_year_ages_and_the_abstract_agree_with_single_ages(india):
         AND b.source <> a.source"""
     )
     grouped = ratios.query("source == 'india_2011_c14'")
-    assert len(grouped) == 3 * 2016 and grouped["tfr"].to_numpy() == pytest.approx(1)
+    assert len(grouped) == 5 * 2016 and grouped["tfr"].to_numpy() == pytest.approx(1)
     # The abstract's assumed age structure is India's own, but its total includes unstated ages.
     national = ratios.query("source == 'india_2011_pca' and geo_id == 'IN' and subgroup == 'total'").iloc[0]
     assert (national["tfr"], national["cbr"]) == pytest.approx((1, 1), abs=0.01)

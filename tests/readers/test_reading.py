@@ -221,7 +221,7 @@ def test_a_third_sex_counts_among_children_and_people(tmp_path):
         .sql(rates)
         for name, table in (("a", rows), ("b", moved))
     ]
-    assert len(found[0]) == 3 + 15
+    assert len(found[0]) == 3 + 15 + 2  # pooled, combined, and iTFR and xTFR
     pd.testing.assert_frame_equal(*found)
 
 

@@ -47,7 +47,7 @@ def test_the_points_are_the_sources_and_other_methods_are_a_click_away(demo, pag
     }
     assert points.count("birth_history") == 2 and points.count("reverse_survival_pooled") == 6
     trend.locator("select").select_option(label="Every method")
-    trend.locator("svg", has_text="Census, single years").wait_for()
+    trend.locator("svg", has_text="Children counted, single years").wait_for()
 
 
 def test_the_uns_figures_are_credited_where_they_are_used(project, page):

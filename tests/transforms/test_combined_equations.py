@@ -44,6 +44,8 @@ def example():
         age_range=AGE_RANGE,
         poisson_sd=drawn(0.01, 0.05, IS_COUNT),
         mortality_sd=drawn(0.01, 0.05, IS_COUNT),
+        level_sd=drawn(0.01, 0.05, IS_COUNT),
+        migration_sd=drawn(0.001, 0.01, IS_COUNT),
         roughness=drawn(0.01, 0.1, IS_COUNT),
         shape_scale=drawn(0.5, 1, IS_COUNT),
         survival_factor=drawn(0.8, 1, IS_COUNT & IS_RELATIVE, otherwise=1.0),
@@ -77,13 +79,16 @@ def systematic_errors(rows, i, j):
         "youngest": np.outer(youngest, youngest),
         "tilt": np.outer(ages / 7 - 1, ages / 7 - 1),
         "wave": np.exp(-((ages[:, None] - ages) ** 2) / (2 * constants.WAVE_LENGTH_AGES**2)),
+        "migration": np.outer(ages + 0.5, ages + 0.5)
+        * np.exp(-abs(ages[:, None] - ages) / constants.MIGRATION_DECAY_AGES),
     }
     (first_i, last_i), (first_j, last_j) = age_errors.RANGES[rows.age_range[[i, j]]]
     found = {}
     for kind, covariance in by_age.items():
-        name = f"{'RELATIVE' if rows.is_relative[i] else 'ABSOLUTE'}_{kind.upper()}"
-        baseline, per_roughness = getattr(constants, f"{name}_SD"), getattr(constants, f"{name}_PER_ROUGHNESS")
-        variance = baseline**2 + per_roughness**2 * rows.roughness[i] * rows.roughness[j]
+        if kind == "migration":
+            variance = rows.migration_sd[i] * rows.migration_sd[j]
+        else:
+            variance = getattr(constants, f"{kind.upper()}_PER_ROUGHNESS") ** 2 * rows.roughness[i] * rows.roughness[j]
         found[kind] = variance * covariance[first_i : last_i + 1, first_j : last_j + 1].mean()
     return found
 
@@ -105,7 +110,8 @@ def errors_of(rows):
             noise[i, j] += (1 + MULTIPLIERS["extra_bias"]) * rows.bias_sd[i] * rows.bias_sd[j] * decay
         if IS_COUNT[i] and IS_COUNT[j]:
             kinds = systematic_errors(rows, i, j)
-            level[i, j] = g * kinds.pop("level")
+            level[i, j] = g * (kinds.pop("level") + rows.level_sd[i] * rows.level_sd[j])
+            noise[i, j] += g * kinds.pop("migration")
             scale = rows.shape_scale[i] * rows.shape_scale[j]
             noise[i, j] += MULTIPLIERS["census_shape"] * scale * g * sum(kinds.values())
     u = np.where(IS_COUNT & IS_RELATIVE, 1.0, 0.0)
@@ -131,7 +137,7 @@ def test_the_posterior_of_one_unit_is_that_of_the_manuals_equations():
     to_series = np.column_stack([np.eye(year_count), np.ones(year_count)])
 
     variances = Variances(np.array([[*VARIANCES.values()]]), np.array([[*MULTIPLIERS.values()]]))
-    batches = in_batches(rows, YEARS, age_errors.RELATIVE)
+    batches = in_batches(rows, YEARS)
     evidence = own_evidence(batches, prior_mean[None], prior.kernels(YEARS, YEARS < 2019), variances)
     found = posterior(np.array([NO_UNIT]), evidence.deviation, evidence.likelihood)
     assert found.mean[0] == pytest.approx(to_series @ mean, abs=1e-10)

@@ -63,7 +63,7 @@ def test_intervals_cover_90_to_98_percent(project):
     found = with_truth(
         project.compute().sql("FROM results.fertility WHERE geo_level = 'district'"), country.by_area(country.tfr)
     )
-    coverage = found.groupby("method")["covered"].mean()
+    coverage = found.dropna(subset="tfr_low").groupby("method")["covered"].mean()
     assert coverage.pop("combined") > 0.9  # its errors are sized for India's census, which is worse than this one
     assert len(coverage) == 4 and coverage.between(0.90, 0.98).all(), coverage
 

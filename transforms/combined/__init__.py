@@ -18,6 +18,7 @@ Modules, in the order in which to read them
     prior            The distribution of each deviation before any data.
     observations     The observation equation, and its design matrix.
     errors           The covariance of the observations' errors; age_errors has the part that depends on age.
+    migration        The allowance for migration in a child count, and its errors.
     conditioning     What each unit's own observations say.
     posterior        The exact posterior on the tree.
     averaging        The constraint that a partition averages to its parent.

@@ -2,7 +2,7 @@
 
 The error in the logarithm of the count at age a = 0..14 is the sum of four independent kinds:
 
-    level     The same at all ages: from omission, migration, or a wrong count of women.
+    level     The same at all ages: from omission, or a wrong count of women.
     youngest  In proportion to exp(-a / YOUNGEST_DECAY_AGES), less its mean over the ages: infants are missed most.
     tilt      In proportion to a / 7 - 1, so it is opposite at ages 0 and 14.
     wave      Shared by neighbouring ages, with the correlation exp(-(a - b)^2 / (2 WAVE_LENGTH_AGES^2)).
@@ -10,14 +10,11 @@ The error in the logarithm of the count at age a = 0..14 is the sum of four inde
 The last three together are the error in *shape*. The error of a range of ages is the mean of its single ages' errors.
 
 None of these can be seen in one census. What can be seen is *roughness*: the standard deviation of the noise from one
-age to the next. A census that is rough is taken to have large systematic errors too. So each kind has the variance
-
-    baseline^2 + (per_roughness * roughness)^2
+age to the next. A census that is rough is taken to have large systematic errors too. So the standard deviation of
+each kind is a constant times the roughness.
 
 Real cohorts also differ in size from year to year. That part of the roughness is called *unevenness*, and is no error.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,72 +27,39 @@ RANGES = np.array([*((age, age) for age in range(YEARS)), (0, 4), (5, 9), (10, 1
 FIRST_AGE, LAST_AGE = RANGES.T
 # (ranges, ages): 1 where the age is in the range.
 IN_RANGE: Array = np.where((FIRST_AGE[:, None] <= CHILD_AGES) & (LAST_AGE[:, None] >= CHILD_AGES), 1.0, 0.0)
+AGE_GAPS = np.abs(CHILD_AGES[:, None] - CHILD_AGES)
 
 # z[a - 1] - 2 z[a] + z[a + 1] has 1 + 4 + 1 times the variance of independent noise z.
 SECOND_DIFFERENCE_VARIANCE = 6
 
 
-@dataclass(frozen=True)
-class ErrorSizes:
-    """The standard deviation of each kind of error."""
-
-    level: float
-    youngest: float
-    tilt: float
-    wave: float
-
-    @property
-    def shape_covariance(self) -> Array:
-        """The covariance (ranges, ranges) of the error in shape, which is all but the level."""
-        range_mean = shares(IN_RANGE)
-
-        decay = np.exp(-CHILD_AGES / constants.YOUNGEST_DECAY_AGES)
-        youngest = self.youngest * (range_mean @ (decay - decay.mean()))
-
-        tilt = self.tilt * (range_mean @ (CHILD_AGES / CHILD_AGES.mean() - 1))
-
-        age_gap = CHILD_AGES[:, None] - CHILD_AGES
-        wave_by_age = np.exp(-(age_gap**2) / (2 * constants.WAVE_LENGTH_AGES**2))
-        wave_by_range = range_mean @ wave_by_age @ range_mean.T
-
-        return np.outer(youngest, youngest) + np.outer(tilt, tilt) + self.wave**2 * wave_by_range
+def shape_covariance() -> Array:
+    """The covariance (ranges, ranges) of the error in shape, which is all but the level, at a roughness of 1."""
+    youngest = constants.YOUNGEST_PER_ROUGHNESS * _youngest_profile()
+    tilt = constants.TILT_PER_ROUGHNESS * (CHILD_AGES / CHILD_AGES.mean() - 1)
+    wave = constants.WAVE_PER_ROUGHNESS**2 * np.exp(-(AGE_GAPS**2) / (2 * constants.WAVE_LENGTH_AGES**2))
+    return by_ranges(np.outer(youngest, youngest) + np.outer(tilt, tilt) + wave)
 
 
-@dataclass(frozen=True)
-class AgeErrors:
-    baseline: ErrorSizes  # in a census whose ages look perfect
-    per_roughness: ErrorSizes
+def _youngest_profile() -> Array:
+    decay = np.exp(-CHILD_AGES / constants.YOUNGEST_DECAY_AGES)
+    return decay - decay.mean()
 
 
-ABSOLUTE = AgeErrors(
-    baseline=ErrorSizes(
-        level=constants.ABSOLUTE_LEVEL_SD,
-        youngest=constants.ABSOLUTE_YOUNGEST_SD,
-        tilt=constants.ABSOLUTE_TILT_SD,
-        wave=constants.ABSOLUTE_WAVE_SD,
-    ),
-    per_roughness=ErrorSizes(
-        level=constants.ABSOLUTE_LEVEL_PER_ROUGHNESS,
-        youngest=constants.ABSOLUTE_YOUNGEST_PER_ROUGHNESS,
-        tilt=constants.ABSOLUTE_TILT_PER_ROUGHNESS,
-        wave=constants.ABSOLUTE_WAVE_PER_ROUGHNESS,
-    ),
-)
-# In a relative count, the errors that a unit shares with its parent have cancelled.
-RELATIVE = AgeErrors(
-    baseline=ErrorSizes(
-        level=constants.RELATIVE_LEVEL_SD,
-        youngest=constants.RELATIVE_YOUNGEST_SD,
-        tilt=constants.RELATIVE_TILT_SD,
-        wave=constants.RELATIVE_WAVE_SD,
-    ),
-    per_roughness=ErrorSizes(
-        level=constants.RELATIVE_LEVEL_PER_ROUGHNESS,
-        youngest=constants.RELATIVE_YOUNGEST_PER_ROUGHNESS,
-        tilt=constants.RELATIVE_TILT_PER_ROUGHNESS,
-        wave=constants.RELATIVE_WAVE_PER_ROUGHNESS,
-    ),
-)
+def expected_shortfall(seen_roughness: Array, q5: Array) -> Array:
+    """How far a count's ln TFR is expected to be too low (counts, ranges).
+
+    The youngest error has a direction: a rough census has too few infants, and so many more older children. Ages can
+    also look rough through migration, so the roughness counts only up to the under-five mortality.
+    """
+    size = constants.SHORTFALL_PER_ROUGHNESS * np.minimum(seen_roughness, q5)
+    return np.outer(size, shares(IN_RANGE) @ _youngest_profile())
+
+
+def by_ranges(covariance: Array) -> Array:
+    """From single ages (ages, ages) to their means (ranges, ranges)."""
+    range_mean = shares(IN_RANGE)
+    return range_mean @ covariance @ range_mean.T
 
 
 def roughness(logs_by_age: Array, poisson_variance: Array) -> Array:
@@ -116,6 +80,12 @@ def roughness(logs_by_age: Array, poisson_variance: Array) -> Array:
         trimmed_variance(constants.LIGHT_TRIM_COUNT, constants.LIGHT_TRIM_VARIANCE_SHARE),
         trimmed_variance(constants.HEAVY_TRIM_COUNT, constants.HEAVY_TRIM_VARIANCE_SHARE),
     )
+    return np.sqrt(np.maximum(variance - poisson_variance, 0))
+
+
+def untrimmed_roughness(logs_by_age: Array, poisson_variance: Array) -> Array:
+    """As `roughness`, but from all the second differences."""
+    variance = (np.diff(logs_by_age, n=2) ** 2).mean(axis=-1) / SECOND_DIFFERENCE_VARIANCE
     return np.sqrt(np.maximum(variance - poisson_variance, 0))
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers, Mask
-from fertilis.transforms.combined.age_errors import AgeErrors
 from fertilis.transforms.combined.errors import ErrorCovariance, error_covariance
 from fertilis.transforms.combined.observations import Observations, design_matrix
 
@@ -26,13 +25,13 @@ class Batch:
         return Batch(self.units[chosen], self.observations.take(chosen), self.design[chosen], self.errors.take(chosen))
 
 
-def in_batches(observations: Observations, years: Integers, relative_age_errors: AgeErrors) -> list[Batch]:
+def in_batches(observations: Observations, years: Integers) -> list[Batch]:
     """`observations` must be sorted by unit. A unit without any is in no batch."""
     units, first_rows, counts = np.unique(observations.unit, return_index=True, return_counts=True)
     batches = []
     for count in np.unique(counts):
         chosen = counts == count
         stacked = observations.take(first_rows[chosen, None] + np.arange(count))
-        errors = error_covariance(stacked, relative_age_errors)
+        errors = error_covariance(stacked)
         batches.append(Batch(units[chosen], stacked, design_matrix(stacked, years), errors))
     return batches

@@ -13,31 +13,31 @@ ROOT_LEVEL_SD = 10.0  # so wide that ROOT_MEAN_TFR hardly matters
 ROOT_TREND_SD = 0.024  # per year
 ROOT_FLUCTUATION_SD = 0.01  # of one year's innovation
 CHILD_LEVEL_SD = 0.15
-CHILD_TREND_SD = 0.007
-CHILD_FLUCTUATION_SD = 0.005
+CHILD_TREND_SD = 0.014  # this and the next are fitted by benchmarks/fit_migration.py
+CHILD_FLUCTUATION_SD = 0.01
 PERMANENT_TREND_SHARE = 0.5  # of the slope's variance
 TREND_DECAY_YEARS = 12  # for the rest of the slope
 FLUCTUATION_AUTOCORRELATION = 0.85  # from one year to the next
 
-# The systematic errors of a census's child counts. Each has an SD in a census whose ages look perfect, and a further
-# SD for each unit of roughness. age_errors.py describes the four kinds.
-ABSOLUTE_LEVEL_SD = 0.025
-ABSOLUTE_YOUNGEST_SD = 0.025
-ABSOLUTE_TILT_SD = 0.012
-ABSOLUTE_WAVE_SD = 0.005
-ABSOLUTE_LEVEL_PER_ROUGHNESS = 0.6
-ABSOLUTE_YOUNGEST_PER_ROUGHNESS = 1.6
-ABSOLUTE_TILT_PER_ROUGHNESS = 0.8
-ABSOLUTE_WAVE_PER_ROUGHNESS = 0.4
-# benchmarks/combined.py tries multiples of these eight against India's Sample Registration System.
-RELATIVE_LEVEL_SD = 0.011
-RELATIVE_YOUNGEST_SD = 0.004
-RELATIVE_TILT_SD = 0.002
-RELATIVE_WAVE_SD = 0.001
-RELATIVE_LEVEL_PER_ROUGHNESS = 0.66
-RELATIVE_YOUNGEST_PER_ROUGHNESS = 1.11
-RELATIVE_TILT_PER_ROUGHNESS = 0.64
-RELATIVE_WAVE_PER_ROUGHNESS = 0.56
+# Migration, and an area's own age pattern: see migration.py. benchmarks/fit_migration.py fits the first seven.
+PATTERN_ALLOWANCE = 0.071
+MIGRATION_ALLOWANCE_PER_YEAR = 0.1
+DRAW_ALLOWANCE = 0.1
+RELATIVE_LEVEL_SD = 0.005
+LEVEL_SD_PER_UNLIKENESS = 0.071
+MIGRATION_SD = 0.0035  # for each year of the children's age
+MIGRATION_SD_PER_MOBILITY = 0.02
+MIGRATION_DECAY_AGES = 15  # children of very different ages may have moved in different ways
+NOTABLE_MOBILITY = 1.5  # an area is flagged if the ratio in its draw or its bulge is this many times its country's
+NOTABLE_ALLOWANCE = 0.02
+
+# The systematic errors of a census's child counts, as SDs for each unit of roughness. age_errors.py describes them.
+LEVEL_PER_ROUGHNESS = 0.33
+YOUNGEST_PER_ROUGHNESS = 1.6
+TILT_PER_ROUGHNESS = 0.8
+WAVE_PER_ROUGHNESS = 0.7
+SHORTFALL_PER_ROUGHNESS = 4  # the mean of the youngest error
+ABSOLUTE_LEVEL_SD = 0.025  # a country whose ages look perfect may still have missed children
 YOUNGEST_DECAY_AGES = 2.5
 WAVE_LENGTH_AGES = 3
 BETWEEN_CENSUS_CORRELATION = 0.6  # people misreport ages in much the same way in each census
@@ -54,6 +54,14 @@ FIRST_ADULT_AGE = 15  # the 30 ages from this one show how uneven real cohorts a
 ADULT_HEAPING_LIMIT = 0.04  # with more heaping on round ages, adults show nothing of the kind
 BIRTHS_PER_ADULT_UNEVENNESS = 2  # adult cohorts are smoother than their births were
 CLEAR_ROUGHNESS_RATIO = 4  # a squared roughness above this multiple of the Poisson variance is taken as measured
+
+# What is assumed where roughness cannot be seen. transforms/trust.py has the equation for five-year groups.
+LEAST_CENSUS_ROUGHNESS = 0.015
+LEAST_REGISTER_ROUGHNESS = 0.005
+ROUGHNESS_PER_JAGGEDNESS = 2
+ROUGHNESS_PER_MORTALITY = 0.5
+ASSUMED_ROUGHNESS = 0.07  # the median among India's districts in 2011
+MAX_REGISTER_MORTALITY = 0.02
 
 # The other errors of child counts.
 CONTINUITY_CORRECTION = 0.5  # added to a count, so that a count of 0 has a logarithm
@@ -101,7 +109,6 @@ PARTITION_TOLERANCE = 0.01  # child units whose women come this near to their pa
 
 # Empirical Bayes. A weight is the number of degrees of freedom that a variance's starting value counts as.
 PEER_PRIOR_WEIGHT = 2
-PEER_CENSUS_SHAPE_WEIGHT = 10
 PEER_FIXED_WEIGHT = 1e9  # in effect, the variance is not fitted
 UNIT_LEVEL_AND_TREND_WEIGHT = 4
 UNIT_OTHER_WEIGHT = 1

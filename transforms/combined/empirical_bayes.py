@@ -6,10 +6,12 @@ prior means, are then normal with the mean 0 and the covariance
 
     S = known + sum over k of theta[k] * C[k]
 
-C[k] is H K[k] H' for a kernel of the prior, and otherwise a component of the errors. theta is fitted in two stages:
+C[k] is H K[k] H' for a kernel of the prior, and otherwise a component of the errors. theta is fitted in three stages:
 
-1. One value for each peer group, such as all the districts of a country. Roots take no part in this.
-2. Starting from that, one value for each unit whose own observations are good enough.
+1. One value for each root. If its census agrees with a series or with another census better than its ages suggested,
+   the multiplier of the errors in shape falls, and all the units below it start from that lower value.
+2. One value for each peer group, such as all the districts of a country.
+3. Starting from that, one value for each unit whose own observations are good enough.
 
 So a noisy district is shrunk as far as its peers suggest, while a clean census or a registration series keeps its own
 movements. The posterior treats the fitted values as known.
@@ -22,10 +24,10 @@ import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants, errors, prior
+from fertilis.transforms.combined.age_errors import FIRST_AGE, LAST_AGE
 from fertilis.transforms.combined.batches import Batch
 from fertilis.transforms.combined.gaussian import inverse, matvec, outer, transpose
-from fertilis.transforms.combined.observations import Observations
-from fertilis.transforms.combined.tree import Tree
+from fertilis.transforms.combined.tree import Tree, roots
 
 PARAMETERS = (*prior.PROCESSES, *errors.COMPONENTS)
 
@@ -63,7 +65,24 @@ def fitted_variances(
         residuals = _residuals(batch, prior_mean[batch.units], parent_series[batch.units])
         return Sample(group_of_unit[batch.units], residuals, batch.errors.known, _components(batch, kernels))
 
-    # Stage 1. The groups are renumbered from 0, and all the units of a group have the same starting values.
+    def fitted_alone(theta: Array, is_chosen: Mask) -> Array:
+        """Each unit is a group of its own."""
+        chosen = [each.take(is_chosen[each.units] & _can_be_fitted_alone(each, tree)) for each in batches]
+        start_weight = _by_parameter(
+            constants.UNIT_OTHER_WEIGHT,
+            level=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
+            trend=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
+        )
+        return fit_components(
+            [sample(each, np.arange(len(theta))) for each in chosen], theta, start_weight, upper_limit
+        )
+
+    # Stage 1
+    theta = fitted_alone(theta, tree.is_root)
+    shape = PARAMETERS.index("census_shape")
+    theta[:, shape] = np.where(tree.is_root, theta[:, shape], np.minimum(theta[roots(tree.parent), shape], 1))
+
+    # Stage 2. The groups are renumbered from 0, and all the units of a group have the same starting values.
     _, first_unit, peer_group = np.unique(tree.peer_group, return_index=True, return_inverse=True)
     is_sampled = _systematic_sample(peer_group) & ~tree.is_root
     samples = [sample(batch.take(is_sampled[batch.units]), peer_group) for batch in batches]
@@ -72,19 +91,11 @@ def fitted_variances(
         level=constants.PEER_PRIOR_WEIGHT,
         trend=constants.PEER_PRIOR_WEIGHT,
         fluctuation=constants.PEER_PRIOR_WEIGHT,
-        census_shape=constants.PEER_CENSUS_SHAPE_WEIGHT,
     )
     theta = fit_components(samples, theta[first_unit], start_weight, upper_limit)[peer_group]
 
-    # Stage 2. Each unit is a group of its own.
-    own_group = np.arange(len(theta))
-    samples = [sample(batch.take(_can_be_fitted_alone(batch.observations)), own_group) for batch in batches]
-    start_weight = _by_parameter(
-        constants.UNIT_OTHER_WEIGHT,
-        level=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
-        trend=constants.UNIT_LEVEL_AND_TREND_WEIGHT,
-    )
-    theta = fit_components(samples, theta, start_weight, upper_limit)
+    # Stage 3
+    theta = fitted_alone(theta, ~tree.is_root)
 
     of_prior, of_errors = np.split(theta, [len(prior.PROCESSES)], axis=1)
     return Variances(of_prior, of_errors)
@@ -147,8 +158,15 @@ def _systematic_sample(peer_group: Integers) -> Mask:
     return evenly_spread < constants.PEER_SAMPLE_SIZE / group_size
 
 
-def _can_be_fitted_alone(batch: Observations) -> Mask:
-    """The units with two or more observations, of which at least one is not from a rough census."""
-    _, observation_count = batch.value.shape
-    is_clean = ~batch.is_child_count | (batch.roughness < constants.CLEAN_CENSUS_ROUGHNESS)
-    return is_clean.any(axis=1) & (observation_count > 1)
+def _can_be_fitted_alone(batch: Batch, tree: Tree) -> Mask:
+    """The units with two or more observations, of which at least one can show the unit's own movements.
+
+    A rough census cannot. Nor can a child unit's three five-year groups, in which migration looks like a trend.
+    """
+    observations = batch.observations
+    _, observation_count = observations.value.shape
+    is_single_age = FIRST_AGE[observations.age_range] == LAST_AGE[observations.age_range]
+    is_clean = (observations.roughness < constants.CLEAN_CENSUS_ROUGHNESS) & (
+        is_single_age | tree.is_root[batch.units, None]
+    )
+    return (~observations.is_child_count | is_clean).any(axis=1) & (observation_count > 1)

@@ -4,7 +4,7 @@ Errors are independent between units, and between a unit's relative and absolute
 
     R = known + sum over k of multiplier[k] * component[k]
 
-    known       independent errors + Poisson variation in births + wrong mortality + each series' bias
+    known       independent errors + Poisson variation in births + wrong mortality + migration + each series' bias
     components  census_level   the child counts' systematic error in level, less its Berkson part
                 census_shape   their systematic errors that vary with age
                 assumed_error  the independent errors whose size is only a guess
@@ -26,8 +26,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers, Mask
-from fertilis.transforms.combined import age_errors, constants
-from fertilis.transforms.combined.age_errors import AgeErrors
+from fertilis.transforms.combined import age_errors, constants, migration
 from fertilis.transforms.combined.gaussian import matvec, outer, transpose
 from fertilis.transforms.combined.observations import Observations
 
@@ -55,7 +54,7 @@ def weighted_sum(weights: Array, matrices: Array) -> Array:
     return np.einsum("uk,ukij->uij", weights, matrices)
 
 
-def error_covariance(batch: Observations, relative_age_errors: AgeErrors) -> ErrorCovariance:
+def error_covariance(batch: Observations) -> ErrorCovariance:
     # "Kind" is relative or absolute.
     same_kind, same_series = _pairs_that_match(batch.is_relative), _pairs_that_match(batch.series)
     census_correlation = np.select([~same_kind, same_series], [0.0, 1.0], constants.BETWEEN_CENSUS_CORRELATION)
@@ -63,9 +62,8 @@ def error_covariance(batch: Observations, relative_age_errors: AgeErrors) -> Err
     poisson = np.where(same_kind, _poisson_covariance(batch), 0.0)
     mortality = census_correlation * outer(batch.mortality_sd)
     bias = np.where(same_kind & same_series, _bias_covariance(batch), 0.0)
-    known = _diagonal(batch.independent_sd**2) + poisson + mortality + bias
-
-    level, shape = _systematic_census_errors(batch, census_correlation, relative_age_errors)
+    level, shape, from_migration = _systematic_census_errors(batch, census_correlation)
+    known = _diagonal(batch.independent_sd**2) + poisson + mortality + from_migration + bias
     level, berkson_variance = _split_off_berkson_part(level, batch.is_relative_child_count)
 
     # A census that disagrees with one series is taken to be wrong. It takes a second series to put the first in doubt.
@@ -101,29 +99,16 @@ def _bias_covariance(batch: Observations) -> Array:
     return outer(batch.bias_sd) * np.exp(-years_apart / constants.BIAS_DECAY_YEARS)
 
 
-def _systematic_census_errors(
-    batch: Observations, census_correlation: Array, relative_age_errors: AgeErrors
-) -> tuple[Array, Array]:
-    """The covariances of the errors in level and in shape that age_errors.py describes."""
-    # Other observations get a weight of 0 below, so any range will do for them.
+def _systematic_census_errors(batch: Observations, census_correlation: Array) -> tuple[Array, Array, Array]:
+    """The covariances of the errors in level, in shape and from migration. They are 0 but between child counts."""
+    # Other observations have SDs of 0, so any range will do for them.
     age_range = np.where(batch.is_child_count, batch.age_range, 0)
     range_pairs = age_range[:, :, None], age_range[:, None, :]
 
-    level, shape = np.zeros_like(census_correlation), np.zeros_like(census_correlation)
-    for sizes, applies in (
-        (age_errors.ABSOLUTE, batch.is_child_count & ~batch.is_relative),
-        (relative_age_errors, batch.is_relative_child_count),
-    ):
-        if not applies.any():
-            continue
-        baseline_weight = census_correlation * outer(np.where(applies, 1.0, 0.0))
-        roughness_weight = census_correlation * outer(np.where(applies, batch.roughness, 0.0))
-        level += baseline_weight * sizes.baseline.level**2 + roughness_weight * sizes.per_roughness.level**2
-        shape += (
-            baseline_weight * sizes.baseline.shape_covariance[range_pairs]
-            + roughness_weight * sizes.per_roughness.shape_covariance[range_pairs]
-        )
-    return level, shape * outer(batch.shape_scale)
+    level = outer(batch.level_sd) + outer(constants.LEVEL_PER_ROUGHNESS * batch.roughness)
+    shape = outer(batch.shape_scale * batch.roughness) * age_errors.shape_covariance()[range_pairs]
+    from_migration = outer(batch.migration_sd) * migration.covariance_by_age()[range_pairs]
+    return census_correlation * level, census_correlation * shape, census_correlation * from_migration
 
 
 def _split_off_berkson_part(level: Array, is_relative_child_count: Mask) -> tuple[Array, Array]:

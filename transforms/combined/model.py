@@ -19,8 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers
-from fertilis.transforms.combined import age_errors, empirical_bayes, prior
-from fertilis.transforms.combined.age_errors import AgeErrors
+from fertilis.transforms.combined import empirical_bayes, prior
 from fertilis.transforms.combined.averaging import linearised, raked
 from fertilis.transforms.combined.batches import in_batches
 from fertilis.transforms.combined.conditioning import own_evidence
@@ -36,11 +35,9 @@ class Fit:
     own_weight: Array  # (units,) from 0 to 1: how far the level rests on the unit's own observations
 
 
-def fit(
-    tree: Tree, observations: Observations, years: Integers, relative_age_errors: AgeErrors = age_errors.RELATIVE
-) -> Fit:
+def fit(tree: Tree, observations: Observations, years: Integers) -> Fit:
     """`observations` are sorted by unit. `years` are consecutive, and include every observation's period."""
-    batches = in_batches(observations, years, relative_age_errors)
+    batches = in_batches(observations, years)
     # Later years are a projection. The prior is centred without them, so that asking for one changes no estimate.
     is_observed = years < observations.end.max()
     kernels = prior.kernels(years, is_observed)

@@ -37,6 +37,8 @@ class Observations:
     age_range: Integers  # a row of age_errors.RANGES
     poisson_sd: Array  # of one year's births
     mortality_sd: Array  # from the mortality and the age pattern of fertility that reverse survival assumed
+    level_sd: Array  # shared by all the ages of a count, beyond what its roughness implies
+    migration_sd: Array  # for each year of the children's age
     roughness: Array  # how badly the census's ages are reported: see age_errors
     shape_scale: Array  # multiplies the systematic errors that vary with age
     survival_factor: Array  # the share of a true deviation that shows when the parent's mortality is used

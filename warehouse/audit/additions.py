@@ -15,6 +15,11 @@ from fertilis.warehouse.files.hashes import digest
 
 # Format 4 stored no checksum of its comments. These are of the release that wrote it.
 _COMMENTS_OF_FORMAT_4 = {"core": "2e75000e07a5e248d29cf966889a9b3d", "results": "332d49a17b13d305848afef2e0bf5106"}
+# Comments that a release wrote, and that have been reworded since. They are not the user's.
+_FORMER_WORDINGS = {
+    "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
+    "recent_births, pf_ratio, gompertz, combined, birth_history, birth_history_trend or reported",
+}
 _OF_THE_WAREHOUSE = "WHERE database_name = 'warehouse'"
 
 
@@ -54,7 +59,9 @@ def checksums_of_comments(connection: Connection) -> dict[str, str]:
 def _is_our_wording(comment: Comment) -> bool:
     table = PUBLISHED[comment.table]
     described = table.published_fields.get(comment.column) if comment.column else table
-    return described is None or comment.text == described.description  # an added column is an edit, and is kept
+    if described is None:  # an added column is an edit, and is kept
+        return True
+    return comment.text in {described.description, *_FORMER_WORDINGS}
 
 
 def _users_comments(connection: Connection, tables: set[str]) -> list[Comment]:

@@ -11,6 +11,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+import pandas as pd
+
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.areas.gazetteer import Mention
 from fertilis.schemas.countries import COUNTRIES, country_of
@@ -83,6 +85,17 @@ def country_ids(
         if spelling.rank not in _KEEP_THEIR_IDS and not has_alias and spelling.geo_id != chosen[spelling.nation]:
             changed[spelling.mention.key] = chosen[spelling.nation]
     return changed
+
+
+def nations_among(roots: pd.DataFrame, not_countries: list[str]) -> dict[str, str]:
+    """The ISO code of each of these areas that is a country. It is judged by its name, or without one by its id."""
+    found = {}
+    for geo_id, name, level in zip(roots["geo_id"], roots["geo_name"], roots["geo_level"], strict=True):
+        by_code = nation_coded(name) if name.isalpha() and name.isupper() else None
+        nation = by_code or nation_named(name)
+        if nation and level in ("country", "area") and geo_id not in not_countries:
+            found[geo_id] = nation.iso2
+    return found if len(found) >= _MOSTLY * len(roots) else {}
 
 
 def namesakes(coded: list[Mention], log: Log) -> set[str]:

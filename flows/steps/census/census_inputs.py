@@ -4,8 +4,8 @@ A *place* is an area and subgroup, as one text: "IN-09 total". A *pattern* is th
 the three inputs is chosen separately:
 
 1. List the places to look in: the unit's own, its area's total, and then the same for each ancestor.
-2. Take the first place with a figure near the census in time. Child mortality has several *kinds*, such as a survey's
-   or a publisher's, whose order within a place is in measured_mortality.py.
+2. Take the first place with a figure near the census in time. Figures are of several *kinds*, such as a survey's or a
+   publisher's. Their order within a place is in measured_mortality.py and patterns.py.
 3. If none is near, use the country's built-in figures for that census. If it has none, take the first place with a
    figure of any date. If there is no such place, infer the input from the country's apparent TFR and the date.
 4. Turn the dated figures into the three five-year periods before the census.
@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import ancestry, known_country_of, life_tables_of
+from fertilis.flows.steps.census import patterns
 from fertilis.flows.steps.census.measured_mortality import BRASS, OWN_TABLE, SURVEY
-from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.flows.steps.frames import AREA, is_in, look_up
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.countries.country import CensusDefaults
@@ -33,8 +33,6 @@ from fertilis.transforms.life_tables import model_standard, q5_from_infant_morta
 from fertilis.transforms.periods import by_period
 
 _YEARS_BEFORE, _YEARS_AFTER = 20, 3  # a figure within these years of the census is near it
-# A census's own births are less well reported than other schedules, so they count as this much further away.
-_CENSUS_BIRTHS_PENALTY_YEARS = 3
 _HIGHEST_Q5 = 0.9  # that reverse survival accepts
 _INHERITED_FLAGS = "simulated", "unit_assumed", "mortality_from_sexes", "mortality_rescaled"
 # Units that agree in these columns are one case. They have the same inputs, which are computed once.
@@ -43,6 +41,8 @@ _CASE = [
     "kind",
     "adults_from",
     "pattern_from",
+    "pattern_kind",
+    "nation",
     "ref_date",
     "defaults_of",
     "life_table",
@@ -53,8 +53,8 @@ _CASE = [
 class Inputs(NamedTuple):
     q5: Array  # 0-4, 5-9 and 10-14 years before the census
     q45_15: Array  # of women, in the same periods
-    recent_pattern: Array
-    earlier_pattern: Array
+    patterns: patterns.Patterns
+    usual_patterns: patterns.Patterns  # the country's, which all its units share
     flags: str | None
     mortality_error: float  # the relative error of the figures, before any allowance for borrowing them
 
@@ -65,33 +65,32 @@ def with_inputs(
     children: pd.DataFrame,
     adults: pd.DataFrame,
     asfr: pd.DataFrame,
+    mean_ages: pd.DataFrame,
     settings: Census,
 ) -> pd.DataFrame:
     """Adds a column `inputs` of Inputs, with their flags and errors. `units` has its country's `apparent_tfr`.
 
-    `children` and `adults` are the rows of child and of adult mortality.
+    `children` and `adults` are the rows of child and of adult mortality, and `mean_ages` those of the mothers.
     """
     ancestors = ancestry(geography)
     units = _with_country(units, ancestors, settings)
-    schedules = schedules_in(asfr)
-    patterns = schedules.units.assign(rates=list(schedules.by_group), kind=OWN_TABLE)
-    patterns = patterns[~has(patterns["flags"], "projected") & ~has(patterns["flags"], "very_small_sample")]
+    given_patterns = patterns.given_patterns(asfr, mean_ages)
     adults = adults[~has(adults["flags"], "projected")].dropna(subset="q45_15").assign(kind=OWN_TABLE)
     children = children.assign(**{name: has(children["flags"], name) for name in _INHERITED_FLAGS})
 
     places = _places_to_look_in(units, ancestors)
     units[["mortality_from", "kind"]] = _best_place(children, units, places)
     units["adults_from"] = _best_place(adults, units, places)["place"]
-    units["pattern_from"] = _best_place(patterns, units, places)["place"]
+    units[["pattern_from", "pattern_kind"]] = _best_place(given_patterns, units, places)
 
     cases = units[_CASE].drop_duplicates()
-    children_at, adults_at, patterns_at = _by_place(children), _by_place(adults), _by_place(patterns)
+    children_at, adults_at, patterns_at = _by_place(children), _by_place(adults), _by_place(given_patterns)
     cases["inputs"] = [
         _inputs(
             case,
             children_at.get((case.mortality_from, case.kind)),
             adults_at.get((case.adults_from, OWN_TABLE)),
-            patterns_at.get((case.pattern_from, OWN_TABLE)),
+            patterns_at.get((case.pattern_from, case.pattern_kind)),
         )
         for case in cases.itertuples()
     ]
@@ -143,7 +142,7 @@ def _best_place(figures: pd.DataFrame, units: pd.DataFrame, places: pd.DataFrame
     return look_up(units, best_first, key)[["place", "kind"]]
 
 
-def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
+def _inputs(case: Any, children: Any, adults: Any, given_patterns: Any) -> Inputs:
     """`case` is a row of the _CASE columns. The others are the records of its chosen places, or None."""
     defaults = COUNTRIES[case.defaults_of].census if pd.notna(case.defaults_of) else None
     q5, child_flags = _child_mortality(children, case, defaults)
@@ -153,9 +152,13 @@ def _inputs(case: Any, children: Any, adults: Any, schedules: Any) -> Inputs:
     else:
         q45_15 = floats(defaults.q45_15) if defaults else q45_15_from_q5(q5, model_standard(case.life_table))
         adult_flags = flag("adult_mortality_assumed", children is not None)
-    recent, earlier, pattern_flags = _patterns(schedules, case, defaults)
+    chosen = usual = patterns.usual_patterns(case, defaults)
+    if case.pattern_kind == patterns.SCHEDULE:
+        chosen = patterns.from_schedules(given_patterns, case.ref_date)
+    elif case.pattern_kind == patterns.MEAN_AGE:
+        chosen = patterns.from_mean_ages(given_patterns, case.ref_date, usual)
     error = np.nan if children is None else children["error"].mean()
-    return Inputs(q5, q45_15, recent, earlier, united(child_flags, adult_flags, pattern_flags), error)
+    return Inputs(q5, q45_15, chosen, usual, united(child_flags, adult_flags, chosen.flags), error)
 
 
 def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Any]:
@@ -178,22 +181,6 @@ def _child_mortality(given: Any, case: Any, defaults: CensusDefaults | None) -> 
     )
 
 
-def _patterns(given: Any, case: Any, defaults: CensusDefaults | None) -> tuple[Array, Array, Any]:
-    """The patterns for the last year before the census and for the fifteenth, and their flags."""
-    if given is not None:
-        years_before = case.ref_date - given["ref_date"]
-        of_census = given["method"] == "recent_births"
-        penalty = np.where(of_census, _CENSUS_BIRTHS_PENALTY_YEARS, 0)
-        recent = np.argmin(np.abs(years_before - 0.5) + penalty)
-        earlier = np.argmin(np.abs(years_before - 14.5) + penalty)
-        flags = flag("pattern_from_census", of_census[recent] or of_census[earlier])
-        return given["rates"][recent], given["rates"][earlier], flags
-    if defaults:
-        return floats(defaults.recent_pattern), floats(defaults.earlier_pattern), flag("default_pattern")
-    usual = inferred_inputs.inferred_pattern(case.apparent_tfr, case.ref_date)
-    return usual, usual, flag("standard_pattern")
-
-
 def _with_flags_and_errors(units: pd.DataFrame) -> pd.DataFrame:
     """Adds the flags of the inputs, and the errors that are assumed for child mortality and the pattern."""
 
@@ -208,5 +195,4 @@ def _with_flags_and_errors(units: pd.DataFrame) -> pd.DataFrame:
         [inferred_inputs.MORTALITY_ERROR, uncertainty.DEFAULT_MORTALITY_ERROR, uncertainty.ANCESTOR_MORTALITY_ERROR],
         floats([each.mortality_error for each in units["inputs"]]),
     )
-    pattern_inferred = has(units["flags"], "standard_pattern")
-    return units.assign(pattern_error=np.where(pattern_inferred, inferred_inputs.PATTERN_ERROR, 0.0))
+    return units.assign(pattern_error=floats([each.patterns.error for each in units["inputs"]]))

@@ -1,11 +1,12 @@
-"""What a user should be told of a census's mortality, and of the fertility that its ages imply."""
+"""What a user should be told of a census's inputs, and of the fertility that its ages imply."""
 
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.areas.ancestry import parents_of
-from fertilis.schemas.findings import listed
+from fertilis.schemas.countries.world import nation_coded
+from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Array
 from fertilis.transforms.arrays import log as log_of
@@ -32,6 +33,11 @@ def warn_of_inputs(units: pd.DataFrame, geography: pd.DataFrame, log: Log) -> No
             f"No child mortality is given for {named(inferred)}, so it is inferred from fertility and the date.",
             f"To do better, add the UN's {_UN_FILE}, or your own table with geo_id, year and q5.",
         )
+    by_mean_age = units["nation"][has(units["flags"], "default_mean_age")].unique()
+    if len(by_mean_age):
+        names = listed(nation.name for nation in map(nation_coded, by_mean_age) if nation)
+        message = f"No fertility by age is given, so the UN's mean age of childbearing for {names} is used."
+        log.report([Finding("note", message, "If the area is not that country, list its id in areas.not_countries.")])
     last_five_years = 0  # the first of the three periods
     given = np.array([each.q5[last_five_years] for each in units["inputs"]])
     usual = inferred_q5(units["apparent_tfr"], units["ref_date"])[:, last_five_years]

@@ -10,8 +10,8 @@ from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array, floats
 from fertilis.transforms.survival import YEARS, ReverseSurvival
 
-_BY_AGE = ["children", "survival", "births_per_unit_tfr", "women_then", "population_then"]
-_FEW_CHILDREN = 200
+_BY_AGE = ["children", "survival", "births_per_unit_tfr", "usual_births", "women_then", "population_then"]
+FEW_CHILDREN = 200
 ABSTRACT_AGES = 7  # an abstract counts the children aged 0-6
 
 
@@ -25,6 +25,7 @@ class Projection(NamedTuple):
     units: pd.DataFrame
     estimate: ReverseSurvival
     population: Array  # at the date when the children of each age were born
+    usual_births: Array  # at a TFR of 1, with the one age pattern that all the country's units share
 
 
 def projection_in(rows: pd.DataFrame) -> Projection:
@@ -36,9 +37,9 @@ def projection_in(rows: pd.DataFrame) -> Projection:
         women_15_49=by_age["women_then"],
     )
     units = rows[rows["age"] == 0].drop(columns=[*_BY_AGE, "age"]).reset_index(drop=True)
-    units["scatter"] = units["misreporting"].fillna(uncertainty.ASSUMED_MISREPORTING)
+    units["scatter"] = units["misreporting"].fillna(units["likely_roughness"])
     units["abstract_only"] = has(units["flags"], "age_structure_assumed")
-    return Projection(units, estimate, by_age["population_then"])
+    return Projection(units, estimate, by_age["population_then"], by_age["usual_births"])
 
 
 def add_interval(rows: pd.DataFrame, variance: uncertainty.LogVariance) -> None:
@@ -49,5 +50,5 @@ def add_interval(rows: pd.DataFrame, variance: uncertainty.LogVariance) -> None:
 
 
 def flag_interval(rows: pd.DataFrame) -> None:
-    add_flag(rows, "small_counts", rows["children"] < _FEW_CHILDREN)
+    add_flag(rows, "small_counts", rows["children"] < FEW_CHILDREN)
     add_flag(rows, "age_misreporting_assumed", rows["misreporting"].isna())

@@ -1,19 +1,26 @@
-"""Fertility straight from a census's children: by single years, by five, and from ages 0-6."""
+"""Fertility straight from a census's children: by single years, by five, from ages 0-6, and by two short formulas."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Tables, needs, step
-from fertilis.flows.steps.census.projection import Projection, add_interval, flag_interval, projection_in
-from fertilis.flows.steps.frames import spread
+from fertilis.flows.steps.census.projection import FEW_CHILDREN, Projection, add_interval, flag_interval, projection_in
+from fertilis.flows.steps.frames import AREA_YEAR, spread
 from fertilis.schemas import work
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, without
+from fertilis.schemas.flags import MEANINGS
 from fertilis.transforms.arrays import Array, log, ratio
+from fertilis.transforms.child_woman import extended_tfr, implied_tfr
 from fertilis.transforms.combined.age_errors import RANGES, beyond_unevenness, roughness
 from fertilis.transforms.survival import YEARS
-from fertilis.transforms.uncertainty import ASSUMED_MISREPORTING, direct_variance
+from fertilis.transforms.uncertainty import direct_variance
 
 _NOTABLE_MISREPORTING = 0.05
+_NOTABLE_DEATHS = 0.03
+# These say where an input of reverse survival came from.
+_FLAGS_OF_INPUTS = [name for name in MEANINGS if re.search("mortality|pattern|mean_age|older_women|register_", name)]
 
 
 @step(writes=(work.CENSUS, work.CENSUS_AGES))
@@ -31,7 +38,25 @@ def reverse_survival(back_projection: pd.DataFrame = needs(work.BACK_PROJECTION)
         young[young["misreporting"].notna() | young["abstract_only"]],
     ]
     rows = pd.concat(possible).dropna(subset="tfr")
-    return {work.CENSUS: rows, work.CENSUS_AGES: rows}
+    return {work.CENSUS: pd.concat([rows, _from_child_woman_ratio(projection)]), work.CENSUS_AGES: rows}
+
+
+def _from_child_woman_ratio(projection: Projection) -> pd.DataFrame:
+    """iTFR and xTFR, for the five years before the census. They have no interval."""
+    units, estimate = projection.units, projection.estimate
+    children, women = estimate.children[:, :5].sum(axis=1), units["women"].to_numpy()
+    rows = units[[*AREA_YEAR, "women"]].assign(
+        ref_date=units["ref_date"] - 2.5, flags=without(units["flags"], *_FLAGS_OF_INPUTS)
+    )
+    add_flag(rows, "small_counts", children < FEW_CHILDREN)
+    add_flag(rows, "deaths_ignored", 1 - estimate.survival[:, :5].mean(axis=1) > _NOTABLE_DEATHS)
+    tfrs = {
+        "itfr": implied_tfr(children, women),
+        "xtfr": extended_tfr(children, women, units["women_25_34"].to_numpy()),
+    }
+    return pd.concat(
+        rows.assign(method=method, tfr=tfr)[~units["abstract_only"] & (tfr >= 0)] for method, tfr in tfrs.items()
+    )
 
 
 def _roughness(projection: Projection) -> Array:
@@ -41,7 +66,7 @@ def _roughness(projection: Projection) -> Array:
     log_tfr = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
     poisson_variance = 1 / children.mean(axis=1)
     measured = beyond_unevenness(roughness(log_tfr, poisson_variance), units["unevenness"].to_numpy())
-    return np.where(units["misreporting"].notna(), measured, ASSUMED_MISREPORTING)
+    return np.where(units["misreporting"].notna(), measured, units["likely_roughness"])
 
 
 def _rates(projection: Projection, method: str, ranges: list[tuple[int, int]]) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def error_from_ages(pairs: pd.DataFrame) -> Array:
     of_census = pairs[pairs["ages_from"].notna() & pairs["ages_to"].notna()]
     ages_from, ages_to = of_census["ages_from"].to_numpy(dtype=int), of_census["ages_to"].to_numpy(dtype=int)
     roughness_from, roughness_to = of_census["roughness_from"], of_census["roughness_to"]
-    covariance = age_errors.ABSOLUTE.per_roughness.shape_covariance  # (ranges, ranges), at a roughness of 1
+    covariance = age_errors.shape_covariance()  # (ranges, ranges), at a roughness of 1
     one_census = of_census["source_from"] == of_census["source_to"]
     correlation = np.where(one_census, 1, constants.BETWEEN_CENSUS_CORRELATION)
     variance = (

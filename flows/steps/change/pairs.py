@@ -27,11 +27,13 @@ def with_series(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def pair_years(rows: pd.DataFrame, key: list[str], named: Years, geography: pd.DataFrame) -> pd.DataFrame:
     """The pairs of each group of `key`. Every column but the key comes twice, with `_from` and `_to`.
 
-    Within a series they are: first year to last, last year to the end of any projection, the `named` pairs, and
-    consecutive years. The first three are also taken across a group's series, where no one series has both years.
+    Within a series they are: first year to last, the same without extrapolated years, last year to the end of any
+    projection, the `named` pairs, and consecutive years. All but the last kind are also taken across a group's series,
+    where no one series has both years.
     """
     rows = with_series(rows, key).assign(sibling_list=_sibling_lists(rows, geography)).reset_index(drop=True)
-    years = rows[["group", "series", "year"]].assign(projected=has(rows["flags"], "projected")).reset_index(names="row")
+    standing = {name: has(rows["flags"], name) for name in ("projected", "extrapolated")}
+    years = rows[["group", "series", "year"]].assign(**standing).reset_index(names="row")
     within_series = _periods(years, ["group", "series"], named, consecutive=True)
     across_series = _periods(years, ["group"], named)
     across_series = across_series[~is_in(across_series, within_series, ["group", "year_from", "year_to"])]
@@ -58,10 +60,13 @@ def _periods(years: pd.DataFrame, by: list[str], named: Years, consecutive: bool
     """`year_from` and `year_to`, with their `row_from` and `row_to`. Where a year comes twice, its first is taken."""
     years = years.drop_duplicates([*by, "year"]).sort_values([*by, "year"])
     estimated, projected = years[~years["projected"]], years[years["projected"]]
-    first_to_last = estimated.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
+    first_to_last, own_years = (
+        each.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
+        for each in (estimated, estimated[~estimated["extrapolated"]])
+    )
     with_horizon = first_to_last.merge(projected.drop_duplicates(by, keep="last"), on=by)
     last_to_horizon = with_horizon[by].assign(year_from=with_horizon["year_to"], year_to=with_horizon["year"])
-    wanted = [first_to_last, last_to_horizon]
+    wanted = [first_to_last, own_years, last_to_horizon]
     wanted += [first_to_last.assign(year_from=first, year_to=last) for first, last in named]
     years = years[[*by, "year", "row"]]
     if consecutive:

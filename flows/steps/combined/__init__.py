@@ -10,6 +10,7 @@ series.py is the step. It goes through three stages, with these modules:
        observation_table           The columns that every observation has.
        census_counts               Each census's children, and how many a TFR of 1 would leave.
        child_count_observations    Observations from those.
+       migration_terms             Their allowance for migration.
        recent_birth_observations   Observations from a census's question on births in the last year.
        given_observations          Observations from surveys and reported series.
        built_in                    National data that come with the package.

@@ -13,7 +13,6 @@ from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined import constants
 from fertilis.transforms.survival import reverse_survival
 
-_GROUPS_15_TO_49 = slice(1, 8)  # of CensusDefaults.women, whose five-year groups begin at age 10
 _PERIOD_YEARS = 5  # of each TFR in a ReferenceSeries
 
 
@@ -47,8 +46,15 @@ def _national_count(country: Country) -> pd.DataFrame:
         census.earlier_pattern,
         country.life_table,
     )
-    return columns_by_age(estimate).assign(
-        women=float(sum(census.women[_GROUPS_15_TO_49])),
+    women_by_age = pd.Series(census.women, index=range(10, 65, 5), dtype=float)
+    return columns_by_age(estimate, estimate.births_per_unit_tfr).assign(
+        women=women_by_age.loc[15:45].sum(),
+        women_10_19=women_by_age.loc[10:15].sum(),
+        women_15_24=women_by_age.loc[15:20].sum(),
+        women_20_29=women_by_age.loc[20:25].sum(),
+        is_register=False,
+        seen_roughness=np.nan,
+        likely_roughness=constants.ASSUMED_ROUGHNESS,
         mortality_error=uncertainty.DEFAULT_MORTALITY_ERROR,
         pattern_error=0.0,
         unevenness=0.0,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
+from fertilis.flows.steps.combined.census_counts import FLAGS_OF_MIGRATION
 from fertilis.flows.steps.combined.observation_table import is_child_count
 from fertilis.flows.steps.combined.problem import Problem
 from fertilis.flows.steps.combined.solving import Solution
@@ -23,9 +24,9 @@ def warn_of_unknown_census_bias(units: pd.DataFrame, log: Log) -> None:
     largest = units[~units["parent"].isin(units.index)]
     if len(largest):
         log.warn(
-            f"Nothing shows how many children the census of {listed(largest['geo_id'].unique())} misses or misplaces, "
+            f"Nothing shows how many children the count of {listed(largest['geo_id'].unique())} misses or misplaces, "
             "so the combined series has wide intervals there, and its trend may be off.",
-            "Add the country's TFR for the 15 years before the census to extracts/, from the UN's World Population "
+            "Add the country's TFR for the 15 years before the count to extracts/, from the UN's World Population "
             "Prospects, surveys or registration: a table with the columns geo_id, year and tfr.",
         )
 
@@ -55,12 +56,16 @@ def flags_of_inputs(problem: Problem) -> Flags:
     columns = ["unit", "flags"]
     sources_used = observations[["source", "unit"]].drop_duplicates()
     of_censuses = problem.census_counts[["source", *columns]].merge(sources_used)[columns]
-    of_others = observations.loc[~is_child_count(observations), columns]
+    of_observations = observations[columns].drop_duplicates()
 
     # An empty row for each unit comes first, and receives the unit's pooled flags.
-    rows = concat([pd.DataFrame({"unit": units.index}), of_censuses, of_others]).astype({"flags": "str"})
+    rows = concat([pd.DataFrame({"unit": units.index}), of_censuses, of_observations]).astype({"flags": "str"})
     pooled = without(pooled_flags(rows, ["unit"]), *_FLAGS_COVERED_BY_THE_ERROR)
     by_unit = units[["root_id"]].assign(flags=pooled[: len(units)])
+
+    # A survey or series of the unit itself does not depend on who moved.
+    has_own_series = units.index.isin(observations["unit"][~observations["from_census"]])
+    by_unit["flags"] = without(by_unit["flags"], *FLAGS_OF_MIGRATION, where=has_own_series)
 
     # A simulated input anywhere in a country bears on all its units.
     simulated_roots = by_unit["root_id"][has(by_unit["flags"], "simulated")]

@@ -5,11 +5,19 @@ Beside the source, area, year, ref_date, women and flags, its columns are:
     children_0..14   The children counted at each age.
     births_0..14     The births that a TFR of 1 would have given in their year of birth.
     expected_0..14   The survivors of those births. So children / expected is the TFR by reverse survival.
+    usual_0..14      The same births with the country's usual age pattern of fertility.
+    women_then_0..14 The women aged 15-49 in that year.
+    women_10_19, women_15_24, women_20_29
+                     The females counted at those ages.
     detail           How finely the census gives ages.
     is_listed        The census has the unit. Otherwise the row is the sum of the unit's parts, or is built in.
     mortality_from   The area whose mortality was used.
     mortality_error  The relative error of that mortality.
     pattern_error    The error in ln TFR from the assumed age pattern of fertility.
+    pattern_from     The area whose pattern was used.
+    is_register      The count is a register or an official estimate.
+    seen_roughness, likely_roughness
+                     These stand in where there are no single ages: see transforms.trust.
     unevenness       The roughness of real cohorts: see transforms.combined.age_errors.
 """
 
@@ -19,12 +27,17 @@ import pandas as pd
 from fertilis.flows.steps.census.projection import projection_in
 from fertilis.flows.steps.frames import AREA, concat, is_in
 from fertilis.schemas.countries import country_of
-from fertilis.schemas.flagging import pooled_flags
+from fertilis.schemas.flagging import pooled_flags, without
+from fertilis.transforms.arrays import Array
 from fertilis.transforms.survival import YEARS, ReverseSurvival
 
 CHILDREN = [f"children_{age}" for age in range(YEARS)]
 EXPECTED = [f"expected_{age}" for age in range(YEARS)]
 BIRTHS = [f"births_{age}" for age in range(YEARS)]
+USUAL_BIRTHS = [f"usual_{age}" for age in range(YEARS)]
+WOMEN_THEN = [f"women_then_{age}" for age in range(YEARS)]
+_BY_AGE = [*CHILDREN, *EXPECTED, *BIRTHS, *USUAL_BIRTHS, *WOMEN_THEN]
+_WOMEN = ["women", "women_10_19", "women_15_24", "women_20_29"]
 
 # The values of `detail`, from the best to the worst.
 SINGLE_AGES = 0
@@ -32,6 +45,7 @@ FIVE_YEAR_AGES = 1
 AGES_0_TO_6 = 2  # one total, as in India's Primary Census Abstract
 
 SUM_OF_PARTS = "its parts"  # the `mortality_from` of a row that is a sum
+FLAGS_OF_MIGRATION = "draws_young_women", "loses_young_women", "many_students"
 CENSUS_AND_AREA = ["source", *AREA]
 
 
@@ -40,12 +54,13 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     projection = projection_in(back_projection)
     censuses = projection.units
     has_grouped_ages = censuses["misreporting"].isna()  # it can be measured only from single ages
-    inputs = ["mortality_error", "mortality_from", "pattern_error", "unevenness", "flags"]
-    counts = censuses[[*CENSUS_AND_AREA, "year", "ref_date", "women", *inputs]].assign(
+    inputs = ["mortality_error", "mortality_from", "pattern_error", "pattern_from"]
+    quality = ["is_register", "seen_roughness", "likely_roughness", "unevenness", "flags"]
+    counts = censuses[[*CENSUS_AND_AREA, "year", "ref_date", *_WOMEN, *inputs, *quality]].assign(
         detail=np.select([censuses["abstract_only"], has_grouped_ages], [AGES_0_TO_6, FIVE_YEAR_AGES], SINGLE_AGES),
         is_listed=True,
     )
-    counts = counts.join(columns_by_age(projection.estimate))
+    counts = counts.join(columns_by_age(projection.estimate, projection.usual_births))
     if counts.empty:
         return counts
 
@@ -56,11 +71,11 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     return counts
 
 
-def columns_by_age(estimate: ReverseSurvival) -> pd.DataFrame:
-    """CHILDREN, EXPECTED and BIRTHS, with a row for each area of the estimate."""
+def columns_by_age(estimate: ReverseSurvival, usual_births: Array) -> pd.DataFrame:
+    """The columns that end in an age, with a row for each area of the estimate."""
     expected = estimate.survival * estimate.births_per_unit_tfr
-    by_age = np.hstack([estimate.children, expected, estimate.births_per_unit_tfr])
-    return pd.DataFrame(np.atleast_2d(by_age), columns=[*CHILDREN, *EXPECTED, *BIRTHS])
+    by_age = np.hstack([estimate.children, expected, estimate.births_per_unit_tfr, usual_births, estimate.women_15_49])
+    return pd.DataFrame(np.atleast_2d(by_age), columns=_BY_AGE)
 
 
 def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
@@ -80,10 +95,15 @@ def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     parts_found = parts.groupby(["source", "geo_id"])["geo_id"].transform("size")
     parts = parts[parts_found >= parts["geo_id"].map(parts_known)].reset_index(drop=True)
 
-    parts["flags"] = pd.Series(pooled_flags(parts, CENSUS_AND_AREA), dtype="str")
-    summed = dict.fromkeys(["women", *CHILDREN, *EXPECTED, *BIRTHS], "sum")
-    described = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first"}
-    errors = {"mortality_error": "mean", "pattern_error": "mean", "unevenness": "median"}
+    parts["flags"] = pd.Series(without(pooled_flags(parts, CENSUS_AND_AREA), *FLAGS_OF_MIGRATION), dtype="str")
+    summed = dict.fromkeys([*_WOMEN, *_BY_AGE], "sum")
+    described = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first", "is_register": "min"}
+    errors = {
+        "mortality_error": "mean",
+        "pattern_error": "mean",
+        "unevenness": "median",
+    }
+    errors |= {"seen_roughness": "mean", "likely_roughness": "mean"}
     sums = parts.groupby(CENSUS_AND_AREA, as_index=False).agg(summed | described | errors)
     return sums.assign(is_listed=False, mortality_from=SUM_OF_PARTS)
 
@@ -92,3 +112,8 @@ def _known_number_of_parts(geo_id: str) -> int:
     """0 where the package does not know the country."""
     country = country_of(geo_id)
     return country.number_of_parts(geo_id) if country else 0
+
+
+def women_in_registers(counts: pd.DataFrame) -> pd.Series:
+    """The women aged 15-49 of each `unit` that a register counts."""
+    return counts[counts["is_register"].astype(bool)].groupby("unit")["women"].mean()

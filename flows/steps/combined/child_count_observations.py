@@ -7,7 +7,7 @@ the census also has the unit's parent, the parent's value is subtracted, and the
 
 Most of this module sizes the errors, from three measures of roughness (see transforms.combined.age_errors):
 
-    measured     What the unit's own single ages show, or an assumed value if its ages are grouped.
+    measured     What the unit's own single ages show, or what transforms.trust expects if its ages are grouped.
     stabilised   The same, drawn towards the parent's where the unit is too small to show it.
     heaping SD   The noise that is left in the observations themselves. In a relative observation it is smaller, since a
                  unit heaps on the same ages as its parent.
@@ -29,15 +29,26 @@ from fertilis.flows.steps.combined.census_counts import (
     FIVE_YEAR_AGES,
     SINGLE_AGES,
 )
+from fertilis.flows.steps.combined.migration_terms import migration_terms
 from fertilis.flows.steps.combined.observation_table import observation_table
 from fertilis.flows.steps.combined.repeats import latest_usable_end
 from fertilis.flows.steps.combined.units import of_parent
 from fertilis.flows.steps.frames import spread
 from fertilis.schemas.countries import COUNTRIES
+from fertilis.schemas.flagging import add_flag
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants
-from fertilis.transforms.combined.age_errors import FIRST_AGE, IN_RANGE, LAST_AGE, RANGES, beyond_unevenness, roughness
+from fertilis.transforms.combined.age_errors import (
+    FIRST_AGE,
+    IN_RANGE,
+    LAST_AGE,
+    RANGES,
+    beyond_unevenness,
+    expected_shortfall,
+    roughness,
+    untrimmed_roughness,
+)
 from fertilis.transforms.combined.tree import NO_UNIT, roots
 from fertilis.transforms.survival import YEARS
 
@@ -45,6 +56,7 @@ _RANGE_WIDTH = IN_RANGE.sum(axis=1)
 _RANGE_DETAIL = np.select([_RANGE_WIDTH == 1, _RANGE_WIDTH == 5], [SINGLE_AGES, FIVE_YEAR_AGES], AGES_0_TO_6)
 _SINGLE_AGE_RANGES = slice(0, YEARS)
 _AGES_IN_0_TO_6 = 7
+_AGE_NEAREST_TO_5 = 4  # the children aged 4 have survived for four and a half years
 
 
 @dataclass(frozen=True)
@@ -72,24 +84,32 @@ def child_count_observations(counts: pd.DataFrame, units: pd.DataFrame) -> pd.Da
     stabilised = _stabilised(measured, poisson_variance, fallback=measured[parent_row])
     heaping_sd = _heaping_sd(counts, comparison, value, measured, poisson_variance)
 
+    migration = migration_terms(counts, parent_row, comparison.top_row, stabilised)
+    omission_sd = np.where(counts["is_register"], 0, uncertainty.RELATIVE_OMISSION)
     is_region = counts["unit"].map(units["is_region"]).to_numpy()
     shape_scale = np.where(is_relative & ~is_region, constants.BELOW_REGION_SCALE, 1)
-    by_count = counts[["source", "unit", "year", "ref_date"]].assign(
+    by_count = counts[["source", "unit", "year", "ref_date", "is_register"]].assign(
         is_relative=is_relative,
         detail=comparison.detail,
         poisson_sd=np.sqrt(poisson_variance),
-        # A geometric mean, since a smooth area of a rough census may still have that census's systematic errors.
-        roughness=np.sqrt(stabilised * stabilised[comparison.top_row]),
+        roughness=_roughness_of_systematic_errors(counts, comparison, stabilised),
         shape_scale=shape_scale,
+        level_sd=np.where(is_relative, np.hypot(migration.level_sd, omission_sd), constants.ABSOLUTE_LEVEL_SD),
+        migration_sd=migration.yearly_sd,
         level_attenuation=np.where(is_relative, shape_scale * _known_attenuation(counts, units), 0),
         from_census=True,
     )
+    add_flag(by_count, "migration_allowed_for", migration.is_notable)
     by_count["latest_end"] = latest_usable_end(by_count)
+
+    # A unit shares its parent's shortfall of infants, so only an absolute count is corrected for it.
+    seen_roughness = np.where(counts["detail"] == SINGLE_AGES, measured, counts["seen_roughness"].fillna(0))
+    shortfall = expected_shortfall(np.where(is_relative, 0, seen_roughness), q5=1 - survival[:, _AGE_NEAREST_TO_5])
 
     census_date = counts[["ref_date"]].to_numpy()
     heaping_by_range = heaping_sd[:, None] / _RANGE_WIDTH**constants.HEAPING_WIDTH_EXPONENT
     by_range = {
-        "value": value + _heaping_correction(stabilised, comparison),
+        "value": value + migration.allowance + shortfall + _heaping_correction(stabilised, comparison),
         "start": census_date - LAST_AGE - 1,
         "end": census_date - FIRST_AGE,
         "independent_sd": np.hypot(heaping_by_range, constants.MIN_CHILD_COUNT_SD),
@@ -122,7 +142,7 @@ def _poisson_variance(counts: pd.DataFrame) -> Array:
 def _measured_roughness(counts: pd.DataFrame, log_tfr: Array, poisson_variance: Array) -> Array:
     of_single_ages = roughness(log_tfr[:, _SINGLE_AGE_RANGES], poisson_variance)
     misreporting = beyond_unevenness(of_single_ages, counts["unevenness"].to_numpy())
-    return np.where(counts["detail"] == SINGLE_AGES, misreporting, uncertainty.ASSUMED_MISREPORTING)
+    return np.where(counts["detail"] == SINGLE_AGES, misreporting, counts["likely_roughness"])
 
 
 def _stabilised(measured: Array, poisson_variance: Array, fallback: Array) -> Array:
@@ -137,6 +157,12 @@ def _stabilised(measured: Array, poisson_variance: Array, fallback: Array) -> Ar
     return np.sqrt(weight * measured**2 + (1 - weight) * fallback**2)
 
 
+def _roughness_of_systematic_errors(counts: pd.DataFrame, comparison: _Comparison, stabilised: Array) -> Array:
+    """A geometric mean, since a smooth area of a rough census may still have that census's systematic errors."""
+    least = np.where(counts["is_register"], constants.LEAST_REGISTER_ROUGHNESS, constants.LEAST_CENSUS_ROUGHNESS)
+    return np.maximum(np.sqrt(stabilised * stabilised[comparison.top_row]), least)
+
+
 def _heaping_sd(
     counts: pd.DataFrame, comparison: _Comparison, value: Array, measured: Array, poisson_variance: Array
 ) -> Array:
@@ -145,7 +171,12 @@ def _heaping_sd(
     if_absolute = np.hypot(measured, constants.UNEVENNESS_ERROR_SHARE * counts["unevenness"].to_numpy())
 
     assumed = constants.RELATIVE_HEAPING_SHARE * measured[comparison.parent_row]
-    of_single_ages = roughness(value[:, _SINGLE_AGE_RANGES], poisson_variance)
+    # In a rough census, one age that stands out is more likely missed children than a real change in births.
+    of_single_ages = np.where(
+        measured[comparison.top_row] < constants.CLEAN_CENSUS_ROUGHNESS,
+        roughness(value[:, _SINGLE_AGE_RANGES], poisson_variance),
+        untrimmed_roughness(value[:, _SINGLE_AGE_RANGES], poisson_variance),
+    )
     if_relative = np.where(
         comparison.detail == SINGLE_AGES, _stabilised(of_single_ages, poisson_variance, fallback=assumed), assumed
     )

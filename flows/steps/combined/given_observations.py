@@ -23,7 +23,7 @@ from fertilis.transforms.combined.age_errors import SECOND_DIFFERENCE_VARIANCE
 from fertilis.transforms.combined.tree import NO_UNIT
 
 
-def given_observations(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
+def given_observations(rows: pd.DataFrame, units: pd.DataFrame, women_in_registers: pd.Series) -> pd.DataFrame:
     """`rows` are those of work.given, with each one's `unit`."""
     parent_tfr = of_parent(rows, units, ["source", "year", "method"], "tfr")
     is_relative = parent_tfr.notna()
@@ -55,6 +55,9 @@ def given_observations(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
         boundary_changed=boundary_changed,
     )
     noise_sd = _scatter_sd(observations).fillna(constants.REPORTED_SD)
+    # Where there is a register, a reported TFR counts every birth. Any movement beyond chance is then real.
+    births = rows["unit"].map(women_in_registers) * rows["tfr"] / constants.CHILDBEARING_YEARS
+    noise_sd = np.fmin(noise_sd, 1 / np.sqrt(births.astype(float)))
     observations["assumed_sd"] = noise_sd.where(lacks_error & ~is_survey, 0)
     add_flag(observations, "error_assumed", lacks_error)
     return observation_table(observations)

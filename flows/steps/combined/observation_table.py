@@ -6,9 +6,10 @@ Its columns are the fields of transforms.combined.observations.Observations, and
     year              The year of the census, or the year under which a survey or a series gives the TFR.
     last_year         The last calendar year that the observation describes.
     from_census       It is a child count, or a census's births of the last year.
+    is_register       It is a child count from a register or an official estimate.
     is_built_in       It comes with the package.
     boundary_changed  It is for the area within other borders, and so has a bias of its own.
-    flags             Those of the input row. A child count's are in the table of census counts.
+    flags             Those of the input row. Most of a child count's are in the table of census counts.
 """
 
 from dataclasses import fields
@@ -24,11 +25,14 @@ _DEFAULTS = {
     "age_range": NO_AGE_RANGE,
     "poisson_sd": 0.0,
     "mortality_sd": 0.0,
+    "level_sd": 0.0,
+    "migration_sd": 0.0,
     "roughness": 0.0,
     "shape_scale": 0.0,
     "survival_factor": 1.0,
     "level_attenuation": 0.0,
     "from_census": False,
+    "is_register": False,
     "is_built_in": False,
     "boundary_changed": False,
 }

@@ -54,7 +54,7 @@ def year_pairs(
     """The unit, year_from and year_to of each change whose interval the AARG will need.
 
     They are consecutive years, any two years in which the determinants were `measured`, the whole estimated period, the
-    projection, and the pairs that the settings have `asked_for`.
+    unit's own period, the projection, and the pairs that the settings have `asked_for`.
     """
     years, written = problem.years, output.written
     unit, position = np.nonzero(written[:, :-1] & written[:, 1:])
@@ -64,10 +64,12 @@ def year_pairs(
     first_year = years[output.estimated.argmax(axis=1)]
     last_estimated = np.where(output.estimated, years, 0).max(axis=1)
     last_written = np.where(written, years, 0).max(axis=1)
+    first_own, last_own = years[output.own.argmax(axis=1)], np.where(output.own, years, 0).max(axis=1)
     longer = pd.concat(
         [
             _between_measurements(measured, problem.units),
             _pairs(every_unit, first_year, last_estimated),
+            _pairs(every_unit, first_own, last_own),
             _pairs(every_unit, last_estimated, last_written),
             *(_pairs(every_unit, year_from, year_to) for year_from, year_to in asked_for),
         ],

@@ -75,6 +75,7 @@ def provenance(problem: Problem, own_weight: Array) -> Provenance:
     reference = _reference(observed.by_census, series_unit, units)
     reference_is_ancestor = (reference.unit != NO_UNIT) & (reference.unit != itself)
     lacks_reference = observed.by_census.any(axis=1, keepdims=True) & (reference.unit == NO_UNIT)
+    lacks_reference &= ~_has_only_registers(problem)[:, None]  # which miss few children
 
     is_shrunk = own_weight[:, None] < constants.MIN_OWN_WEIGHT
     level_donor = np.select([reference_is_ancestor, is_shrunk], [reference.unit, parent], NO_UNIT)
@@ -106,12 +107,18 @@ def provenance(problem: Problem, own_weight: Array) -> Provenance:
     return Provenance(benchmark, flags, lacks_reference.ravel())
 
 
+def _has_only_registers(problem: Problem) -> Mask:
+    counts = problem.observations[problem.observations["from_census"]]
+    by_unit = counts.groupby("unit")["is_register"].all()
+    return by_unit.reindex(problem.units.index, fill_value=False).to_numpy(dtype=bool)
+
+
 def _reference(census_years: Mask, series_unit: Integers, units: pd.DataFrame) -> _Reference:
-    """The deepest series unit in a year of the census, or in a year exactly REFERENCE_REACH_YEARS from one."""
-    reach, year_count = constants.REFERENCE_REACH_YEARS, census_years.shape[1]
+    """The deepest series unit in a year of the census, or within REFERENCE_REACH_YEARS of one."""
     is_near_census = census_years.copy()
-    is_near_census[:, reach:] |= census_years[:, : year_count - reach]
-    is_near_census[:, : year_count - reach] |= census_years[:, reach:]
+    for gap in range(1, constants.REFERENCE_REACH_YEARS + 1):
+        is_near_census[:, gap:] |= census_years[:, :-gap]
+        is_near_census[:, :-gap] |= census_years[:, gap:]
 
     candidate = np.where(is_near_census, series_unit, NO_UNIT)
     depth = value_at(units["depth"].to_numpy(dtype=float), candidate, otherwise=-np.inf)

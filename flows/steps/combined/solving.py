@@ -11,8 +11,7 @@ import pandas as pd
 from fertilis.flows.steps.combined.observation_table import as_arrays
 from fertilis.flows.steps.combined.problem import Problem
 from fertilis.transforms.arrays import Array, Integers
-from fertilis.transforms.combined import age_errors, model
-from fertilis.transforms.combined.age_errors import AgeErrors
+from fertilis.transforms.combined import model
 from fertilis.transforms.combined.observations import Observations
 from fertilis.transforms.combined.tree import NO_UNIT, Partitions, Tree, value_at
 
@@ -25,13 +24,8 @@ class Solution:
     correlation: Array  # (pairs,) of ln TFR between the two years of each pair
 
 
-def solve(
-    problem: Problem,
-    pairs: pd.DataFrame,
-    project_to: int | None = None,
-    relative_age_errors: AgeErrors = age_errors.RELATIVE,
-) -> Solution:
-    """`pairs` has a unit, year_from and year_to. A benchmark may pass trial values as `relative_age_errors`."""
+def solve(problem: Problem, pairs: pd.DataFrame, project_to: int | None = None) -> Solution:
+    """`pairs` has a unit, year_from and year_to."""
     shape = len(problem.units), len(problem.years)
     log_tfr, log_tfr_sd = np.full(shape, np.nan), np.full(shape, np.nan)
     own_weight, correlation = np.ones(len(problem.units)), np.zeros(len(pairs))
@@ -47,7 +41,7 @@ def solve(
         new_number[units] = np.arange(len(units))
 
         tree = _tree_of(problem, units, columns, new_number)
-        fit = model.fit(tree, _observations_of(observations, new_number), years, relative_age_errors)
+        fit = model.fit(tree, _observations_of(observations, new_number), years)
         covariance = fit.log_tfr.covariance
         log_tfr[units, columns] = fit.log_tfr.mean
         log_tfr_sd[units, columns] = np.sqrt(covariance.diagonal(axis1=1, axis2=2))

@@ -17,6 +17,7 @@ _HIGHEST_USUAL_RISK, _MODERN = 0.5, 2000  # of a child's dying, from that year o
 _HIGHEST_INDEX = 1.1  # a published Ci may be a little over 1
 _LOWEST_SCHEDULE_TFR = 0.2
 _HIGHEST_SUM_OF_METHODS = 1.02  # they may have been rounded
+_POSSIBLE_MEAN_AGES = 20, 40
 _ROUNDING = 0.001  # of weighted counts
 
 
@@ -39,6 +40,13 @@ def _check_mortality(rows: pd.DataFrame, log: Log) -> None:
     _refuse(log, bad, lambda _: "Infant mortality is above under-five mortality.", "Correct it, or its unit.", "imr")
     for name in ("q5", "imr"):
         _question(log, rows[(rows[name] > _HIGHEST_USUAL_RISK) & (rows["year"] >= _MODERN)], name)
+
+
+def _check_reported_rates(rows: pd.DataFrame, log: Log) -> None:
+    _check_tfr(rows, log)
+    bad = rows[rows["macb"].notna() & ~rows["macb"].between(*_POSSIBLE_MEAN_AGES)]
+    remedy = "Give the mean age of the mothers of all births, in years."
+    _refuse(log, bad, lambda row: f"A mean age of childbearing of {row['macb']:g} is not possible.", remedy, "macb")
 
 
 def _check_tfr(rows: pd.DataFrame, log: Log) -> None:
@@ -147,7 +155,7 @@ CHECKS = {
     core.CHILDREN: _check_children,
     core.PARITIES: _check_parities,
     core.MORTALITY: _check_mortality,
-    core.TFR: _check_tfr,
+    core.TFR: _check_reported_rates,
     core.DETERMINANTS: _check_determinants,
     core.ASFR: _check_asfr,
     core.MARRIED: _check_married,

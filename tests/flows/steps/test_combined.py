@@ -38,9 +38,12 @@ def test_a_series_shows_the_censuss_bias_and_it_is_removed_in_the_parts(project)
     assert unchecked["flags"].str.contains("census_bias_unknown").all() and set(unchecked["caution"]) == {"major"}
     assert "World Population Prospects" in project.warnings()
     change = "FROM results.aarg WHERE geo_id = 'A' AND factor = 'tfr' AND year_from = 1997 AND year_to = 2011"
-    for row in project.sql(change).itertuples():  # in truth there was none
-        assert row.aarg < -0.005 and row.aarg_high > 0
-        assert ("age_errors_in_trend" in row.flags) == (row.method == "reverse_survival")
+    direct, corrected = (
+        project.sql(f"{change} AND method = '{each}'").iloc[0] for each in ("reverse_survival", "combined")
+    )
+    assert direct["aarg"] < -0.005 and direct["aarg_high"] > 0  # in truth there was no change
+    assert abs(corrected["aarg"]) < abs(direct["aarg"]) / 2 and corrected["aarg_low"] < 0 < corrected["aarg_high"]
+    assert "age_errors_in_trend" in direct["flags"] and "age_errors_in_trend" not in corrected["flags"]
 
     checked = combined(project.write("tfr.csv", yearly([3.6] * 15, 1997)).compute(), "geo_id = 'A'")
     assert checked["tfr"].to_numpy() == pytest.approx(3.6, rel=0.01)

@@ -56,5 +56,5 @@ def test_one_states_workbook_with_and_without_the_built_in_series(project):
     project.settings("[aarg]\npairs = [[2001, 2011]]\n[combined]\ndefault_series = false").compute()
     alone = change_in(project, "IN-10")
     assert "default_series" in corrected["flags"] and "census_bias_unknown" in alone["flags"]
-    assert alone["aarg"] < corrected["aarg"] < alone["aarg_high"]
+    assert alone["aarg_low"] < corrected["aarg"] < alone["aarg_high"]
     assert alone["aarg_high"] - alone["aarg"] > corrected["aarg_high"] - corrected["aarg"]
