@@ -1,4 +1,4 @@
-"""How near the census methods come to the truth, and how often their intervals hold it."""
+"""How near the census methods come to India's Sample Registration System, and how often their intervals hold it."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,8 +8,6 @@ import pandas as pd
 from common import DATA, project, query
 
 from fertilis.flows import run_project
-from fertilis.flows.demo import simulated_tables
-from fertilis.flows.demo.census import simulate_country
 from fertilis.schemas.names import match_key
 
 SRS = pd.read_csv(DATA / "india/srs/srs_state_tfr.csv")
@@ -21,6 +19,11 @@ def built(folder, *inputs, **tables):
     return folder
 
 
+def is_covered(rows):
+    """1 or 0, and NaN for a method that gives no interval."""
+    return rows["truth"].between(rows["tfr_low"], rows["tfr_high"]).astype(float).where(rows["tfr_low"].notna())
+
+
 def scores(rows):
     """`rows` has tfr, tfr_low, tfr_high and truth."""
     return pd.Series(
@@ -28,44 +31,13 @@ def scores(rows):
             "rows": len(rows),
             "error %": 100 * (rows["tfr"] / rows["truth"] - 1).abs().mean(),
             "r": rows["tfr"].corr(rows["truth"]),
-            "covered %": 100 * rows["truth"].between(rows["tfr_low"], rows["tfr_high"]).mean(),
+            "covered %": 100 * is_covered(rows).mean(),
         }
     )
 
 
 def show(title, table):
     print(f"\n{title}\n{table.round(3).to_string()}", flush=True)
-
-
-def simulation(scratch, misreporting, seeds=(1, 2, 3)):
-    rates, changes = [], []
-    for seed in seeds:
-        country = simulate_country(seed, regions=10, per_region=20, misreporting=misreporting)
-        folder = built(scratch / f"simulated-{misreporting}-{seed}", **simulated_tables(country, seed))
-        row = {geo_id: at for at, geo_id in enumerate(country.districts["geo_id"])}
-
-        def truth(ids, dates, country=country, row=row):
-            return np.array(
-                [np.interp(date, country.years, country.tfr[row[each]]) for each, date in zip(ids, dates, strict=True)]
-            )
-
-        found = query(folder, "FROM results.fertility WHERE geo_level = 'district' AND ref_date < 2020.1")
-        rates.append(found.assign(truth=truth(found["geo_id"], found["ref_date"])))
-        change = query(
-            folder,
-            """SELECT a.*, f.ref_date
-            FROM results.aarg a JOIN results.fertility f USING (source, geo_id, subgroup, method)
-            WHERE a.geo_level = 'district' AND factor = 'tfr' AND f.year = year_to AND ref_date < 2020.1""",
-        )
-        ends = (
-            truth(change["geo_id"], change["ref_date"] - change["years"]),
-            truth(change["geo_id"], change["ref_date"]),
-        )
-        true_rate = pd.Series(np.log(ends[1] / ends[0]) / change["years"])
-        changes.append(change.assign(covered=true_rate.between(change["aarg_low"], change["aarg_high"])))
-    table = pd.concat(rates).groupby("method").apply(scores)
-    table["AARG covered %"] = 100 * pd.concat(changes).groupby("method")["covered"].mean()
-    show(f"600 simulated districts, age errors × {misreporting}", table)
 
 
 def against_srs(folder, title):
@@ -132,8 +104,6 @@ def districts_against_birth_order(folder):
 if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
         scratch = Path(temporary)
-        for scale in (1, 0.5, 2):
-            simulation(scratch, scale)
         plain = built(scratch / "plain", "india/c13")
         against_srs(plain, "with the built-in inputs")
         with_srs = built(scratch / "srs", "india/c13", "india/srs/srs_state_imr.csv", "india/srs/srs_state_tfr.csv")
