@@ -19,7 +19,10 @@ SOURCES = Table(
     "simulated citation set_aside_faults",
 )
 GEOGRAPHY = Table(
-    "core.geography", "Every area, with its place in the hierarchy.", "geo_id", "geo_name geo_level parent_id"
+    "core.geography",
+    "Every area, with its place in the hierarchy.",
+    "geo_id",
+    "geo_name geo_level parent_id grouping_id",
 )
 AREA_MATCHES = Table(
     "core.area_matches",

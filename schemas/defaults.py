@@ -39,6 +39,7 @@ EFFECTIVENESS = {
     "standard_days": _TRADITIONAL,
     "other": _TRADITIONAL,
 }
+TRADITIONAL_METHODS = "traditional", "rhythm", "withdrawal", "abstinence", "other_traditional", "other"
 
 # The monograph's conclusion. Pattern I is Coale and Trussell's.
 NATURAL_FERTILITY_PATTERNS = {

@@ -42,7 +42,8 @@ _IDENTITY = {
     "geo_id": _text("The area's id, as in core.geography"),
     "geo_name": _text("The area's name"),
     "geo_level": _text(
-        "country, state, region, district, part (of a district), area (level unknown) or aggregate (of countries)"
+        "country, state, region, district, part (of a district or region), grouping (a survey's area that overlaps the "
+        "regions), area (level unknown) or aggregate (of countries)"
     ),
     "parent_id": _text("The id of the area that contains this one"),
     "subgroup": _text("total, or a part of the population such as residence=urban"),
@@ -75,10 +76,15 @@ _IDENTITY = {
 
 _MATCHING = {
     "named": Field("boolean", "Whether the source gives only a name, from which the id was made"),
+    "is_survey": Field("boolean", "Whether the figures are a DHS or MICS survey's"),
     "is_whole": Field("boolean", "Whether the area contains all the others of its table"),
+    "within": _text("The id that the source gives to the region which contains this one"),
+    "sample_women": _amount("A survey's weighted women in the area"),
+    "sample_wives": _amount("A survey's weighted married women in the area"),
+    "grouping_id": _text("The smallest grouping that contains this area, such as the region that it was split from"),
     "given_id": _text("The id that the source gives, or one made from its name"),
     "given_name": _text("The name that the source gives"),
-    "matched_by": _text("name, country, alias, zeros (lost leading zeros), crosswalk or unmatched"),
+    "matched_by": _text("name, country, alias, zeros (lost leading zeros), crosswalk, grouping, part or unmatched"),
     "suggestion": _text("The id of an area with a similar name. Never applied"),
     "alias": _text("A name or id as some source writes it"),
     "from_id": _text("The area as its source gives it"),

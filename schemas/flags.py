@@ -88,6 +88,13 @@ MEANINGS = {
     "adolescent_rate_corrected": "Marital fertility at 15-19 is set to 0.75 of that at 20-24.",
     "contraception_index_floored": "The model leaves next to no unprotected women at some age, so Cc is floored.",
     "revised_model_defaults": "The revised model's fecundity adjustment is this package's default, not Bongaarts'.",
+    "marriage_scaled": "Marriage by age is a larger area's or another round's, scaled to the overall proportion.",
+    "marriage_borrowed": "The area has no figure for marriage, so its Cm is that of a larger area.",
+    "traditional_use_borrowed": "Only modern methods were published, so a larger area's use of the others is added.",
+    "contraception_borrowed": "The area has no figure for contraception, so its Cc is that of a larger area.",
+    "insusceptibility_from_median": "The mean months of insusceptibility are estimated from their median.",
+    "insusceptibility_borrowed": "The area has no figure for insusceptibility, so its Ci is that of a larger area.",
+    "abortion_borrowed": "The area has no abortion rate, so that of a larger area is used.",
     "combined_sources": "An input comes from another source for the same area and year.",
     "standard_marital_fertility": "No fertility by age was given, so Cm weighs ages by Coale and Trussell's standard.",
     "births_outside_marriage": "Some age has too many births for its married women, so Cm is too low.",
@@ -102,7 +109,10 @@ MEANINGS = {
     "boundary_changed": "The area's boundary is not the same in every source and year.",
     "boundary_unverified": "The sources list different neighbouring areas, so this boundary may have changed.",
     "crosswalk_combined": "The figure was summed or averaged from other areas through the crosswalk.",
-    "equal_weights_assumed": "The crosswalk gives no weights or shares, so the parts count equally.",
+    "equal_weights_assumed": "Nothing gives the sizes of the parts, so they count equally.",
+    "from_parts": "The source has this figure only for the area's parts. It is their mean, weighted by their women.",
+    "parts_missing": "Some of those parts have no figure, though the others have at least 80 % of the women.",
+    "parts_assumed_complete": "No census shows whether the survey's regions in the files are all of the country.",
     "unmatched_area": "The area's name matches none in the census.",
     "women_from_census": "Women's ages come from a count of the area within five years.",
     "age_structure_borrowed": "Women by age were not given for this year, so the base year's are used.",
@@ -145,6 +155,7 @@ MAJOR = (
     "boundary_changed",
     "boundary_unverified",
     "equal_weights_assumed",
+    "parts_assumed_complete",
 )
 
 

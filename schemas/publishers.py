@@ -25,4 +25,6 @@ OFFICE_LAYOUT = "office_table"  # any table that was read as a cube
 # The counts of these are often rounded, and a user cannot be asked to correct them.
 LENIENT_LAYOUTS = PUBLISHED_LAYOUTS | {OFFICE_LAYOUT}
 MICS_LAYOUT = "mics_women"
-DHS_LAYOUTS = frozenset({"dhs_api", "dhs_women"})
+DHS_API_LAYOUT = "dhs_api"
+CREDITS[DHS_API_LAYOUT] = "The DHS Program, Indicator Data API"
+DHS_LAYOUTS = frozenset({DHS_API_LAYOUT, "dhs_women"})

@@ -16,7 +16,7 @@ AREAS = Table(
     "raw.areas",
     "The areas that a file mentions.",
     "source geo_id",
-    "geo_name parent_id geo_level named is_whole file row",
+    "geo_name parent_id geo_level named is_whole within sample_women sample_wives file row",
 )
 CROSSWALK = Table("raw.crosswalk", "Crosswalk rows.", "from_id to_id", "applies_to year share weight flags file row")
 SETTINGS = Table("raw.settings", "What became of each setting of a [[source]].", "entry setting file", "obeyed")

@@ -105,8 +105,11 @@ AARG = Table(
     "How fast the TFR and each of its factors changed. The five factors sum to tfr; where only some were"
     " measured, those and remainder do." + _TFR_ALONE,
     _CHANGE,
-    "aarg aarg_low aarg_high share_pct years source_from flags",
-    {"factor": "cm, cc, ci, ca, tf, remainder for all that was not measured, or tfr for the whole"},
+    "aarg aarg_low aarg_high share_pct years source_from flags change_births",
+    {
+        "factor": "cm, cc, ci, ca, tf, remainder for all that was not measured, or tfr for the whole",
+        "change_births": "The factor's part of the TFR's change, in births per woman. Null for the regression",
+    },
 )
 DECOMPOSITION = Table(
     "results.decomposition",

@@ -25,6 +25,9 @@ SINGLE_AGES = Table(
 POPULATION_FATES = replace(meta.FIGURE_COUNTS, name="work.population_fates")
 CENSUS_WOMEN = Table("work.census_women", "Each area's women aged 15-49 in its latest census.", "geo_id", "women")
 
+SURVEY_REGIONS = Table(
+    "work.survey_regions", "The regions of published surveys.", "source geo_id", "sample_women sample_wives"
+)
 FOUND_PARENTS = Table("work.found_parents", "The areas whose parent no file states.", "geo_id", "")
 # Rates from registered births and a population.
 REGISTERED_ASFR = replace(core.ASFR, name="work.registered_asfr")
@@ -58,7 +61,7 @@ COMBINED_PAIRS = Table(
 )
 
 # Each area's determinants, with the gaps filled from other tables.
-MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted")
+MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted is_survey")
 MEASURES_BY_AGE = replace(core.MARRIED, name="work.measures_by_age", values=f"{core.MARRIED.values} asfr")
 MEASURED_YEARS = Table("work.measured_years", "The years of those measures.", "geo_id subgroup year", "")
 

@@ -3,11 +3,19 @@
 from typing import Any
 
 from fertilis.warehouse.database.connection import Connection, literal, records
-from fertilis.warehouse.database.focus import among
+from fertilis.warehouse.database.focus import BEST_EXPLAINED, among
 
 _MOST_NAMED = 3
 _NOT_PROJECTED = "NOT contains(coalesce(flags, ''), 'projected')"
 _FEWEST_YEARS_OF_A_PACE = 5
+_FACTORS = {
+    "cm": "marriage",
+    "cc": "contraception",
+    "ci": "breastfeeding",
+    "ca": "abortion",
+    "tf": "other",
+    "remainder": "other",
+}
 
 
 def answer_lines(connection: Connection, own: list[str]) -> list[str]:
@@ -27,8 +35,9 @@ def answer_lines(connection: Connection, own: list[str]) -> list[str]:
 
     lines = [f"Latest TFR, combined: {', '.join(map(_with_interval, largest))}"]
     if len(largest) == 1:
-        lines += _pace(connection, largest[0])
+        lines += _pace(connection, largest[0]) + _reasons(connection, largest[0])
         parts = [row for row in latest if row["parent_id"] == largest[0]["geo_id"]]
+        parts = [row for row in parts if row["geo_level"] != "grouping"]
         if len(parts) > 1:
             lines.append(f"Its {len(parts):,} parts: {_range_of(parts)}")
     return lines
@@ -57,6 +66,21 @@ def _pace(connection: Connection, area: dict[str, Any]) -> list[str]:
     )
     line = "Its change from {year_from} to {year_to}: {pace:+.1f} % a year ({low:+.1f} to {high:+.1f})"
     return [line.format_map(period) for period in periods]
+
+
+def _reasons(connection: Connection, area: dict[str, Any]) -> list[str]:
+    rows = records(
+        connection,
+        f"""SELECT year_from, year_to, factor, change_births, flags FROM results.aarg
+        SEMI JOIN ({BEST_EXPLAINED}) USING (source, geo_id, subgroup, method, model, year_from, year_to)
+        WHERE subgroup = 'total' AND geo_id = {literal(area["geo_id"])}""",
+    )
+    births = {row["factor"]: row["change_births"] for row in rows}
+    parts = [f"{name} {births[factor]:+.1f}" for factor, name in _FACTORS.items() if round(births.get(factor, 0), 1)]
+    if not parts:
+        return []
+    period = f"from {rows[0]['year_from']} to {rows[0]['year_to']}"
+    return [f"Why it changed by {births['tfr']:+.1f} births {period}: {', '.join(parts)}"]
 
 
 def _without_a_series(connection: Connection) -> str:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fertilis.readers.publishers import figures
+from fertilis.readers.publishers.dhs_regions import outline
 from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.labels import required_text, standard_level
@@ -10,8 +12,10 @@ from fertilis.readers.tables.layout import Layout
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag
-from fertilis.schemas.names import slug
+from fertilis.schemas.publishers import DHS_API_LAYOUT
 
+IN_UNION = "MA_MSTA_W_UNI"
+BY_AGE = "age (5-year groups)"
 # Indicator: the table and column that it fills, and its divisor.
 _FIGURES = {
     "FE_FRTR_W_TFR": ("tfr", "tfr", 1),
@@ -21,20 +25,31 @@ _FIGURES = {
     "CM_ECMR_C_U5M": ("mortality", "q5", 1000),
     "FP_CUSM_W_ANY": ("determinants", "cpr", 100),
     "FP_CUSM_W_MOD": ("determinants", "cpr_modern", 100),
+    IN_UNION: ("determinants", "married", 100),
+    "FE_PPIS_W_MNI": ("determinants", "ppi_months", 1),
+    "FE_PPID_W_MDI": ("determinants", "ppi_median", 1),
+    "FE_ABRT_W_TAR": ("determinants", "abortion_rate", 1),
 }
 _AGES = {f"FE_FRTR_W_A{age}": age for age in AGE_GROUPS}
-# "Diaphragm, foam or jelly" is used only where its parts are not given.
-_COMBINED, _ITS_PARTS = "FP_CUSM_W_DFJ", ["FP_CUSM_W_DIA", "FP_CUSM_W_FOM"]
+_AGE_LABELS = {f"{age}-{age + 4}": age for age in AGE_GROUPS}
 _METHODS = {
     f"FP_CUSM_W_{code}": method
     for code, method in {
-        **{"FST": "female_sterilisation", "MST": "male_sterilisation", "PIL": "pill", "IUD": "iud"},
+        **{"FST": "female_sterilisation", "MST": "male_sterilisation", "PIL": "pill", "MPL": "pill", "IUD": "iud"},
         **{"INJ": "injectable", "IMP": "implant", "MCN": "condom", "FCN": "female_condom", "DIA": "diaphragm"},
         **{"FOM": "foam_jelly", "DFJ": "foam_jelly", "LAM": "lam", "EMC": "emergency", "STD": "standard_days"},
-        **{"OMD": "other_modern"},
+        **{"OMD": "other_modern", "RHY": "rhythm", "WTH": "withdrawal", "TRA": "traditional", "TFK": "traditional"},
+        **{"BRF": "other_traditional", "OTR": "other_traditional", "FLK": "other_traditional"},
     }.items()
 }
+# Each is used only where none of its parts is given.
+_SUBTOTALS = {"DFJ": ["DIA", "FOM"], "TRA": ["RHY", "WTH", "BRF", "OTR"], "TFK": ["RHY", "WTH", "BRF", "OTR", "TRA"]}
+INDICATORS = (*_FIGURES, *_AGES, *_METHODS)
 _CATEGORIES = {"residence": "residence", "education": "education", "wealth quintile": "wealth"}
+_WHOLE = ["total", "total 15-49"]
+# The indicators whose denominator is all women, and married women. They are the regions' weights.
+_DENOMINATORS = {"sample_women": ("MA_MSTA_W", "FP_CUSA_W"), "sample_wives": ("FP_CUSM_W",)}
+_UNIT = ["source", "geo_id", "subgroup"]
 
 
 def _subgroup(category: str, label: str) -> str:
@@ -45,14 +60,17 @@ def _subgroup(category: str, label: str) -> str:
 
 def _read(body: Body) -> None:
     indicators = body.texts("IndicatorId", required_text)
-    wanted = np.isin(indicators.astype(str), [*_FIGURES, *_AGES, *_METHODS])
+    wanted = np.isin(indicators.astype(str), INDICATORS)
     if "IsPreferred" in body.roles:
         wanted &= body.texts("IsPreferred") != "0"
     categories = np.char.lower(body.texts("CharacteristicCategory").astype(str))
-    known = np.isin(categories, ["total", "region", *_CATEGORIES])
+    is_age_group = (categories == BY_AGE) & figures.texts(body, "CharacteristicLabel").isin(_AGE_LABELS).to_numpy()
+    known = np.isin(categories, [*_WHOLE, "region", *_CATEGORIES]) | (is_age_group & (indicators == IN_UNION))
     for left_out, what in ((indicators[~wanted], "indicators"), (categories[wanted & ~known], "breakdowns")):
         if len(left_out):
             body.extract.report([Finding("note", f"These {what} are not used: {listed(pd.unique(left_out), 3)}.")])
+    # All the rows show the outline of the regions, whatever their indicator.
+    regions = _regions(body, categories == "region").reindex(range(len(body)))[wanted & known].reset_index(drop=True)
     body.select(wanted & known, "indicators and breakdowns that are not used")
     if not len(body):
         body.extract.report(
@@ -76,31 +94,54 @@ def _read(body: Body) -> None:
         row=body.rows,
         cell=body.cell_numbers[:, body.roles["Value"]],
         year=np.array([when.year if when else np.nan for when in years])[codes],
-        period=body.texts("ByVariableLabel").astype(str) if "ByVariableLabel" in body.roles else "",
+        period=figures.texts(body, "ByVariableLabel"),
     )
-    rows = rows.dropna(subset=[*text, "value", "year"])
+    rows = rows.join(regions).dropna(subset=[*text, "value", "year"])
     if not rows.empty:
         _add(body, _placed(body, rows))
+
+
+def _optional_numbers(body: Body, role: str) -> pd.Series:
+    return pd.to_numeric(figures.texts(body, role), errors="coerce").astype(float)
+
+
+def _regions(body: Body, is_region: np.ndarray) -> pd.DataFrame:
+    if not is_region.any():
+        return pd.DataFrame(columns=["geo_id", "geo_name", "depth", "within", *_DENOMINATORS])
+    roles = {"country": "DHS_CountryCode", "survey": "SurveyId", "label": "CharacteristicLabel"}
+    rows = pd.DataFrame({name: figures.texts(body, role) for name, role in roles.items()})
+    rows = rows.assign(order=_optional_numbers(body, "CharacteristicOrder"), rank=_optional_numbers(body, "LevelRank"))
+    regions = outline(rows[is_region])
+    sizes = _optional_numbers(body, "DenominatorWeighted")
+    for name, indicators in _DENOMINATORS.items():
+        own = sizes.where(figures.texts(body, "IndicatorId").str.startswith(indicators) & (sizes > 0))[is_region]
+        regions[name] = own.groupby([rows["survey"][is_region], regions["geo_id"]]).transform("max")
+    return regions
 
 
 def _placed(body: Body, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with their source, area and subgroup. Also records the areas."""
     surveys = rows["SurveyId"].unique()
-    sources = {survey: body.extract.source(survey, "dhs_api", f"_{survey}") for survey in surveys}
+    sources = {survey: body.extract.source(survey, DHS_API_LAYOUT, f"_{survey}") for survey in surveys}
     label, category = rows["CharacteristicLabel"].str.lstrip(". "), rows["CharacteristicCategory"].str.lower()
     country, regional = rows["DHS_CountryCode"], category == "region"
     rows = rows.assign(
         source=rows["SurveyId"].map(sources),
-        geo_id=country.where(~regional, country + "-" + label.map(slug)),
+        geo_id=rows["geo_id"].fillna(country).astype("str"),
         subgroup=list(map(_subgroup, category, label)),
+        age=label.map(_AGE_LABELS).where(category == BY_AGE),
     )
     area = {"named": True, "row": rows["row"]}
     body.extract.add_areas(
         rows["source"], area | {"geo_id": country, "geo_name": rows["CountryName"], "geo_level": "country"}
     )
     regions = {"geo_id": rows["geo_id"].where(regional), "geo_name": label, "parent_id": country, "geo_level": "region"}
-    body.extract.add_areas(rows["source"], area | regions)
-    return rows
+    body.extract.add_areas(rows["source"], area | regions | dict(rows[["within", *_DENOMINATORS]].items()))
+
+    # A capital may be listed as a zone, and again as that zone's only region.
+    is_repeat = rows["depth"] < rows.groupby([*_UNIT, "IndicatorId"])["depth"].transform("max")
+    body.extract.ledger.pass_over(rows[is_repeat], "areas that are listed twice")
+    return rows[~is_repeat]
 
 
 def _add(body: Body, rows: pd.DataFrame) -> None:
@@ -114,13 +155,30 @@ def _add(body: Body, rows: pd.DataFrame) -> None:
         body.extract.add(table, dict(rows.assign(**columns).items()), keep=chosen)
 
     for code, (table, column, divisor) in _FIGURES.items():
-        add(table, indicator == code, **{column: rows["value"] / divisor})
+        add(table, (indicator == code) & rows["age"].isna(), **{column: rows["value"] / divisor})
+    add("married", rows["age"].notna(), married=rows["value"] / 100)
     age = indicator.map(_AGES)
     add("asfr", age.notna(), age=age, age_end=age + 5, asfr=rows["value"] / 1000)
-    itemised = indicator.isin(_ITS_PARTS).groupby([rows["source"], rows["geo_id"], rows["subgroup"]]).transform("any")
-    body.extract.ledger.pass_over(rows[(indicator == _COMBINED) & itemised], "subtotals of methods")
-    method = indicator.map(_METHODS).mask((indicator == _COMBINED) & itemised)
-    add("method_mix", method.notna(), among="married", contraceptive=method, prevalence=rows["value"] / 100)
+    _add_methods(body, rows[indicator.isin(_METHODS)])
+
+
+def _add_methods(body: Body, rows: pd.DataFrame) -> None:
+    code = rows["IndicatorId"].str.removeprefix("FP_CUSM_W_")
+
+    def is_given(codes: list[str]) -> pd.Series:
+        return code.isin(codes).groupby([rows[name] for name in _UNIT]).transform("any")
+
+    is_counted_elsewhere = (code == "FLK") & is_given(["TFK"]) & ~is_given(_SUBTOTALS["TFK"])
+    for subtotal, parts in _SUBTOTALS.items():
+        is_counted_elsewhere |= (code == subtotal) & is_given(parts)
+    body.extract.ledger.pass_over(rows[is_counted_elsewhere], "subtotals of methods")
+    rows = rows[~is_counted_elsewhere].assign(contraceptive=rows["IndicatorId"].map(_METHODS), among="married")
+    # Several of the Program's methods may be one of ours. A row that comes twice is not added twice.
+    first_of_its_indicator = ~rows.duplicated([*_UNIT, "IndicatorId"])
+    others = rows["value"].where(first_of_its_indicator, 0)
+    others = others.groupby([rows[name] for name in (*_UNIT, "contraceptive")]).transform("sum")
+    others -= rows.groupby([*_UNIT, "IndicatorId"])["value"].transform("first")
+    body.extract.add("method_mix", dict(rows.assign(prevalence=(rows["value"] + others) / 100).items()))
 
 
 def _columns(*labels: str) -> dict[str, str]:
@@ -132,5 +190,5 @@ LAYOUT = Layout(
     _columns("IndicatorId", "Value", "SurveyId", "SurveyYear", "DHS_CountryCode", "CountryName")
     | _columns("CharacteristicCategory", "CharacteristicLabel"),
     _read,
-    optional=_columns("IsPreferred", "ByVariableLabel"),
+    optional=_columns("IsPreferred", "ByVariableLabel", "CharacteristicOrder", "LevelRank", "DenominatorWeighted"),
 )

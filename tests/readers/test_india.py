@@ -14,7 +14,9 @@ def test_the_census_is_whole(india):
     ).set_index(["source", "geo_level"])
     assert set(totals["people"]) == {1_210_854_977}
     assert totals.loc["india_2011_c13", "areas"].to_dict() == {"country": 1, "state": 35, "district": 640}
-    assert india.sql("FROM core.geography WHERE geo_id = 'IN-09-132'").iloc[0].tolist() == [
+    assert india.sql("SELECT * EXCLUDE grouping_id FROM core.geography WHERE geo_id = 'IN-09-132'").iloc[
+        0
+    ].tolist() == [
         "IN-09-132",
         "Saharanpur",
         "district",
@@ -149,13 +151,14 @@ def test_regression_cc_is_set_beside_measured_cc(india):
 def test_the_prevalence_that_each_state_needs(india):
     found = india.sql("FROM results.plan").set_index("geo_name")
     assert set(found.index[found["status"] == "attainable"]) == {
+        "Dadra and Nagar Haveli",  # from its one district's fact sheet
         "Bihar",
         "Jharkhand",
         "Manipur",
         "Meghalaya",
         "Uttar Pradesh",
     }
-    assert (len(found), found.loc["Kerala", "status"]) == (36, "already_met")
+    assert (len(found), found.loc["Kerala", "status"]) == (38, "already_met")
     bihar = found.loc["Bihar"]
     protection = 1.08 * bihar["effectiveness"]
     assert 2.98 * (1 - protection * bihar["required_cpr"]) / (1 - protection * bihar["base_cpr"]) == pytest.approx(2.1)
@@ -178,8 +181,8 @@ def test_ghanas_regions_run_as_they_are(project):
     assert project.value(
         "SELECT bool_and(flags LIKE '%modern_methods_only%') FROM results.bongaarts WHERE model = 'original'"
     )
-    # The new regions of 2022 have no past, and the old ones may have lost land to them.
+    # The new regions of 2022 have no past, and the older areas are published again for comparison.
     changes = project.sql("FROM results.aarg WHERE factor = 'tfr' AND model = 'regression' AND year_from >= 2016")
     changes = changes[changes["method"] != "combined"]
     assert not changes["geo_id"].str.contains("post-2022").any()
-    assert (changes["flags"].str.contains("boundary_unverified", na=False) == (changes["year_to"] == 2022)).all()
+    assert not changes["flags"].str.contains("boundary_unverified", na=False).any()

@@ -19,6 +19,8 @@ _COMMENTS_OF_FORMAT_4 = {"core": "2e75000e07a5e248d29cf966889a9b3d", "results": 
 _FORMER_WORDINGS = {
     "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
     "recent_births, pf_ratio, gompertz, combined, birth_history, birth_history_trend or reported",
+    "country, state, region, district, part (of a district), area (level unknown) or aggregate (of countries)",
+    "name, country, alias, zeros (lost leading zeros), crosswalk or unmatched",
 }
 _OF_THE_WAREHOUSE = "WHERE database_name = 'warehouse'"
 

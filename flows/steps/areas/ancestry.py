@@ -33,6 +33,15 @@ def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
         levels.append(level)
 
 
+def with_groupings(geography: pd.DataFrame) -> pd.DataFrame:
+    """A row for each area and `grouping_id`: the area itself, and then each grouping around it, from the smallest."""
+    containers = geography.dropna(subset="grouping_id").set_index("geo_id")["grouping_id"]
+    levels = [geography[["geo_id"]].assign(grouping_id=geography["geo_id"])]
+    while len(levels[-1]) and len(levels) <= len(containers):
+        levels.append(levels[-1].assign(grouping_id=levels[-1]["grouping_id"].map(containers)).dropna())
+    return pd.concat(levels, ignore_index=True).astype("str")
+
+
 def known_country_of(rows: pd.DataFrame, ancestors: pd.DataFrame) -> pd.Series:
     """The id of each row's country, if that is one with built-in figures."""
     return look_up(rows, ancestors[ancestors["is_known_country"]], ["geo_id"])["ancestor_id"]

@@ -23,6 +23,9 @@ class Mention(NamedTuple):
     file: str
     row: int | None
     is_whole: bool = False  # it contains all the other areas of its table
+    within: str | None = None  # a survey's region that contains this one
+    sample_women: float | None = None
+    sample_wives: float | None = None
     parent_is_found: bool = False  # by `tree`, and not stated by the file
 
     @property
@@ -40,6 +43,7 @@ class Area:
     level: str | None = None
     parent: str | None = None
     coded: bool = False  # some source gave its id, so that others can be matched to it
+    grouping: str | None = None  # the smallest grouping that contains it
 
 
 class Gazetteer:

@@ -12,13 +12,18 @@ from fertilis.flows.steps.areas.tree import with_found_parents
 from fertilis.schemas import core, raw, work
 from fertilis.schemas.findings import Finding
 from fertilis.schemas.project import Areas, TidyTable
-from fertilis.schemas.publishers import OFFICE_LAYOUT
+from fertilis.schemas.publishers import DHS_API_LAYOUT, OFFICE_LAYOUT
 
 _LEVELS_BY_DEPTH = ("country", "region", "district")
 _OPEN_LAYOUTS = {*get_args(TidyTable), OFFICE_LAYOUT}  # a publisher's own layout gives its tree
 
 
-@step(writes=(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK, work.FOUND_PARENTS))
+@step(
+    writes=(
+        *(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK),
+        *(work.FOUND_PARENTS, work.SURVEY_REGIONS),
+    )
+)
 def geography(
     settings: Areas,
     log: Log,
@@ -46,7 +51,19 @@ def geography(
         core.ALIASES: aliases,
         core.CROSSWALK: matcher.remaining_links(),
         work.FOUND_PARENTS: pd.DataFrame({"geo_id": sorted(matcher.with_found_parents)}),
+        work.SURVEY_REGIONS: _survey_regions(mentions, layouts, matcher),
     }
+
+
+def _survey_regions(mentions: list[Mention], layouts: dict[str, set[str]], matcher: Matcher) -> pd.DataFrame:
+    regions = [
+        (each.source, matcher.final_id(*each.key), each.sample_women, each.sample_wives)
+        for each in mentions
+        if each.parent_id and DHS_API_LAYOUT in layouts[each.source]
+    ]
+    sizes = dict.fromkeys(["sample_women", "sample_wives"], float)
+    rows = pd.DataFrame(regions, columns=["source", "geo_id", *sizes]).astype(sizes)
+    return rows.groupby(["source", "geo_id"], as_index=False).max()
 
 
 def _records(frame: pd.DataFrame) -> list[Any]:
@@ -73,5 +90,6 @@ def _hierarchy(known: Gazetteer, mentioned: set[str], log: Log) -> pd.DataFrame:
         stands_alone = not area.parent and geo_id not in parents
         level = "area" if stands_alone or depth >= len(_LEVELS_BY_DEPTH) else _LEVELS_BY_DEPTH[depth]
         leads_to_circle = bool(areas[top].parent)
-        rows.append((geo_id, area.name or geo_id, area.level or level, None if leads_to_circle else area.parent))
-    return pd.DataFrame(rows, columns=["geo_id", "geo_name", "geo_level", "parent_id"])
+        parent = None if leads_to_circle else area.parent
+        rows.append((geo_id, area.name or geo_id, area.level or level, parent, area.grouping))
+    return pd.DataFrame(rows, columns=["geo_id", "geo_name", "geo_level", "parent_id", "grouping_id"])

@@ -10,6 +10,7 @@ The stages, in `Matcher.match_all`, are:
 2. Enter the coded areas in the gazetteer.
 3. Apply the crosswalk, which says how areas were split and merged.
 4. Look for each named area among the coded areas of its parent. One that is not found keeps an id of its own.
+   The regions of published surveys change from round to round, so survey_regions.py places them all together.
 5. Warn of those that were not found, and suggest near matches.
 
 Names are compared by `match_key`, and must then be equal. A near match is only suggested, and never applied. Two areas
@@ -26,14 +27,16 @@ import pandas as pd
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.areas.countries import country_ids, namesakes
 from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
+from fertilis.flows.steps.areas.survey_regions import SurveyRegion, SurveyRegions
 from fertilis.flows.steps.areas.tree import ids_of_totals
 from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import match_key
-from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
+from fertilis.schemas.publishers import DHS_API_LAYOUT, PUBLISHED_LAYOUTS
 
 SourceAndId = tuple[str, str]
+GROUPING = "grouping"
 ParentAndName = tuple[str | None, str]  # the name as its match_key
 
 
@@ -92,9 +95,12 @@ class Matcher:
         in_crosswalk = self._apply_crosswalk([*coded, *named])
         self.known.index()
         self._by_company = self.known.find_by_company(named)
+        of_surveys = {each.key for each in named if each.parent_id and layouts[each.source] == {DHS_API_LAYOUT}}
+        of_surveys -= in_crosswalk
         for mention in named:
-            if mention.key not in in_crosswalk:
+            if mention.key not in in_crosswalk and mention.key not in of_surveys:
                 self._match_named(mention)
+        self._match_survey_regions([each for each in mentions if each.key in of_surveys])
 
         unmatched = [match for match in self.matches.values() if match.matched_by == "unmatched"]
         self._suggest_matches(unmatched)
@@ -109,17 +115,17 @@ class Matcher:
     def remaining_links(self) -> pd.DataFrame:
         """The crosswalk's rows that a change of id has not already settled."""
         given_ids = self._links["from_id"]
-        final_ids = [self._final_id(*key) for key in zip(self._links["source"], given_ids, strict=True)]
+        final_ids = [self.final_id(*key) for key in zip(self._links["source"], given_ids, strict=True)]
         links = self._links.assign(from_id=final_ids)
         settled = (links["from_id"] == links["to_id"]) & (given_ids != links["to_id"])
         return links[~settled]
 
-    def _final_id(self, source: str, geo_id: str | None) -> Any:
+    def final_id(self, source: str, geo_id: str | None) -> Any:
         match = self.matches.get((source, geo_id or ""))
         return match.geo_id if match else geo_id
 
     def _parent_of(self, mention: Mention) -> Any:
-        return self._final_id(mention.source, mention.parent_id)
+        return self.final_id(mention.source, mention.parent_id)
 
     def _record(self, mention: Mention, geo_id: str, matched_by: str, flags: str | None = None) -> None:
         self.matches[mention.key] = Match(
@@ -194,7 +200,7 @@ class Matcher:
         return self.known.add(geo_id, mention.geo_name, mention.geo_level, parent, coded)
 
     def _add_coded(self, mention: Mention) -> None:
-        geo_id, parent = self._final_id(mention.source, mention.geo_id), self._parent_of(mention)
+        geo_id, parent = self.final_id(mention.source, mention.geo_id), self._parent_of(mention)
         if parent == geo_id:  # some tables make the largest area its own parent
             parent = None
         area = self._add(geo_id, mention, parent, coded=True)
@@ -244,6 +250,36 @@ class Matcher:
         self._record(mention, geo_id, matched_by, flag("boundary_changed", has_other_parts))
         self._add(geo_id, mention, None if geo_id == parent else parent, coded=False)
 
+    def _match_survey_regions(self, mentions: list[Mention]) -> None:
+        by_country: dict[str, list[Mention]] = defaultdict(list)
+        for mention in mentions:
+            by_country[self._parent_of(mention)].append(mention)
+        for country, own in by_country.items():
+            aliases = {each.geo_id: str(self._find(each, country)[0]) for each in own if self._alias_for(each)}
+            fitted = SurveyRegions(own, country, self.known, aliases)
+            final_ids = {}
+            for mention in own:
+                self._place_survey_region(mention, fitted.regions[mention.geo_id], country, mention.geo_id in aliases)
+                final_ids[mention.geo_id] = self.final_id(*mention.key)
+            for geo_id, region in fitted.regions.items():
+                if region.within and fitted.regions[region.within].is_grouping:
+                    self.known.areas[final_ids[geo_id]].grouping = final_ids[region.within]
+
+    def _place_survey_region(self, mention: Mention, region: SurveyRegion, country: str, has_alias: bool) -> None:
+        if region.coded_id:
+            has_other_parts = self._parts_of_target[mention.source, region.coded_id] > 1
+            matched_by = "alias" if has_alias else "name"
+            self._record(mention, region.coded_id, matched_by, flag("boundary_changed", has_other_parts))
+            self._add(region.coded_id, mention, None if region.coded_id == country else country, coded=False)
+        elif region.is_placed:
+            level = "part" if region.part_of else GROUPING
+            own_id = self._own_id(mention, country)
+            self._record(mention, own_id, level)
+            self.known.add(own_id, mention.geo_name, level, region.part_of or country, coded=False)
+        else:
+            overlaps = self.known.candidates(country) and self._own_id(mention, country) not in LATER_REGIONS
+            self._keep_unmatched(mention._replace(geo_level=GROUPING) if overlaps else mention, country)
+
     def _find(self, mention: Mention, parent: str | None) -> tuple[str | None, str]:
         """The id of a named area, or None; and how it was found."""
         if alias := self._alias_for(mention):
@@ -258,13 +294,16 @@ class Matcher:
             return mention.geo_id, "name"
         return self.known.find(mention.geo_name or mention.geo_id, parent) or self._by_company.get(mention.key), "name"
 
-    def _keep_unmatched(self, mention: Mention, parent: str | None) -> None:
+    def _own_id(self, mention: Mention, parent: str | None) -> str:
         """Its provisional id is moved under its parent's final id. Sources that have the same name share that id."""
         stated_parent = None if mention.parent_is_found else parent
         own_id = (
             stated_parent + mention.geo_id.removeprefix(mention.parent_id or "") if stated_parent else mention.geo_id
         )
-        own_id = self._unmatched_ids.setdefault((stated_parent, match_key(own_id)), own_id)
+        return self._unmatched_ids.setdefault((stated_parent, match_key(own_id)), own_id)
+
+    def _keep_unmatched(self, mention: Mention, parent: str | None) -> None:
+        own_id = self._own_id(mention, parent)
         match_was_expected = bool(self.known.candidates(parent)) and mention.geo_level != "country"
         if match_was_expected:
             self._record(mention, own_id, "unmatched", flag("unmatched_area"))

@@ -68,6 +68,7 @@ def aarg(
         "aarg_low": rate - margin,
         "aarg_high": rate + margin,
         "share_pct": _shares(pairs, rate, rates.tfr),
+        "change_births": rate * _births_per_unit_rate(pairs, rates.tfr)[:, None],
     }
     return spread(pairs[_DESCRIPTION], "factor", labels, columns, where=~np.isnan(rate))
 
@@ -94,6 +95,13 @@ def decomposition(
         "share_pct": _shares(pairs, parts, changes["tfr"]),
     }
     return spread(pairs[_DESCRIPTION], "factor", labels, columns)
+
+
+def _births_per_unit_rate(pairs: pd.DataFrame, tfr_rate: Array) -> Array:
+    """The change in the TFR over its rate, so that the factors' births sum to that change. NaN for the regression."""
+    if_unchanged = pairs["tfr_from"] * pairs["years"]
+    births = np.where(tfr_rate == 0, if_unchanged, ratio((pairs["tfr_to"] - pairs["tfr_from"]).to_numpy(), tfr_rate))
+    return np.where(pairs["model"] == "regression", np.nan, births)
 
 
 def _warn_of_missing_pairs(pairs: pd.DataFrame, settings: Change, log: Log) -> None:

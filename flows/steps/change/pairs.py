@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import parents_of
+from fertilis.flows.steps.areas.ancestry import parents_of, with_groupings
 from fertilis.flows.steps.frames import is_in, look_up
 from fertilis.schemas.flagging import add_flag, has, united
 from fertilis.transforms.arrays import Array
@@ -84,6 +84,10 @@ def _sibling_lists(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.Series:
     Where two sources list different ones, an area of the same name may not be the same land.
     """
     areas = rows[["source", "geo_id"]].assign(parent_id=rows["geo_id"].map(parents_of(geography)))
+    # A region that was split within a known grouping took no land from its neighbours.
+    if geography["grouping_id"].notna().any():
+        largest = with_groupings(geography).drop_duplicates("geo_id", keep="last").set_index("geo_id")["grouping_id"]
+        areas["geo_id"] = areas["geo_id"].astype("str").map(largest)
     # Parts that a crosswalk sums into another area are not extra siblings.
     listed = areas[~has(rows["flags"], "boundary_changed")].drop_duplicates().dropna().astype("str")
     lists = listed.groupby(["source", "parent_id"], as_index=False)["geo_id"].agg(frozenset)

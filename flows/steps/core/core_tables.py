@@ -6,6 +6,7 @@ from fertilis.flows.engine.step import Log, Step, needs, reads, step
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
 from fertilis.flows.steps.core.plausibility import CHECKS
 from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
+from fertilis.flows.steps.core.wholes import Sizes, with_wholes
 from fertilis.flows.steps.frames import AREA_YEAR, is_in
 from fertilis.schemas import core, raw, work
 from fertilis.schemas.countries import SMALLER_FROM
@@ -20,7 +21,7 @@ def _checked(
     rows: pd.DataFrame,
     matches: pd.DataFrame,
     crosswalk: pd.DataFrame,
-    census_women: pd.DataFrame,
+    sizes: Sizes,
     log: Log,
 ) -> pd.DataFrame | None:
     rows = each_once(table, matched_rows(table, rows, matches, log), table.key_columns, log)
@@ -28,7 +29,7 @@ def _checked(
         CHECKS[table](rows, log)
     if log.failed:
         return None
-    rows = with_combined_areas(table, rows, crosswalk, census_women, log)
+    rows = with_wholes(table, with_combined_areas(table, rows, crosswalk, sizes.census_women, log), sizes)
     add_flag(rows, "boundary_changed", rows["year"] >= rows["geo_id"].map(SMALLER_FROM).astype(float))
     return rows.sort_values(table.key_columns)
 
@@ -43,8 +44,11 @@ def _step_for(table: Table) -> Step:
         matches: pd.DataFrame = reads(core.AREA_MATCHES),
         crosswalk: pd.DataFrame = reads(core.CROSSWALK),
         census_women: pd.DataFrame = reads(work.CENSUS_WOMEN),
+        geography: pd.DataFrame = reads(core.GEOGRAPHY),
+        survey_regions: pd.DataFrame = reads(work.SURVEY_REGIONS),
     ) -> pd.DataFrame | None:
-        return _checked(table, rows, matches, crosswalk, census_women, log)
+        sizes = Sizes(geography, census_women, survey_regions)
+        return _checked(table, rows, matches, crosswalk, sizes, log)
 
     @step(writes=table, name=f"check_{table.short_name}")
     def check_and_add_registered(
@@ -54,9 +58,12 @@ def _step_for(table: Table) -> Step:
         matches: pd.DataFrame = reads(core.AREA_MATCHES),
         crosswalk: pd.DataFrame = reads(core.CROSSWALK),
         census_women: pd.DataFrame = reads(work.CENSUS_WOMEN),
+        geography: pd.DataFrame = reads(core.GEOGRAPHY),
+        survey_regions: pd.DataFrame = reads(work.SURVEY_REGIONS),
     ) -> pd.DataFrame | None:
         """Where one source has a rate and also the births behind it, the rate is kept."""
-        given = _checked(table, rows, matches, crosswalk, census_women, log) if len(rows) else rows
+        sizes = Sizes(geography, census_women, survey_regions)
+        given = _checked(table, rows, matches, crosswalk, sizes, log) if len(rows) else rows
         if given is None or registered.empty:
             return given
         return pd.concat([given, registered[~is_in(registered, given, AREA_YEAR)]]).sort_values(table.key_columns)

@@ -21,13 +21,14 @@ from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, finding_at, is_in, look_up, spread
 from fertilis.schemas import core, results, work
-from fertilis.schemas.defaults import AGE_GROUPS
+from fertilis.schemas.defaults import AGE_GROUPS, TRADITIONAL_METHODS
 from fertilis.schemas.flagging import add_flag, add_flags, without
 from fertilis.schemas.project import Bongaarts
+from fertilis.schemas.publishers import DHS_API_LAYOUT
 from fertilis.transforms.arrays import Array, ratio
 
 _TIDY_LAYOUTS = ["determinants", "method_mix", "married", "tfr", "asfr"]
-_PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "abortion_rate"]
+_PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "ppi_median", "abortion_rate"]
 # Among whom each proportion is taken. A denominator comes before the proportions that need it.
 _DENOMINATORS = {
     "married": "women",
@@ -60,9 +61,11 @@ def measures(
     rounds.fill(determinants, core.DETERMINANTS.figures)
     rounds.fill(tfr, ["tfr", "cbr"])
     rounds.fill(schedules.units.assign(tfr=schedules.tfr), ["tfr"])
-    _fill_from_mix(rounds, mix[mix["among"] == "married"])
+    _fill_from_mix(rounds, mix[mix["among"] == "married"], settings)
     ages = _fill_from_ages(rounds, married, schedules)
     completed = _with_assumptions(rounds.rows, ages, settings)
+    of_dhs = completed["source"].isin(sources["source"][sources["layout"] == DHS_API_LAYOUT])
+    completed["is_survey"] = of_dhs | ~completed["counted"]
     return {
         work.MEASURES: completed,
         work.MEASURES_BY_AGE: spread(completed[AREA_YEAR], "age", AGE_GROUPS, _without_gaps(ages, completed)),
@@ -128,15 +131,24 @@ def _with_effectiveness(mix: pd.DataFrame, settings: Bongaarts, log: Log) -> pd.
     return mix.assign(share=ratio(mix["use"], mix.groupby([*AREA_YEAR, "among"])["use"].transform("sum")))
 
 
-def _fill_from_mix(rounds: _Rounds, mix: pd.DataFrame) -> None:
+def _fill_from_mix(rounds: _Rounds, mix: pd.DataFrame, settings: Bongaarts) -> None:
     """Prevalence is the sum over methods, and effectiveness their mean, weighted by their shares."""
     methods = mix.assign(cpr=mix["prevalence"], effectiveness=mix["share"] * mix["effectiveness"]).groupby(AREA_YEAR)
     summary = methods[["cpr", "effectiveness"]].sum(min_count=1).clip(upper=1)
     summary = summary.join(methods["flags"].first(skipna=False)).reset_index()
     # A publisher that gives modern use alone lists modern methods alone, so their sum is not all use.
     modern_only = rounds.rows["cpr_modern"].notna() & rounds.rows["cpr"].isna()
+    from_mix = rounds.rows["effectiveness"].isna()
     rounds.fill(summary, ["effectiveness", "cpr"])
-    rounds.rows["cpr"] = rounds.rows["cpr"].mask(modern_only)
+    rows = rounds.rows
+    rows["cpr"] = rows["cpr"].mask(modern_only)
+
+    # Where the mix has no traditional method, the use that is not modern still counts as traditional.
+    lists_traditional = is_in(rows, mix[mix["contraceptive"].isin(TRADITIONAL_METHODS)], AREA_YEAR)
+    is_modern_mix = from_mix & is_in(rows, mix, AREA_YEAR) & ~lists_traditional & (rows["cpr"] > rows["cpr_modern"])
+    modern_share = rows["cpr_modern"] / rows["cpr"]
+    of_all = modern_share * rows["effectiveness"] + (1 - modern_share) * settings.method_effectiveness["traditional"]
+    rows["effectiveness"] = rows["effectiveness"].mask(is_modern_mix, of_all)
 
 
 def _fill_from_ages(rounds: _Rounds, married: pd.DataFrame, schedules: Schedules) -> dict[str, Array]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Tables, needs, reads, step
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, look_up, spread
+from fertilis.flows.steps.surveys.borrowed import with_borrowed
 from fertilis.schemas import core, work
 from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import add_flag
@@ -26,8 +27,10 @@ def original_model(
     age_rows: pd.DataFrame = reads(work.MEASURES_BY_AGE),
     errors: pd.DataFrame = reads(core.INDEX_ERRORS),
     patterns: pd.DataFrame = reads(work.OWN_PATTERNS),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:
-    ages = _with_census_pattern(rounds, by_age(rounds, age_rows), patterns)
+    rounds, ages = with_borrowed(rounds, by_age(rounds, age_rows), geography, settings)
+    ages = _with_census_pattern(rounds, ages, patterns)
     corrected = _corrects_adolescents(rounds, settings)
     computed = measured_models.original(_overall(rounds, settings), ages, corrected, settings)
     published_or_computed = {
@@ -102,7 +105,7 @@ def _having(rounds: pd.DataFrame, age_rows: pd.DataFrame, names: list[str]) -> p
 
 
 def _corrects_adolescents(rounds: pd.DataFrame, settings: Bongaarts) -> Mask:
-    return measured_models.corrects_adolescents(settings, (rounds["method"] == "birth_history").to_numpy())
+    return measured_models.corrects_adolescents(settings, rounds["is_survey"].to_numpy(dtype=bool))
 
 
 def _overall(rounds: pd.DataFrame, settings: Bongaarts) -> dict[str, Array]:
@@ -110,7 +113,8 @@ def _overall(rounds: pd.DataFrame, settings: Bongaarts) -> dict[str, Array]:
         {"abortion_rate": 0}
     )
     if settings.insusceptibility == "median":
-        figures["ppi_months"] = rounds["ppi_median"].where(rounds["method"] == "birth_history", rounds["ppi_months"])
+        uses_median = (rounds["method"] == "birth_history") | rounds["ppi_median"].notna()
+        figures["ppi_months"] = rounds["ppi_median"].where(uses_median, rounds["ppi_months"])
     return {name: figures[name].to_numpy() for name in figures}
 
 
