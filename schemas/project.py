@@ -1,11 +1,15 @@
 """The project file, `fertilis.toml`. Every setting is optional."""
 
 import datetime
+import re
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import unquote, urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from fertilis.schemas import defaults
+from fertilis.schemas.downloads import FOLDER as DOWNLOADS
 
 SETTINGS_FILE = "fertilis.toml"
 
@@ -54,6 +58,9 @@ LifeTable = Literal[
     "cd_east",
 ]
 Unit = Literal["proportion", "percent", "per_1000", "per_woman", "per_100", "per_100000", "thousands", "millions"]
+
+Service = Literal["hdx", "dhs", "world_bank", "wpp", "geoboundaries"]
+SERVICES: tuple[Service, ...] = get_args(Service)
 
 # Each in the default order of preference.
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -109,8 +116,70 @@ class Reading(Section):
     citation: str | None = None
 
 
+def _web_address(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or re.search(r"[\s\x00-\x1f]", parts.netloc):
+        raise ValueError("it must start with https:// or http://, and a host")
+    if parts.username or parts.port == 0:  # asking for the port also checks it
+        raise ValueError("it must have no password, since the settings are stored in the warehouse")
+    return text
+
+
+def _server(text: str) -> str:
+    if urlsplit(_web_address(text))[2:] not in (("", "", ""), ("/", "", "")):
+        raise ValueError("give only the scheme and the host, as in https://mirror.example.org")
+    return text.rstrip("/")
+
+
 class Source(Reading):
     path: Texts
+    url: Annotated[str, AfterValidator(_web_address)] | None = None
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(**self.model_dump(exclude={"path", "url"}))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_place_for_download(cls, given: Any) -> Any:
+        """A download is saved at `path`, or else among the other downloads, under the last part of its url."""
+        if not isinstance(given, dict) or not isinstance(url := given.get("url"), str):
+            return given
+        paths = _as_texts(given.get("path", []))
+        if not paths:
+            name = re.sub(r"[^\w.-]+", "_", unquote(urlsplit(url).path).rpartition("/")[2]).strip("._")[-100:]
+            return given | {"path": f"{DOWNLOADS}/{name or 'download'}"}
+        path = PurePosixPath(str(paths[0]))
+        if len(paths) > 1 or path.is_absolute() or re.search(r"[*?\[\\:]|(^|/)[.~]", str(path)):
+            raise ValueError("with a url, path must name one file in extracts/")
+        return given | {"path": str(path if path.parts[0] == "extracts" else "extracts" / path)}
+
+
+Server = Annotated[str, AfterValidator(_server)] | None
+
+
+class Servers(Section):
+    """Mirrors of the open services."""
+
+    hdx: Server = None
+    dhs: Server = None
+    world_bank: Server = None
+    wpp: Server = None
+    geoboundaries: Server = None
+
+
+class Download(Section):
+    country: Annotated[str, Field(min_length=1)] | None = None
+    off: list[Service] = []
+    servers: Servers = Field(default_factory=Servers)
+    every_days: Amount = 7
+    timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 60
+
+    @model_validator(mode="after")
+    def _has_a_country(self) -> Self:
+        if not self.country and (self.off or self.servers != Servers()):
+            raise ValueError("off and servers need a country")
+        return self
 
 
 class Areas(Section):
@@ -270,6 +339,7 @@ class Schedule(Section):
 class Settings(Section):
     ignore: Texts = []
     source: list[Source] = []
+    download: Download = Field(default_factory=Download)
     areas: Areas = Field(default_factory=Areas)
     census: Census = Field(default_factory=Census)
     children: Children = Field(default_factory=Children)
@@ -286,7 +356,10 @@ class Settings(Section):
     schedule: Schedule = Field(default_factory=Schedule)
 
     @model_validator(mode="after")
-    def _distinct_scenarios(self) -> Self:
+    def _distinct(self) -> Self:
         if len({scenario.name for scenario in self.scenario}) < len(self.scenario):
             raise ValueError("two scenarios have the same name")
+        places = {(source.path[0], source.url) for source in self.source if source.url}
+        if len(dict(places)) < len(places):
+            raise ValueError("two urls would be saved under one name, so give each [[source]] its own path")
         return self

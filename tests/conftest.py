@@ -1,12 +1,16 @@
 import gc
 import os
 import shutil
+import socket
+from contextlib import closing
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does. It must come before numpy
 
 import pandas as pd
 import pytest
 
+from fertilis.readers.downloads import client
+from services import Services
 from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")
@@ -38,6 +42,27 @@ def user_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_internet():
+    """Every request but to this machine goes to a proxy that refuses it, also in the processes that tests start."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))  # it never listens
+        for name in ("http_proxy", "https_proxy", "all_proxy", "no_proxy"):
+            patch.delenv(name.upper(), raising=False)
+            patch.setenv(name, f"http://127.0.0.1:{closed.getsockname()[1]}")
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        yield
+
+
+@pytest.fixture
+def services(monkeypatch):
+    """The open services, with Ghana's data. The pauses between requests are left out."""
+    monkeypatch.setattr(client, "PAUSES", (0, 0))
+    monkeypatch.setattr(client, "SECONDS_BETWEEN_REQUESTS", 0)
+    with closing(Services()) as server:
+        yield server.with_ghana()
 
 
 @pytest.fixture

@@ -91,12 +91,14 @@ def parser() -> argparse.ArgumentParser:
 
     direct_help = "run in this process, without Prefect"
     command(commands.demo, "fertilis-demo").add_argument("--direct", action="store_true", help=direct_help)
-    command(commands.init)
+    command(commands.init).add_argument("--country", help="let runs download this country's open data")
+    command(commands.fetch)
     run = command(commands.run)
     where = run.add_mutually_exclusive_group()
     where.add_argument("--direct", action="store_true", help=direct_help)
     where.add_argument("--scheduler", metavar="ADDRESS", help="read the files on this Dask cluster")
     run.add_argument("--force", action="store_true", help="recompute every step")
+    run.add_argument("--fetch", action="store_true", help="first check the downloads for anything new")
     command(commands.check)
     command(commands.status)
     sql = command(commands.sql)

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import get_args
 
 from fertilis.flows.engine.guards import locked
+from fertilis.flows.engine.inputs import maps_in
 from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, open_project, warehouse_of
 from fertilis.flows.orchestration.runner import run_project
 from fertilis.flows.run import earlier_runs
 from fertilis.flows.run.exporting import staged_export
+from fertilis.flows.run.fetching import jobs
 from fertilis.flows.run.text import counted, shown_path
 from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
 from fertilis.schemas.project import ExportFormat
@@ -64,18 +66,42 @@ def demo(options: Namespace) -> int:
 
 def init(options: Namespace) -> int:
     """Start a project: a commented fertilis.toml, extracts/, and blank templates of the tidy tables."""
-    from fertilis.flows.cli.scaffold import write_scaffold
+    from fertilis.flows.cli.scaffold import set_country, write_scaffold
 
+    nation = None if options.country is None else jobs.nation_of(options.country)
     written = write_scaffold(options.folder)
+    if nation:
+        set_country(options.folder, nation)
     print(f"Wrote {counted(written, 'file')} in {options.folder}; any that existed were kept.")
-    print(f"Put census and survey files in {options.folder / 'extracts'}, or fill in a template and move it there.")
+    if nation:
+        print(f"The first run will download the open data for {nation.name}. Any files of your own go in extracts/.")
+    else:
+        print(f"Put census and survey files in {options.folder / 'extracts'}, or fill in a template and move it there.")
     print(f"Then: fertilis run {options.folder}")
     return 0
 
 
+def fetch(options: Namespace) -> int:
+    """Download the project's open data, or check it for anything new. The warehouse is left to the next run."""
+    project = open_project(options.folder)
+    due = jobs.due_jobs(project, "asked")
+    from fertilis.flows.run.fetching import work
+
+    with Progress() as progress, locked(project.state / "lock", progress) as may_write:
+        if not may_write:
+            raise FertilisError(f"Nothing can be downloaded, since {project.folder} is read-only.")
+        results = work.fetch(project, due, progress)
+    if changes := jobs.describe_changes(results):
+        print(changes, flush=True)
+    if failures := jobs.describe_failures(results):
+        print(failures, file=sys.stderr)
+    return 1 if failures else 0
+
+
 def run(options: Namespace) -> int:
     """Bring the warehouse up to date."""
-    print(run_project(options.folder, direct=options.direct, force=options.force, scheduler=options.scheduler).summary)
+    choices = {name: getattr(options, name) for name in ("direct", "force", "scheduler", "fetch")}
+    print(run_project(options.folder, **choices).summary)
     return 0
 
 
@@ -146,9 +172,9 @@ def report(options: Namespace) -> int:
     if path.suffix.lower() not in (".html", ".htm"):  # or a slip could write over the data
         options.usage_error("--output must end in .html")
     with Progress() as progress, _published(project, progress) as connection:
-        kept = write_report(connection, project.settings.report, project.folder, path)
-    if kept:
-        print(f"warning: The report that was there may have been edited. It is kept as {kept.name}.", file=sys.stderr)
+        warnings = write_report(connection, project.settings.report, project.folder, maps_in(project), path)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     print(f"Wrote {shown_path(path)}: open it in a browser.")
     return 0
 

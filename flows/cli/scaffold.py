@@ -3,7 +3,12 @@
 import os
 from pathlib import Path
 
+from fertilis.flows.engine.project import open_project
+from fertilis.flows.run.fetching.jobs import nation_of
+from fertilis.schemas.countries.world import Nation
+from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import SETTINGS_FILE
+from fertilis.warehouse.files.atomic import write_text
 
 TEMPLATES = {
     "population": "geo_id,geo_name,parent_id,subgroup,date,sex,age,population",
@@ -32,3 +37,15 @@ def write_scaffold(folder: Path) -> int:
     for path, text in new.items():
         path.write_text(text, encoding="utf-8")
     return len(new)
+
+
+def set_country(folder: Path, nation: Nation) -> None:
+    """Adds to the end of the settings, and changes nothing that the user has written."""
+    path, settings = folder / SETTINGS_FILE, open_project(folder).settings
+    if settings.download.country and nation_of(settings.download.country) == nation:
+        return
+    line = f'country = "{nation.name}"'
+    if "download" in settings.model_fields_set or path.read_bytes().startswith((b"\xff\xfe", b"\xfe\xff")):
+        raise FertilisError(f"{path} was left as it is. Set {line} under [download] there.")
+    section = f"## This lets fertilis use the network, to download the country's open data.\n[download]\n{line}\n"
+    write_text(path, f"{path.read_bytes().decode()}\n{section}")

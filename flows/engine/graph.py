@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import Scan
@@ -17,6 +17,8 @@ from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Settings
 from fertilis.schemas.validation import check_table
 from fertilis.warehouse.files.hashes import digest
+
+T = TypeVar("T")
 
 
 class Task(NamedTuple):
@@ -36,6 +38,9 @@ class Executor:
         return map(self.run, tasks)
 
     def publish(self, work: Callable[[], str], after: Sequence[Output]) -> str:
+        return work()
+
+    def download(self, name: str, work: Callable[[], T]) -> T:
         return work()
 
 

@@ -11,7 +11,9 @@ from typing import NamedTuple
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.project import Project
 from fertilis.readers.formats import limits
+from fertilis.readers.formats.maps import is_map, is_part_of_a_shapefile
 from fertilis.readers.formats.signatures import HEAD_BYTES, birth_history_beside, kind_of, may_be_survey, of_same_mics
+from fertilis.schemas.downloads import RECORD, read_record
 from fertilis.schemas.findings import DataError, Finding, listed
 from fertilis.schemas.project import SETTINGS_FILE, Reading
 from fertilis.warehouse.files.hashes import digest, file_digest
@@ -19,8 +21,7 @@ from fertilis.warehouse.files.hashes import digest, file_digest
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}
 _DOCUMENTS = {".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".do", ".dct", ".map", ".frq", ".frw", ".sps", ".sas"}
-_MAPS = {".json", ".geojson", ".topojson"}
-_NOT_DATA = _DOCUMENTS | _MAPS | _UNFINISHED
+_NOT_DATA = _DOCUMENTS | _UNFINISHED
 
 
 class InputFile(NamedTuple):
@@ -56,7 +57,7 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
         name = _name(project, path)
         try:
             status = path.stat()
-            if settle and _time_left(project, status):
+            if settle and _time_left(project, path, status):
                 unsettled.append(name)
                 continue
             _check_size(path, status.st_size)
@@ -69,6 +70,7 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
             files += [InputFile(path, name, sha256, status.st_size, status.st_mtime_ns, each) for each in options]
     if not readings:
         remedy = "Put census or survey files there. To start, try `fertilis init DIR` or `fertilis demo`."
+        remedy = "Run `fertilis fetch` to download them." if project.settings.download.country else remedy
         findings.append(Finding("error", f"There are no data files in {project.folder / 'extracts'}.", remedy))
     return Scan(_paired(files), findings, unsettled)
 
@@ -85,9 +87,12 @@ def _paired(files: list[InputFile]) -> list[InputFile]:
     return files
 
 
-def _time_left(project: Project, status: os.stat_result) -> float:
+def _time_left(project: Project, path: Path, status: os.stat_result) -> float:
+    """A download is put in place whole, so it need not settle."""
     ages = (time.time() - status.st_mtime, time.time() - status.st_ctime)  # a copy may keep the old mtime
-    return max([0, *(project.settings.schedule.settle_seconds - age for age in ages if age >= 0)])
+    left = max([0, *(project.settings.schedule.settle_seconds - age for age in ages if age >= 0)])
+    downloaded = (read_record(project.folder) or {}).get(_name(project, path)) if left else None
+    return 0 if downloaded and downloaded.sha256 == file_digest(path) else left
 
 
 def seconds_to_settle(project: Project) -> dict[str, float]:
@@ -95,7 +100,7 @@ def seconds_to_settle(project: Project) -> dict[str, float]:
     left = {}
     for path in _readings(project, []):
         with suppress(OSError):  # the scan reports it
-            left[_name(project, path)] = _time_left(project, path.stat())
+            left[_name(project, path)] = _time_left(project, path, path.stat())
     return {name: seconds for name, seconds in left.items() if seconds}
 
 
@@ -122,17 +127,20 @@ def _name(project: Project, path: Path) -> str:
 def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Reading]]:
     readings: dict[Path, list[Reading]] = {}
     for source in project.settings.source:
-        options = Reading(**source.model_dump(exclude={"path"}))
+        options = source.reading
         for pattern in source.path:
             paths = _matches(project, pattern) or _matches(project, f"extracts/{pattern}")
-            if not paths:
+            if not paths and source.url:
+                findings.append(Finding("error", "It has not been downloaded.", "Run `fertilis fetch`.", pattern))
+            elif not paths:
                 remedy = "Correct it; a relative path starts from the project folder."
                 findings.append(Finding("error", f'No file matches path = "{pattern}".', remedy, SETTINGS_FILE))
             for path in paths:
-                readings.setdefault(path, []).append(options)
+                if not _is_for_the_map(path):
+                    readings.setdefault(path, []).append(options)
     skipped = []
     for path in _files_below(project.folder / "extracts"):
-        if path in readings or is_ignored(project, path):
+        if path in readings or is_ignored(project, path) or path == project.folder / RECORD or _is_for_the_map(path):
             continue
         if _not_data(path):
             skipped.append(_name(project, path))
@@ -143,9 +151,19 @@ def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Read
             findings.append(Finding("note", "Not read: MICS needs only wm and bh.", file=_name(project, path)))
             del readings[path]
     if skipped:
-        message = f"Not read, being documents, maps or unfinished downloads: {listed(sorted(skipped))}."
+        message = f"Not read, being documents or unfinished downloads: {listed(sorted(skipped))}."
         findings.append(Finding("warning", message, f"List them in ignore in {SETTINGS_FILE} to silence this."))
     return readings
+
+
+def _is_for_the_map(path: Path) -> bool:
+    return is_map(path) or is_part_of_a_shapefile(path)
+
+
+def maps_in(project: Project) -> dict[str, Path]:
+    """By name. They change no figure, and so are no input of a run."""
+    paths = sorted(_files_below(project.folder / "extracts"))
+    return {_name(project, path): path for path in paths if is_map(path) and not is_ignored(project, path)}
 
 
 def _matches(project: Project, pattern: str) -> list[Path]:
@@ -166,8 +184,8 @@ def _matches(project: Project, pattern: str) -> list[Path]:
 def is_ignored(project: Project, path: Path) -> bool:
     name = _name(project, path)
     names = (name, name.removeprefix("extracts/"), path.name)
-    is_map = project.settings.report.map is not None and path == project.folder / project.settings.report.map
-    return is_map or any(fnmatchcase(each, pattern) for each in names for pattern in project.settings.ignore)
+    is_chosen_map = project.settings.report.map is not None and path == project.folder / project.settings.report.map
+    return is_chosen_map or any(fnmatchcase(each, pattern) for each in names for pattern in project.settings.ignore)
 
 
 def _hidden(name: str) -> bool:

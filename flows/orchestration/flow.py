@@ -33,10 +33,17 @@ def _leave_artifact(title: str, text: str) -> None:
 
 
 @flow(name="fertilis", persist_result=False)
-def fertilis_flow(folder: str, force: bool = False, scheduled: bool = True, show_progress: bool = False) -> Any:
-    """Brings the warehouse in `folder` up to date. With `scheduled`, it takes the care of a run that nobody watches."""
+def fertilis_flow(
+    folder: str, force: bool = False, scheduled: bool = True, show_progress: bool = False, fetch: bool = False
+) -> Any:
+    """Brings the warehouse in `folder` up to date. With `scheduled`, it takes the care of a run that nobody watches.
+
+    With `fetch`, it first checks every download, whether or not that is due.
+    """
     run = cast(FlowRun, cast(FlowRunContext, FlowRunContext.get()).flow_run)
-    request = update.Request(Path(folder).resolve(), "scheduled" if scheduled else "prefect", force, run.auto_scheduled)
+    request = update.Request(
+        Path(folder).resolve(), "scheduled" if scheduled else "prefect", force, run.auto_scheduled, fetch
+    )
     is_last = run.run_count > update.RETRIES
     try:
         with Progress(show_progress) as progress:
@@ -71,10 +78,10 @@ def reaching_server() -> Iterator[None]:
         ) from None
 
 
-def run_once(folder: str, force: bool, scheduler: str | None, show_progress: bool) -> Outcome:
+def run_once(folder: str, force: bool, scheduler: str | None, show_progress: bool, fetch: bool) -> Outcome:
     chosen = fertilis_flow if scheduler is None else fertilis_flow.with_options(task_runner=_dask_runner(scheduler))
     with reaching_server():
-        return chosen(folder, force, scheduled=False, show_progress=show_progress)
+        return chosen(folder, force, scheduled=False, show_progress=show_progress, fetch=fetch)
 
 
 def _dask_runner(address: str) -> Any:

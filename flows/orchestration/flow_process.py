@@ -41,11 +41,11 @@ def _run(order: Order) -> Outcome:
     from fertilis.flows.orchestration.flow import run_once
 
     if PREFECT_API_URL.value():  # the user's own server
-        return run_once(order.folder, order.force, order.scheduler, order.show_progress)
+        return run_once(order.folder, order.force, order.scheduler, order.show_progress, order.fetch)
     wait_for_server(order.port)
     with temporary_settings({PREFECT_API_URL: api_url(order.port)}):
         try:
-            return run_once(order.folder, order.force, order.scheduler, order.show_progress)
+            return run_once(order.folder, order.force, order.scheduler, order.show_progress, order.fetch)
         finally:
             _wait_until_recorded()
 

@@ -27,21 +27,22 @@ class Order:
     scheduler: str | None
     show_progress: bool
     port: int
+    fetch: bool
 
 
-def run_as_flow(project: Project, force: bool, scheduler: str | None, progress: Progress) -> Outcome:
+def run_as_flow(project: Project, force: bool, fetch: bool, scheduler: str | None, progress: Progress) -> Outcome:
     if scheduler and not find_spec("prefect_dask"):
         raise FertilisError('--scheduler needs the dask extra. Install fertilis again with it: pip install ".[dask]"')
     if _inside_a_flow():
         from fertilis.flows.orchestration.flow import run_once
 
-        return run_once(str(project.folder), force, scheduler, progress.shown)
+        return run_once(str(project.folder), force, scheduler, progress.shown, fetch)
     progress.say("Starting Prefect (--direct gives the same results without it)")
     environment = prefect_environment(project) | _callers_server()
     # The command reports for itself. The logs still reach the Prefect server.
     quiet = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"} | environment
     with own_server(project, environment, port=None, lasting=False) as server:
-        order = Order(str(project.folder), force, scheduler, progress.shown, server.port)
+        order = Order(str(project.folder), force, scheduler, progress.shown, server.port, fetch)
         with helper_process("fertilis.flows.orchestration.flow_process", [json.dumps(asdict(order))], quiet) as flow:
             answer = _answer_of(flow, server)
     if isinstance(answer, Exception):

@@ -15,10 +15,11 @@ from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from fertilis.flows.engine.graph import Executor, Task
+from fertilis.flows.engine.graph import Executor, T, Task
 from fertilis.flows.engine.guards import plain_errors
 from fertilis.flows.engine.project import label_of
 from fertilis.flows.engine.store import Output
+from fertilis.flows.run.fetching.jobs import Fetched
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import FertilisError, errors_in
 
@@ -44,6 +45,8 @@ def _do(work: _Work) -> State:
             made = work.function()
     except FertilisError as error:
         return Failed(message=str(error), data=error)
+    if isinstance(made, Fetched) and made.failures:
+        return Failed(message=" ".join(made.failures), data=_FoundErrors(made))
     if not isinstance(made, Output):
         return Completed(data=made)
     for finding in made.findings:
@@ -97,6 +100,11 @@ class PrefectExecutor(Executor):
         publish = materialize(*assets, by="fertilis", name="publish", task_run_name="publish", **_OPTIONS)(_do)
         last = [each for each in after if each.key not in self._followed]  # an edge from every task would hide the rest
         state = publish(_Work(work), **self._after(last))
+        _note(state)
+        return _result(state)
+
+    def download(self, name: str, work: Callable[[], T]) -> T:
+        state = _as_prefect_task(name)(_Work(work), return_state=True)
         _note(state)
         return _result(state)
 

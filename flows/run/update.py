@@ -2,7 +2,7 @@
 
 import time
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -13,9 +13,10 @@ from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import Project, clear_scratch, open_project
 from fertilis.flows.run import earlier_runs, second_reader
 from fertilis.flows.run.exporting import refresh_export
+from fertilis.flows.run.fetching import jobs
 from fertilis.flows.run.text import paragraphs
 from fertilis.schemas import version
-from fertilis.schemas.findings import FertilisError, TransientError, errors_in, listed
+from fertilis.schemas.findings import DataError, FertilisError, Finding, TransientError, errors_in, listed
 from fertilis.warehouse.audit.checksums import can_be_checked
 from fertilis.warehouse.database.connection import format_of, reading
 from fertilis.warehouse.publish.swap import clear_leftovers
@@ -45,6 +46,13 @@ class Request:
     mode: Literal["direct", "prefect", "scheduled"]
     force: bool = False
     a_later_run: bool = False
+    fetch: bool = False
+
+    @property
+    def occasion(self) -> jobs.Occasion:
+        if self.fetch:
+            return "asked"
+        return "scheduled" if self.mode == "scheduled" else "by_hand"
 
 
 def is_current(project: Project, scan: Scan) -> bool:
@@ -72,14 +80,15 @@ def attempt(request: Request, executor: "Executor | None", progress: Progress, i
     try:
         with plain_errors():
             project = open_project(request.folder)
-            if not (project.folder / "extracts").exists() and not project.settings.source:  # leave no trace there
+            has_inputs = project.settings.source or project.settings.download.country
+            if not has_inputs and not (project.folder / "extracts").exists():  # leave no trace there
                 raise FertilisError(
                     f"There is no extracts/ folder in {project.folder}. Try `fertilis init DIR` or `fertilis demo`."
                 )
             if request.mode == "scheduled" and not request.a_later_run:
                 _wait_for_files(project, progress)
             with locked(project.state / "lock", progress) as may_write:
-                return _update(project, request, executor, progress, may_write)
+                return _fetch_and_update(project, request, executor, progress, may_write)
     except FertilisError as error:
         if is_last or not isinstance(error, TransientError):
             earlier_runs.record_failure(request.folder, request.mode, error)
@@ -93,6 +102,29 @@ def _wait_for_files(project: Project, progress: Progress) -> None:
             raise FertilisError(f"{listed(unsettled)} has been changing for an hour. Run again when it is complete.")
         progress.update(f"Waiting for {listed(unsettled)} to settle")
         time.sleep(max(unsettled.values()))
+
+
+def _fetch_and_update(
+    project: Project, request: Request, executor: "Executor | None", progress: Progress, may_write: bool
+) -> Outcome:
+    """A download that fails does not stop the run, which goes on with the files that are there."""
+    due = jobs.due_jobs(project, request.occasion)
+    if due and not may_write and request.fetch:
+        raise FertilisError(f"Nothing can be downloaded, since {project.folder} is read-only.")
+    results = []
+    if due and may_write:
+        from fertilis.flows.run.fetching.work import fetch
+
+        results = fetch(project, due, progress, executor.download if executor else None)
+    failures = jobs.describe_failures(results)
+    if failures and not scan_inputs(project).files:
+        raise FertilisError(f"There are no data files.\n{failures}")
+    try:
+        outcome = _update(project, request, executor, progress, may_write)
+    except DataError as error:
+        failed = [Finding("warning", f"{each.name}: {failure}") for each in results for failure in each.failures]
+        raise DataError([*failed, *error.findings]) from None
+    return replace(outcome, summary=paragraphs(jobs.describe_changes(results), outcome.summary, failures))
 
 
 def _update(

@@ -1,5 +1,6 @@
 """Every country, by any of its codes and names. The list is ISO 3166's, through pycountry."""
 
+import difflib
 import gettext
 import re
 from functools import cache
@@ -104,6 +105,11 @@ def nation_named(name: str) -> Nation | None:
     """In English, or in one of the languages above."""
     found = _by_name(_LANGUAGES).get(_key(name))
     return found if found or (name.isascii() and len(name) < 4) else _by_name(_MORE_LANGUAGES).get(_key(name))
+
+
+def similar_names(name: str) -> list[str]:
+    names = {nation.name.casefold(): nation.name for nation in _entries()}
+    return [names[each] for each in difflib.get_close_matches(name.casefold(), names, 2, cutoff=0.7)]
 
 
 def nation_in_dhs(code: str) -> Nation | None:

@@ -224,8 +224,13 @@ def test_an_unreachable_server_gets_a_message(project, environment):
 
 
 @pytest.mark.slow
-def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project, environment):
-    project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 1").run()
+def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project, environment, services):
+    """One round appears on a server, and another is put in the folder. A second service fails all along."""
+    services.last_survey, services.faults["/v2/"] = 2014, lambda reply: reply._replace(status=403)
+    settings = services.settings("dhs", "world_bank", more="every_days = 0") + "[schedule]\nsettle_seconds = 1"
+    project.write("2000.csv", "geo_id,year,tfr\nA,2000,4\n").settings(settings).run()
+    assert project.value("SELECT max(year) FROM core.tfr") == 2014
+    services.last_survey = 2022
     port, said = free_port(), []
     served = start("serve", project.folder, "--every", "5s", "--port", str(port), env=environment)
     listener = threading.Thread(target=lambda: said.extend(served.stderr))
@@ -244,11 +249,13 @@ def test_a_schedule_publishes_a_new_round_and_fails_visibly_on_a_bad_one(project
     try:
         project.write("2010.csv", "geo_id,year,tfr\nA,2010,3\n")
         (first, *_) = eventually(lambda: runs("COMPLETED"))
-        assert project.value("SELECT max(year) FROM results.fertility") == 2010
+        latest = project.sql("SELECT geo_id, max(year) AS year FROM core.tfr GROUP BY 1").set_index("geo_id")["year"]
+        assert latest[["A", "GH"]].tolist() == [2010, 2022]
         of_first = {"flow_runs": {"id": {"any_": [first["id"]]}}}
-        assert "2 files" in api("artifacts", **of_first)[0]["data"]
+        assert "dhs: updated dhs_surveys.csv" in api("artifacts", **of_first)[0]["data"]
         steps = set(project.sql("SELECT step FROM meta.steps WHERE run_id = 2")["step"]) | {"publish"}
-        eventually(lambda: {task["name"] for task in api("task_runs", **of_first)} == steps, 60)
+        states = dict.fromkeys([*steps, "download dhs"], "COMPLETED") | {"download world_bank": "FAILED"}
+        eventually(lambda: {task["name"]: task["state_type"] for task in api("task_runs", **of_first)} == states, 60)
 
         before = project.warehouse.read_bytes()
         project.write("2020.csv", "geo_id,year,tfr\nA,2020,many\n")
