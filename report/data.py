@@ -14,28 +14,16 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
+from fertilis.report.credits import source_names
 from fertilis.report.queries import LABELS, SECTIONS, Query
 from fertilis.warehouse.database.connection import Connection, records
 from fertilis.warehouse.database.focus import own_areas
-
-# Their licence asks for credit. The flags show when they are used.
-_BUILT_IN = {
-    "Built-in TFR: World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)": {"default_series"},
-    "Inferred mortality and age patterns: fitted to World Population Prospects 2024 (United Nations, CC BY 3.0 IGO)": {
-        "mortality_inferred",
-        "standard_pattern",
-    },
-    "Built-in mortality and age patterns: World Population Prospects 2019 (United Nations, CC BY 3.0 IGO)": {
-        "default_mortality",
-        "default_pattern",
-    },
-}
 
 
 def report_data(connection: Connection) -> dict[str, Any]:
     areas = records(
         connection,
-        "SELECT geo_id AS id, geo_name AS name, geo_level AS level, parent_id AS parent"
+        "SELECT geo_id AS id, geo_name AS name, geo_level AS level, parent_id AS parent, grouping_id AS grouping"
         " FROM core.geography ORDER BY geo_name, geo_id",
     )
     number = {area["id"]: at for at, area in enumerate(areas)}
@@ -48,28 +36,19 @@ def report_data(connection: Connection) -> dict[str, Any]:
     )
     major = connection.execute("SELECT flag FROM meta.flags WHERE caution = 'major' ORDER BY flag").fetchall()
     preferences = connection.execute("SELECT name FROM meta.preferences ORDER BY kind, rank").fetchall()
+    ((any_simulated,),) = connection.execute("SELECT bool_or(simulated) FROM core.sources").fetchall()
     return {
-        "areas": [area | {"parent": number.get(area["parent"])} for area in areas],
+        "areas": [area | {name: number.get(area[name]) for name in ("parent", "grouping")} for area in areas],
         "own": [number[geo_id] for geo_id in own_areas(connection)],
         "sections": sections,
         "labels": list(labels),
         "meanings": dict(connection.execute("SELECT flag, meaning FROM meta.flags").fetchall()),
         "major": [flag for (flag,) in major],
         "preference": [name for (name,) in preferences],
-        "sources": records(
-            connection,
-            "SELECT source, bool_or(simulated) AS simulated, max(citation) AS citation"
-            " FROM core.sources GROUP BY 1 ORDER BY 1",
-        ),
-        "built_in": _built_in_credits(connection),
+        "any_simulated": any_simulated,
+        "source_names": source_names(connection),
         "run": run,
     }
-
-
-def _built_in_credits(connection: Connection) -> list[str]:
-    found = connection.execute("SELECT DISTINCT flags FROM results.fertility WHERE flags IS NOT NULL").fetchall()
-    used = {flag for (flags,) in found for flag in flags.split("; ")}
-    return [credit for credit, flags in _BUILT_IN.items() if used & flags]
 
 
 def _section(connection: Connection, query: Query, number: dict[str, int], labels: dict[Any, int]) -> dict[str, Any]:

@@ -3,13 +3,18 @@
 import html
 import json
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import vl_convert
 
+from fertilis.report.credits import credits_of
 from fertilis.report.data import report_data
-from fertilis.report.shapes import read_map
+from fertilis.report.maps import Map, chosen_map, found_map
+from fertilis.report.maps.outlines import packed
+from fertilis.schemas.downloads import read_record
 from fertilis.schemas.findings import FertilisError
 from fertilis.schemas.project import Report
 from fertilis.warehouse.database.connection import Connection
@@ -23,8 +28,8 @@ _MARKS = ("vegaEmbed", '<footer id="credits">', '<script id="data" type="applica
 _ASSETS = Path(__file__).parent / "assets"
 # They are joined into one module, in this order.
 _SCRIPTS = (
-    *("data", "words", "names", "series", "peers", "elements", "charts", "specs"),
-    *("headline", "trend", "map", "rankings", "causes", "sources", "children", "plans", "cautions", "page"),
+    *("data", "words", "names", "series", "peers", "elements", "saving", "charts", "specs"),
+    *("headline", "trend", "map", "rankings", "reasons", "causes", "sources", "children", "plans", "cautions", "page"),
 )
 
 
@@ -38,10 +43,23 @@ def _chart_library() -> str:
     return vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script")
 
 
-def write_report(connection: Connection, settings: Report, folder: Path, path: Path) -> Path | None:
-    """Returns where an earlier report was moved to, if it cannot be shown to be as fertilis wrote it."""
+def _map(settings: Report, folder: Path, maps: Mapping[str, Path], areas: list[dict[str, Any]]) -> Map:
+    if settings.map:
+        return chosen_map(folder / settings.map, settings.map, settings.map_property, areas)
+    # A service's map may well be of areas for which the project has no figures.
+    return found_map(maps, settings.map_property, areas, optional=read_record(folder) or {})
+
+
+def write_report(
+    connection: Connection, settings: Report, folder: Path, maps: Mapping[str, Path], path: Path
+) -> list[str]:
+    """`maps` are those among the project's files. Returns warnings."""
     data = report_data(connection)
-    data["map"] = read_map(folder / settings.map, settings.map_property, data["areas"]) if settings.map else None
+    aliases = dict(connection.execute("SELECT geo_id, list(alias) FROM core.aliases GROUP BY geo_id").fetchall())
+    drawn = _map(settings, folder, maps, [area | {"aliases": aliases.get(area["id"])} for area in data["areas"]])
+    data["map"] = [each["properties"] | packed(each["geometry"]) for each in drawn.features]
+    data["map_notes"] = drawn.warnings
+    data["credits"] = credits_of(connection, read_record(folder) or {}, drawn.files)
     parts = {
         "title": html.escape(settings.title),
         "style": _asset("report.css") + _asset("print.css"),
@@ -54,7 +72,9 @@ def write_report(connection: Connection, settings: Report, folder: Path, path: P
     path.parent.mkdir(parents=True, exist_ok=True)
     kept = _make_way(path)
     write_text(path, _signed(page))
-    return kept
+    if kept:
+        return [*drawn.warnings, f"The report that was there may have been edited. It is kept as {kept.name}."]
+    return drawn.warnings
 
 
 def _signed(page: str) -> str:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fertilis.schemas.fields import BONGAARTS_INDICES
+from fertilis.warehouse.database.focus import BEST_EXPLAINED
 
 
 class Query(NamedTuple):
@@ -21,7 +22,13 @@ _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
 ) USING ({_PERIOD})"""
 _FACTORS = ("tfr", *BONGAARTS_INDICES, "tf", "remainder")
 _PERCENT_CHANGES = ", ".join(
-    f"round(100 * any_value(aarg) FILTER (factor = '{name}'), 2) AS {name}" for name in _FACTORS
+    f"round(100 * any_value(aarg) FILTER (factor = '{name}'), {3 if name == 'tfr' else 2}) AS {name}"
+    for name in _FACTORS
+)
+# An end of a narrow interval has a third decimal, so that the two ends differ.
+_END = "CASE WHEN tfr_high - tfr_low < 0.02 THEN round({0}, 3) ELSE round({0}, 2) END"
+_CHANGES_IN_BIRTHS = ", ".join(
+    f"round(any_value(change_births) FILTER (factor = '{name}'), 3) AS {name}" for name in _FACTORS
 )
 _INDICES_WITH_INTERVALS = ", ".join(
     f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
@@ -33,7 +40,7 @@ SECTIONS = {
     "fertility": Query(
         "source, method, window_years IS NOT NULL AS surveyed, round(ref_date - year, 2) AS offset,"
         " CASE WHEN method = 'combined' THEN benchmark END AS benchmark, flags, year,"
-        " round(tfr, 2) AS tfr, round(tfr_low, 2) AS low, round(tfr_high, 2) AS high",
+        f" round(tfr, 2) AS tfr, {_END.format('tfr_low')} AS low, {_END.format('tfr_high')} AS high",
         "results.fertility WHERE tfr IS NOT NULL",
     ),
     # The estimate that leads in the latest year, for the areas that have no combined series.
@@ -45,6 +52,7 @@ SECTIONS = {
     "indices": Query(
         "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
         f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
+        " AND method NOT IN ('itfr', 'xtfr')"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
     "change": Query(
@@ -52,6 +60,12 @@ SECTIONS = {
         " round(100 * any_value(aarg_low) FILTER (factor = 'tfr'), 2) AS low,"
         " round(100 * any_value(aarg_high) FILTER (factor = 'tfr'), 2) AS high, any_value(flags) AS flags",
         f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
+    ),
+    # The longest period in which the most factors were measured.
+    "reasons": Query(
+        f"model, year_from, year_to, {_CHANGES_IN_BIRTHS}, any_value(flags) AS flags",
+        f"""results.aarg SEMI JOIN ({BEST_EXPLAINED}) USING ({_PERIOD})
+        GROUP BY geo_id, subgroup, model, year_from, year_to""",
     ),
     "measured": Query(
         f"source, model, year, {_INDICES_WITH_INTERVALS}, flags",

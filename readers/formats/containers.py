@@ -88,11 +88,6 @@ def _members(archive: zipfile.ZipFile, path: Path, name: str) -> list[Item]:
             if not may_be_survey(stream.read(HEAD_BYTES)):
                 limits.check_size(info.file_size, limits.TABLE_BYTES, f"Unpacked, {info.filename}")
         items.append(item)
-    if not items and any(member.lower().endswith(".shp") for member in archive.namelist()):
-        raise refusal(
-            "The archive is a shapefile, which is a map and has no figures.",
-            "List it in ignore. To show it in the report, save it as GeoJSON and set map in [report].",
-        )
     if not items:
         raise refusal(
             "The archive holds no CSV, Excel, Parquet, Stata or SPSS file.",

@@ -11,7 +11,8 @@ function causes(area, subgroup) {
   const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
   const changes = rowsAcross("change", peersOf(area), subgroup).filter(explained);
   const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || partial(a) - partial(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model), MEASURED_ENOUGH), area);
-  if (!groups.length) return null;
+  const measured = reasonsChoice(area, subgroup);
+  if (!groups.length && !measured) return null;
   const draw = (all) => () => {
     const rows = ranked(all, area, (row) => -row.tfr, inferred(all[0]) ? MOST_INFERRED : MOST_ROWS);
     return [
@@ -21,7 +22,7 @@ function causes(area, subgroup) {
     ];
   };
   const label = ([row]) => `${row.year_from}–${row.year_to}: ${partial(row) ? "Measured in part" : METHODS[row.method][0]}; ${MODELS[row.model]}`;
-  return section("Why it changed", "half", ...switchable("Period and method", groups.map((rows) => [label(rows), draw(rows)])));
+  return section("Why it changed", "half", ...switchable("Period and method", [measured, ...groups.map((rows) => [label(rows), draw(rows)])].filter(Boolean)));
 }
 
 // An area that has only a few of the years would shift those boxes without any real change. So would a year
@@ -34,7 +35,7 @@ function withoutLatecomers(rows) {
 }
 
 function spread(area) {
-  const pool = area.children.length ? descendants(area) : peersOf(area);
+  const pool = area.children.length ? descendants(area).filter((each) => !isGrouping(each)) : peersOf(area);
   const levels = grouped(rowsAcross("indices", pool, "total"), (row) => AREAS[row.area].level);
   const groups = [...levels.values()]
     .sort((a, b) => b.length - a.length)

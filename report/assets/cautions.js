@@ -10,7 +10,7 @@ const MEANINGS = {
 
 const isMajor = (flag) => DATA.major.includes(flag);
 
-function headlineFlags(area, subgroup, figures = [presentLevel, presentPace, presentUse, leadingPlan]) {
+function headlineFlags(area, subgroup, figures = [presentLevel, presentPace, reasonsOf, presentUse, leadingPlan]) {
   const rows = figures.map((find) => find(area, subgroup)).filter(Boolean);
   // A change carries the flags of its regression indices, which the headline does not use.
   return [...new Set(rows.flatMap(flagsIn))].filter((flag) => isMajor(flag) && flag !== "outside_model_range");
@@ -22,7 +22,8 @@ function headlineCautions(area, subgroup) {
   const flags = headlineFlags(area, subgroup);
   if (!flags.length) return "";
   const onFertility = headlineFlags(area, subgroup, [presentLevel, presentPace]);
-  const subject = (flag) => (onFertility.includes(flag) ? "" : "On contraceptive use: ");
+  const onUse = headlineFlags(area, subgroup, [presentUse, leadingPlan]);
+  const subject = (flag) => (onFertility.includes(flag) ? "" : onUse.includes(flag) ? "On contraceptive use: " : "On why it changed: ");
   return element("div", { className: "warning", id: "headline-cautions" }, element("strong", {}, "Before you quote these figures"), element("ul", {}, flags.map((flag) => element("li", {}, subject(flag) + words(flag)))));
 }
 

@@ -11,9 +11,11 @@ const NARROW = 500; // pixels, below which two legends do not fit side by side
 let waiting = [];
 let views = [];
 
-function chart(title, spec, onClick) {
+// `rows` are saved as CSV, where they are not simply the specification's own.
+function chart(title, spec, onClick, rows) {
   const target = element("div", { className: "chart" });
   const caption = element("figcaption", {}, "Save as");
+  const csv = csvOf(rows ?? rowsDrawnBy(spec)); // now, since drawing adds fields to them
   waiting.push(async () => {
     if (!target.isConnected) return;
     const config = target.clientWidth < NARROW ? { ...THEME, legend: { ...THEME.legend, layout: { bottom: { direction: "vertical" } } } } : THEME;
@@ -21,10 +23,7 @@ function chart(title, spec, onClick) {
     const { view } = await vegaEmbed(target, whole, { renderer: "svg", actions: false });
     views.push(view);
     if (onClick) view.addEventListener("click", (_, item) => item?.datum && onClick(item.datum));
-    for (const format of ["svg", "png"]) {
-      const save = async () => element("a", { href: await view.toImageURL(format, format === "png" ? 2 : 1), download: `${title.replace(/[^\p{L}\p{N}]+/gu, "-")}.${format}` }).click();
-      caption.append(element("button", { type: "button", onclick: save }, format.toUpperCase()));
-    }
+    caption.append(...saveButtons(title, view, csv));
   });
   return element("figure", {}, element("h3", {}, title), target, caption);
 }

@@ -2,10 +2,14 @@
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const AREAS = DATA.areas.map((area, number) => ({ ...area, number, children: [] }));
-for (const area of AREAS) {
+// Groupings come after the areas that they overlap.
+for (const area of [...AREAS].sort((a, b) => (a.level === "grouping") - (b.level === "grouping"))) {
   area.parent = area.parent === null ? null : AREAS[area.parent];
+  area.grouping = area.grouping === null ? null : AREAS[area.grouping];
   area.parent?.children.push(area);
 }
+
+const SOURCE_NAMES = new Map(Object.entries(DATA.source_names));
 
 // In order of year. A short row starts as the row before it does.
 function rowsOf(section, area, subgroup) {
@@ -16,6 +20,7 @@ function rowsOf(section, area, subgroup) {
     values.forEach((value, place) => {
       const at = columns.length - values.length + place;
       row[columns[at]] = coded.includes(at) ? DATA.labels[value] : value;
+      if (columns[at] === "source") row.source = SOURCE_NAMES.get(row.source) ?? row.source;
     });
     return row;
   });
@@ -37,10 +42,9 @@ const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name)
 const flagsIn = (row) => row.flags?.split("; ") ?? [];
 const has = (row, flag) => flagsIn(row).includes(flag);
 const FLAGGED = ["fertility", "change", "measured", "determinants", "mortality", "plans", "pyramids"];
-const ANY_SIMULATED = DATA.sources.some((source) => source.simulated);
 const ownRows = (area) => [...SUBGROUPS[area.number]].flatMap((subgroup) => FLAGGED.flatMap((section) => rowsOf(section, area, subgroup)));
 // An area's page shows its parts' figures too.
-const isSimulated = (area) => ANY_SIMULATED && (ownRows(area).some((row) => has(row, "simulated")) || area.children.some(isSimulated));
+const isSimulated = (area) => DATA.any_simulated && (ownRows(area).some((row) => has(row, "simulated")) || area.children.some(isSimulated));
 const latest = (rows) => rows.reduce((best, row) => (best && best.year >= row.year ? best : row), null);
 
 function grouped(rows, keyOf) {

@@ -2,7 +2,9 @@
 
 function levelSentence(now) {
   const when = isCombined(now) ? now.year : `the period to ${now.year}`;
-  return `At the rates of ${when}, a woman here would have ${fixed(now.tfr, 1)} children${now.low == null ? "" : ` (95% interval ${range(now, 1)})`}.`;
+  // An end of the interval must not look like the figure itself.
+  const digits = now.low != null && [now.low, now.high].some((end) => fixed(end, 1) === fixed(now.tfr, 1)) ? 2 : 1;
+  return `At the rates of ${when}, a woman here would have ${fixed(now.tfr, digits)} children${now.low == null ? "" : ` (95% interval ${range(now, digits)})`}.`;
 }
 
 function paceSentence({ year_from, year_to, tfr, low, high }) {
@@ -13,7 +15,7 @@ function paceSentence({ year_from, year_to, tfr, low, high }) {
 }
 
 function withoutLevel(area, subgroup) {
-  const [rows] = levelsAcross(area.children, subgroup);
+  const [rows] = levelsAcross(partsOf(area), subgroup);
   if (!(rows?.length > 1)) return "The files give no total fertility rate for this area.";
   const sorted = withNames(rows).sort((a, b) => a.tfr - b.tfr);
   const [lowest, highest] = [sorted[0], sorted.at(-1)].map((row) => `${fixed(row.tfr, 1)} in ${row.name}`);
@@ -26,6 +28,7 @@ function headline(area, subgroup) {
   const ahead = latest(combinedOf(area, subgroup).filter((row) => has(row, "projected")));
   const use = presentUse(area, subgroup);
   const plan = leadingPlan(area, subgroup);
+  const reasons = reasonsSentences(area, subgroup);
   const line = (text) => text && element("span", {}, text);
   const figure = (label, value, ...details) => element("div", { className: "figure" }, line(label), element("strong", {}, value), details.map(line));
   const sentences = [
@@ -35,11 +38,12 @@ function headline(area, subgroup) {
   ];
   return [
     paragraph(sentences.filter(Boolean).join(" "), "lead"),
+    reasons ? paragraph(reasons, "lead reasons") : "",
     element(
       "div",
       { className: "figures" },
       now && figure(`Total fertility rate, ${now.year}`, fixed(now.tfr), now.low != null && `Likely ${range(now)}`, METHODS[now.method][0]),
-      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, signed(change.tfr), change.low != null && `Likely ${signed(change.low)} to ${signed(change.high)}`, METHODS[change.method][0]),
+      change && figure(`Yearly change, ${change.year_from}–${change.year_to}`, signed(change.tfr), change.low != null && `Likely ${signed(change.low, digitsFor(change, 1))} to ${signed(change.high, digitsFor(change, 1))}`, METHODS[change.method][0]),
       use && figure(`Contraceptive use, ${use.year}`, percent(use.cpr ?? use.modern), `Of married women; ${use.cpr == null ? "modern methods" : "any method"}`),
       plan && figure(`Use needed by ${plan.year}`, percent(plan.cpr), `To reach a TFR of ${plan.tfr}`),
     ),

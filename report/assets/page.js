@@ -15,8 +15,9 @@ function goTo(area, subgroup) {
 
 function listAreas(areas) {
   const indent = (area) => (areas === LISTED ? "\u2003".repeat(ancestors(area).length) : "");
+  const kind = (area) => (isGrouping(area) ? " – grouping" : "");
   const place = (area) => (areas !== LISTED && area.parent ? `, ${area.parent.name}` : "");
-  areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + NAMES.get(area) + place(area), area.id)));
+  areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + NAMES.get(area) + place(area) + kind(area), area.id)));
 }
 
 function show() {
@@ -37,12 +38,14 @@ function show() {
 
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
-  const sections = [trends, map, ranking, pace, plans, causes, measured, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
+  const leading = reasonsOf(area, subgroup) ? [causes, map, trends, ranking, pace, plans] : [trends, map, ranking, pace, plans, causes];
+  const sections = [...leading, measured, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
   const simulated = isSimulated(area);
   document.body.classList.toggle("simulated", simulated);
   report.replaceChildren(
     element("p", { className: "trail" }, trail),
     element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
+    isGrouping(area) ? paragraph("This area of a survey overlaps the regions, so it is not ranked or mapped with them.", "note") : "",
     simulated ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
     headlineCautions(area, subgroup),
@@ -73,12 +76,9 @@ addEventListener("beforeprint", () => {
   addEventListener("afterprint", () => folded.forEach((each) => (each.open = false)), { once: true });
 });
 
-const credit = ({ source, simulated, citation }) => source + (simulated ? " (simulated)" : "") + (citation ? `: ${citation}` : "");
-const uncited = DATA.sources.filter((source) => !source.citation).map(credit);
-const cited = [...DATA.sources.filter((source) => source.citation).map(credit), ...DATA.built_in];
 document.getElementById("credits").append(
-  paragraph(`Sources: ${uncited.join(", ")}`),
-  element("ul", {}, cited.map((text) => element("li", {}, text))),
+  paragraph("Sources"),
+  element("ul", {}, DATA.credits.map((text) => element("li", {}, text))),
   paragraph(`Run ${DATA.run.run_id} of ${DATA.run.day}, by fertilis ${DATA.run.package_version}. Charts are drawn with Vega and Vega-Lite (BSD licence).`),
 );
 listAreas(LISTED);

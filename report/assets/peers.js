@@ -4,11 +4,15 @@ const MOST_ROWS = 40;
 
 const hasTfr = (area) => [...SUBGROUPS[area.number]].some((subgroup) => rowsOf("fertility", area, subgroup).length);
 
+// Groupings overlap the regions, so they count only where there are no regions.
+const isGrouping = (area) => area.level === "grouping";
+const partsOf = (area) => (area.children.some((each) => !isGrouping(each) && hasData(each)) ? area.children.filter((each) => !isGrouping(each)) : area.children);
+
 // The area with its parts, or else with its neighbours. Areas that nothing contains may have little in common.
 function peersOf(area) {
-  const alike = (each) => each.parent || (each.level === area.level && isSimulated(each) === isSimulated(area));
+  const alike = (each) => (each.parent && isGrouping(each) === isGrouping(area)) || (each.level === area.level && isSimulated(each) === isSimulated(area));
   const neighbours = area.parent?.children ?? AREAS.filter((each) => !each.parent);
-  return [...new Set([area, ...(area.children.some(hasTfr) ? area.children : neighbours.filter(alike))])];
+  return [...new Set([area, ...(area.children.some(hasTfr) ? partsOf(area) : neighbours.filter(alike))])];
 }
 
 // Groups that cover nearly as many areas as any come first, in order of preference.

@@ -15,7 +15,7 @@ function targetsOf(area, subgroup) {
 }
 
 function plans(area, subgroup) {
-  const areas = [area, ...area.children];
+  const areas = [area, ...partsOf(area)];
   const effort = (row) => ({ already_met: -1, unattainable: 2 })[row.status] ?? row.cpr - row.base_cpr;
   const rows = withNames(rowsAcross("plans", areas, subgroup)).sort((a, b) => (b.area === area.number) - (a.area === area.number) || a.scenario.localeCompare(b.scenario) || a.year - b.year || effort(b) - effort(a));
   if (!rows.length) return null;

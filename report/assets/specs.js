@@ -74,13 +74,21 @@ function methodsSpec(rows) {
   };
 }
 
-function mapSpec(shapes) {
+// Stripes as a gradient, which unlike a pattern is kept when the chart is saved.
+function hatching(stripes) {
+  // Each is both dark and light, so that it shows on any colour.
+  const bands = [[0, 0.72, "rgba(255, 255, 255, 0)"], [0.72, 0.86, "rgba(28, 43, 54, 0.7)"], [0.86, 1, "rgba(255, 255, 255, 0.8)"]];
+  const stripe = (at) => bands.flatMap(([from, to, color]) => [from, to].map((edge) => ({ offset: (at + edge) / stripes, color })));
+  return { gradient: "linear", x1: 0, y1: 0, x2: 1, y2: 1, stops: Array.from({ length: stripes }, (_, at) => stripe(at)).flat() };
+}
+
+function mapSpec(features, shapes) {
   const tooltip = [category("name", "Area"), ...FIGURE_TIPS];
   const edge = shapes.length > 200 ? 0.2 : 0.8;
   return {
     height: shapes.length > 200 ? 400 : 290,
-    data: { values: structuredClone(DATA.map), format: DATA.map.objects ? { type: "topojson", feature: "areas" } : { type: "json", property: "features" } },
-    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "low", "high", "chosen"] } }, { filter: "isValid(datum.name)" }],
+    data: { values: features },
+    transform: [{ lookup: "properties.area", from: { data: { values: shapes }, key: "area", fields: ["area", "name", "tfr", "low", "high", "chosen", "hatched"] } }, { filter: "isValid(datum.name)" }],
     projection: { type: "identity", reflectY: true },
     layer: [
       { mark: { type: "geoshape", fill: "#e6e9eb", stroke: "white", strokeWidth: edge } },
@@ -89,6 +97,7 @@ function mapSpec(shapes) {
         mark: { type: "geoshape", stroke: "white", strokeWidth: edge, cursor: "pointer" },
         encoding: { color: number("tfr", "Births per woman", { scale: { scheme: "yellowgreenblue" }, legend: { title: "Births per woman", titleFontWeight: "normal", gradientLength: 200 } }), tooltip },
       },
+      { name: "hatching", transform: [{ filter: "datum.hatched" }], mark: { type: "geoshape", fill: hatching(Math.max(4, Math.round(60 / Math.sqrt(shapes.length + 4)))), cursor: "pointer" }, encoding: { tooltip } },
       { transform: [{ filter: "datum.chosen" }], mark: { type: "geoshape", filled: false, stroke: CHOSEN, strokeWidth: 2.5 } },
     ],
   };
@@ -121,7 +130,7 @@ function sharesSpec(rows) {
   const looks = { ...FACTORS, remainder: REMAINDER };
   // Where little was measured, an assumed Ca of 1 is no finding.
   const known = (row) => Object.keys(looks).filter((key) => row[key] != null && !(key === "ca" && row.remainder != null && row.ca === 0));
-  const values = rows.flatMap((row) => known(row).map((key, order) => ({ name: row.name, order, factor: looks[key][0], share: (100 * row[key]) / row.tfr })));
+  const values = rows.flatMap((row) => known(row).map((key, order) => ({ area: row.area, name: row.name, order, factor: looks[key][0], share: (100 * row[key]) / row.tfr })));
   return {
     height: barsHeight(rows),
     data: { values },
@@ -141,7 +150,7 @@ function boxSpec(rows, index) {
   const every = Math.ceil(years.length / 4);
   return {
     height: 190,
-    data: { values: rows.map((row) => ({ year: row.year, value: row[index] })) },
+    data: { values: rows.map((row) => ({ area: row.area, name: AREAS[row.area].name, year: row.year, value: row[index] })) },
     mark: { type: "boxplot", extent: "min-max", color: FACTORS[index][1], size: Math.max(2, Math.min(30, 140 / years.length)), rule: { color: "#8795a0" } },
     encoding: {
       x: { field: "year", type: "ordinal", title: null, axis: { labelAngle: 0, values: years.filter((_, at) => (years.length - 1 - at) % every === 0) } },

@@ -45,8 +45,10 @@ const INDICES = ["cm", "cc", "ci", "ca"];
 const fixed = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits));
 const percent = (value) => (value == null ? "–" : `${(100 * value).toFixed(1)}%`);
 const subgroupName = (subgroup) => (subgroup === "total" ? "All women" : subgroup.replace("=", ": ").replace(/^./, (first) => first.toUpperCase()));
-const range = ({ low, high }, digits = 2) => `${fixed(low, digits)} to ${fixed(high, digits)}`;
-const signed = (value) => `${value.toFixed(1) > 0 ? "+" : value.toFixed(1) < 0 ? "−" : ""}${Math.abs(value).toFixed(1)}%`;
+// More digits are shown where the two ends would otherwise look the same.
+const digitsFor = ({ low, high }, digits) => (low != null && digits < 3 && low !== high && fixed(low, digits) === fixed(high, digits) ? digitsFor({ low, high }, digits + 1) : digits);
+const range = (ends, digits = 2) => `${fixed(ends.low, digitsFor(ends, digits))} to ${fixed(ends.high, digitsFor(ends, digits))}`;
+const signed = (value, digits = 1) => `${value.toFixed(digits) > 0 ? "+" : value.toFixed(digits) < 0 ? "−" : ""}${Math.abs(value).toFixed(digits)}%`;
 const listOf = (texts) => new Intl.ListFormat("en-GB").format(texts);
 
 // Years in order, as in "1997–2001 and 2010".

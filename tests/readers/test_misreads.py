@@ -2,7 +2,6 @@
 
 import gzip
 import re
-import zipfile
 
 import pytest
 
@@ -319,10 +318,8 @@ def test_a_level_between_a_constant_parent_and_its_parts_is_kept(project):
 
 def test_a_packed_file_that_is_not_read_is_named_for_what_it_is(project):
     project.write("poem.csv.gz", gzip.compress(b"a,b\nc,d\n"))
-    with zipfile.ZipFile(project.extracts / "areas.zip", "w") as archive:
-        archive.writestr("areas.shp", "")
     message = project.refused()
-    assert "poem.csv.gz" in message and "plain text" not in message and "is a shapefile" in message
+    assert "poem.csv.gz" in message and "plain text" not in message
 
 
 def eurostat_rates(project, rows):

@@ -56,7 +56,10 @@ def test_indias_report_is_under_9_mb_and_maps_every_district(india, page):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("{", "not a GeoJSON"), ('{"type": "x", "features": [{"properties": {"n": "?"}, "geometry": null}]}', "No shape")],
+    [
+        ("{", "not a whole GeoJSON"),
+        ('{"type": "x", "features": [{"properties": {"n": "?"}, "geometry": null}]}', "No shape"),
+    ],
 )
 def test_a_map_that_cannot_be_used_says_why(project, content, message):
     (project.folder / "map.json").write_text(content)
