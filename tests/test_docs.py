@@ -36,15 +36,25 @@ def commands(*names):
 
 
 def test_every_command_parses():
-    assert len({parser().parse_args(arguments).function for arguments in commands()}) == 10
+    assert len({parser().parse_args(arguments).function for arguments in commands()}) == 11
 
 
-def test_getting_started_and_the_calculator(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_the_tutorials_output_is_that_of_the_real_rows(project):
+    project.copy("ghana_dhs_api", "services/ghana", "world/API_SP.DYN.TFRT.IN_DS2_en_csv_v2_4901945.csv").run()
+    (query,) = (arguments[-1] for arguments in commands("getting-started.md") if arguments[0] == "sql")
+    printed = " ".join([project.told, *command("sql", project.folder, query).out.split()])
+    lines = [" ".join(line.split()) for block in blocks("text", "getting-started.md") for line in block.splitlines()]
+    assert [line for line in lines if line not in printed] == ["..."]
+
+
+def test_a_project_of_ones_own_and_the_calculator(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    command("init", "mine")
+    (tmp_path / "mine/extracts/rates.csv").write_text(blocks("csv", "getting-started.md")[0])
     for arguments in commands("getting-started.md"):
-        assert command(*arguments).status == 0, arguments
-        (tmp_path / "mine/extracts/rates.csv").write_text(blocks("csv", "getting-started.md")[0])
-    assert (tmp_path / "mine/report.html").exists() and (tmp_path / "mine/exports/csv/indicators.csv").exists()
+        assert "ghana" in arguments or command(*arguments).status == 0, arguments
+    assert (tmp_path / "mine/exports/csv/indicators.csv").exists()
     assert command(*commands("planning.md")[0]).out.startswith(blocks("text", "planning.md")[0])
 
 
