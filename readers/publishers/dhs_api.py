@@ -102,7 +102,12 @@ def _read(body: Body) -> None:
 
 
 def _optional_numbers(body: Body, role: str) -> pd.Series:
-    return pd.to_numeric(figures.texts(body, role), errors="coerce").astype(float)
+    """A column that describes the figures, such as their sample's size. It may be absent or blank."""
+    if role not in body.roles:
+        return pd.Series(np.nan, index=range(len(body)))
+    column = body.roles[role]
+    body.extract.ledger.label(body.cell_numbers[:, column])
+    return pd.Series(body.numbers([column], counts=True).values[:, 0])
 
 
 def _regions(body: Body, is_region: np.ndarray) -> pd.DataFrame:

@@ -125,6 +125,23 @@ def test_without_a_census_the_fullest_survey_gives_the_regions(project):
     assert whole["tfr"] == pytest.approx(4.15) and "equal_weights_assumed" in whole["flags"]
 
 
+def with_sample_sizes(*sizes):
+    rows = survey(2020, {name: {"FE_FRTR_W_TFR": tfr, "FP_CUSA_W_MOD": 20} for name, tfr in (("A", 5), ("B", 3))})
+    return rows.assign(DenominatorWeighted=["", sizes[0], "", sizes[1]])
+
+
+@pytest.mark.parametrize("sizes", [("500", "1500"), ("500", "1,500"), ("500", "1 500"), ("1,000.5", "3,001.5")])
+def test_sample_sizes_weight_the_regions_however_they_are_written(project, sizes):
+    whole = project.write("dhs.csv", with_sample_sizes(*sizes)).compute().sql("FROM core.tfr WHERE geo_id = 'TG'")
+    assert whole["tfr"].tolist() == pytest.approx([(5 + 3 * 3) / 4])
+
+
+@pytest.mark.parametrize("size", ["about 1500", "1.500"])
+def test_a_sample_size_that_cannot_be_read_is_refused(project, size):
+    message = project.write("dhs.csv", with_sample_sizes("500", size)).refused()
+    assert "row 5" in message and "DenominatorWeighted" in message and size in message
+
+
 @pytest.mark.parametrize(("sizes", "expected"), [((100, 300, 1), [3.5]), ((1, 3, 4), [])])
 def test_a_country_needs_most_of_its_women(project, sizes, expected):
     with_census(project, "A", "B", "C", sizes=sizes).write("dhs.csv", survey(2010, {"A": 5, "B": 3})).compute()
@@ -134,7 +151,7 @@ def test_a_country_needs_most_of_its_women(project, sizes, expected):
 def test_a_state_has_the_determinants_of_its_districts(project):
     with_census(project, "S", "S/A", "S/B", "S/C", sizes=(10, 3, 6, 1))
     project.write("use.csv", "geo_id,year,cpr\nA,2005,0.2\nB,2005,0.5\nA,2010,0.3\nB,2010,0.6\nS,2010,0.55").compute()
-    state = project.sql("FROM results.determinants WHERE geo_id = 'S' ORDER BY year").fillna("")
+    state = project.sql("FROM results.determinants WHERE geo_id = 'S' ORDER BY year").fillna({"flags": ""})
     assert state["cpr"].tolist() == pytest.approx([0.4, 0.55], rel=1e-3)
     assert state["flags"].tolist() == ["from_parts; parts_missing", ""]
 
