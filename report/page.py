@@ -6,13 +6,12 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import vl_convert
 
 from fertilis.report.credits import credits_of
 from fertilis.report.data import report_data
-from fertilis.report.maps import Map, chosen_map, found_map
+from fertilis.report.maps import chosen_map, found_map
 from fertilis.report.maps.outlines import packed
 from fertilis.schemas.downloads import read_record
 from fertilis.schemas.findings import FertilisError
@@ -43,23 +42,21 @@ def _chart_library() -> str:
     return vl_convert.javascript_bundle(_EXPOSE).replace("</script", "<\\/script")
 
 
-def _map(settings: Report, folder: Path, maps: Mapping[str, Path], areas: list[dict[str, Any]]) -> Map:
-    if settings.map:
-        return chosen_map(folder / settings.map, settings.map, settings.map_property, areas)
-    # A service's map may well be of areas for which the project has no figures.
-    return found_map(maps, settings.map_property, areas, optional=read_record(folder) or {})
-
-
 def write_report(
     connection: Connection, settings: Report, folder: Path, maps: Mapping[str, Path], path: Path
 ) -> list[str]:
     """`maps` are those among the project's files. Returns warnings."""
     data = report_data(connection)
     aliases = dict(connection.execute("SELECT geo_id, list(alias) FROM core.aliases GROUP BY geo_id").fetchall())
-    drawn = _map(settings, folder, maps, [area | {"aliases": aliases.get(area["id"])} for area in data["areas"]])
+    areas = [area | {"aliases": aliases.get(area["id"])} for area in data["areas"]]
+    downloads = read_record(folder) or {}
+    if settings.map:
+        drawn = chosen_map(folder / settings.map, settings.map, settings.map_property, areas)
+    else:  # a service's map may well be of areas for which the project has no figures
+        drawn = found_map(maps, settings.map_property, areas, optional=downloads)
     data["map"] = [each["properties"] | packed(each["geometry"]) for each in drawn.features]
     data["map_notes"] = drawn.warnings
-    data["credits"] = credits_of(connection, read_record(folder) or {}, drawn.files)
+    data["credits"] = credits_of(connection, downloads, drawn.files)
     parts = {
         "title": html.escape(settings.title),
         "style": _asset("report.css") + _asset("print.css"),

@@ -5,6 +5,7 @@ Only such a file is ever replaced or removed. Each kind of file has its own reco
     an export                the hashes in its datapackage.json, and a Note
     the report               the hash on its own last line
     suggested_aliases.csv    the suggestions in the published warehouse
+    a download               the hash in downloads.json
     the demo's files         the demo, written again
     the warehouse            its spare copy. If that differs, audit/checksums.py looks at each table
 """

@@ -7,7 +7,6 @@ from pathlib import Path, PurePosixPath
 from fertilis.readers.downloads.client import File, ServiceError
 from fertilis.schemas.downloads import FOLDER, RECORD, Downloaded, Record, read_record
 from fertilis.warehouse.files.atomic import replacing, write_text
-from fertilis.warehouse.files.hashes import file_digest
 from fertilis.warehouse.files.ownership import is_in_the_way, is_ours, name_to_keep
 
 
@@ -22,10 +21,10 @@ class Files:
     def has(self, name: str) -> bool:
         return (self._folder / name).is_file()
 
-    def differs(self, name: str, candidate: Path) -> bool:
-        """From what is there. If the user has edited that, from what was downloaded."""
-        known = [self._record[name].sha256] if name in self._record and self.has(name) else []
-        return file_digest(candidate) not in known and not is_ours(self._folder / name, [file_digest(candidate)])
+    def differs(self, name: str, sha256: str) -> bool:
+        """Whether this content differs from what is there. If the user has edited that, from what was downloaded."""
+        was_downloaded = name in self._record and self.has(name) and self._record[name].sha256 == sha256
+        return not was_downloaded and not is_ours(self._folder / name, [sha256])
 
     def country_of(self, name: str) -> str | None:
         return self._record[name].country if name in self._record else None
@@ -40,14 +39,14 @@ class Files:
                 f"{name} has been edited, or is your own file. Move it away to get the server's version."
             )
 
-    def put(self, name: str, candidate: Path, file: File, service: str, country: str | None) -> None:
+    def put(self, name: str, candidate: Path) -> None:
+        (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self._folder / name) as aside:
+            shutil.copyfile(candidate, aside)
+
+    def record(self, name: str, sha256: str, file: File, service: str, country: str | None) -> None:
         """Nothing is written where nothing is new."""
-        date = datetime.datetime.now(datetime.UTC).date()
-        if self.differs(name, candidate):
-            (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self._folder / name) as aside:
-                shutil.copyfile(candidate, aside)
-        earlier, sha256 = self._record.get(name), file_digest(candidate)
+        earlier = self._record.get(name)
         # A service's addresses change by themselves, but a url is changed by the user.
         if earlier and earlier.sha256 == sha256 and (country or earlier.address == file.address):
             return
@@ -55,7 +54,7 @@ class Files:
             service=service,
             country=country,
             address=file.address,
-            date=date,
+            date=datetime.datetime.now(datetime.UTC).date(),
             sha256=sha256,
             licence=file.licence,
             credit=file.credit,

@@ -15,6 +15,7 @@ from fertilis.readers.downloads import SERVICES
 from fertilis.readers.downloads.client import Client, File, Rows, ServiceError
 from fertilis.schemas.downloads import FOLDER
 from fertilis.schemas.project import Source
+from fertilis.warehouse.files.hashes import file_digest
 from fertilis.warehouse.files.spreadsheet_text import write_csv
 
 _LARGEST_OWN_FILE = 4 * 2**30
@@ -92,12 +93,14 @@ def _keep(project: Project, job: Job, files: Files, name: str, file: File, scrat
         file.content.replace(candidate)
 
     country = job.nation.iso3 if job.nation else None
-    was_there, is_new = files.has(name), files.differs(name, candidate)
+    sha256 = file_digest(candidate)
+    was_there, is_new = files.has(name), files.differs(name, sha256)
     if is_new:
         files.check_free(name)
         replaced = project.folder / name if was_there and files.country_of(name) == country else None
         trial.check(candidate, name, file.is_map, job, replaced)
-    files.put(name, candidate, file, job.service, country)
+        files.put(name, candidate)
+    files.record(name, sha256, file, job.service, country)
     return [f"{'updated' if was_there else 'new'} {file.name}"] if is_new else []
 
 
