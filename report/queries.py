@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fertilis.schemas.fields import BONGAARTS_INDICES
-from fertilis.warehouse.database.focus import BEST_EXPLAINED
+from fertilis.warehouse.database.focus import BEST_EXPLAINED, NOT_PROJECTED
 
 
 class Query(NamedTuple):
@@ -11,11 +11,10 @@ class Query(NamedTuple):
     origin: str  # what follows FROM
 
 
-_NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
 _PERIOD = "source, geo_id, subgroup, method, model, year_from, year_to"
 # The rows of each series' longest period. It is chosen among the rows of two factors, which is much faster than all.
 _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
-    SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {_NOT_PROJECTED}
+    SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {NOT_PROJECTED}
     QUALIFY rank() OVER (
         PARTITION BY geo_id, subgroup, method, model
         ORDER BY factor = 'tfr', year_to - year_from DESC, year_to DESC, source) = 1
@@ -51,7 +50,7 @@ SECTIONS = {
     ),
     "indices": Query(
         "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
-        f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
+        f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {NOT_PROJECTED}"
         " AND method NOT IN ('itfr', 'xtfr')"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
@@ -81,7 +80,7 @@ SECTIONS = {
         "source, method, flags, round(ref_date, 1) AS date, round(1000 * q5, 1) AS q5,"
         " round(1960 * q5_se, 1) AS margin",
         f"""results.mortality SEMI JOIN (FROM results.mortality WHERE method <> 'reported') USING (geo_id, subgroup)
-        WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {_NOT_PROJECTED}""",
+        WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {NOT_PROJECTED}""",
     ),
     "ratios": Query("source, flags, year, age, round(pf_ratio, 2) AS ratio", "results.pf_ratios"),
     "plans": Query(

@@ -93,7 +93,7 @@ class Services:
     """`faults` maps a part of an address to a function, which gets the proper reply and returns another."""
 
     def __init__(self):
-        self.requests, self.faults, self.sent = [], {}, {}
+        self.requests, self.faults = [], {}
         self.last_survey, self.page_size = 2022, 5000
         self.files, self.datasets = {}, {}
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
@@ -180,7 +180,6 @@ class Services:
                 reply = services._reply(unquote(address.path), dict(parse_qsl(address.query)), self.headers)
                 for part, fault in services.faults.items():
                     reply = fault(reply) if part in unquote(self.path) else reply
-                services.sent[unquote(address.path)] = reply.status
                 time.sleep(reply.delay)
                 try:
                     self.send_response(reply.status)

@@ -3,10 +3,9 @@
 from typing import Any
 
 from fertilis.warehouse.database.connection import Connection, literal, records
-from fertilis.warehouse.database.focus import BEST_EXPLAINED, among
+from fertilis.warehouse.database.focus import BEST_EXPLAINED, NOT_PROJECTED, among
 
 _MOST_NAMED = 3
-_NOT_PROJECTED = "NOT contains(coalesce(flags, ''), 'projected')"
 _FEWEST_YEARS_OF_A_PACE = 5
 _FACTORS = {
     "cm": "marriage",
@@ -24,7 +23,7 @@ def answer_lines(connection: Connection, own: list[str]) -> list[str]:
         connection,
         f"""SELECT f.geo_id, f.geo_name, f.geo_level, g.parent_id, year, tfr, tfr_low, tfr_high
         FROM results.fertility f JOIN (FROM core.geography WHERE {among(own)}) g USING (geo_id)
-        WHERE method = 'combined' AND subgroup = 'total' AND {_NOT_PROJECTED}
+        WHERE method = 'combined' AND subgroup = 'total' AND {NOT_PROJECTED}
         QUALIFY year = max(year) OVER (PARTITION BY f.geo_id) ORDER BY f.geo_name, f.geo_id""",
     )
     if not latest:

@@ -52,6 +52,7 @@ def fetch(client: Client, nation: Nation) -> Iterator[File | ServiceError]:
         path = client.file(url, LARGEST_MAP if is_map else LARGEST_TABLE)
         return File(name, path, str(url), dataset.licence, dataset.credit, is_map)
 
+    # OCHA's Common Operational Datasets: "ps" is population statistics, and "ab" is administrative boundaries.
     for kind, choose in (("ps", _tables), ("ab", _maps)):
         if dataset := _dataset(client, f"cod-{kind}-{nation.iso3.lower()}"):
             for name, resource in choose(dataset.resources).items():

@@ -48,7 +48,8 @@ def fetch(client: Client, nation: Nation) -> Iterator[File | ServiceError]:
 
 
 def _versions(headers: httpx.Headers) -> dict[str, str]:
-    return {name: headers[name] for name in _CONDITIONS if headers.get(name, "é").isascii()}
+    """Only ASCII can be sent back in a request."""
+    return {name: headers[name] for name in _CONDITIONS if name in headers and headers[name].isascii()}
 
 
 class _Copy:

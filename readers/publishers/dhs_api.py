@@ -178,11 +178,11 @@ def _add_methods(body: Body, rows: pd.DataFrame) -> None:
         is_counted_elsewhere |= (code == subtotal) & is_given(parts)
     body.extract.ledger.pass_over(rows[is_counted_elsewhere], "subtotals of methods")
     rows = rows[~is_counted_elsewhere].assign(contraceptive=rows["IndicatorId"].map(_METHODS), among="married")
-    # Several of the Program's methods may be one of ours. A row that comes twice is not added twice.
-    first_of_its_indicator = ~rows.duplicated([*_UNIT, "IndicatorId"])
-    others = rows["value"].where(first_of_its_indicator, 0)
-    others = others.groupby([rows[name] for name in (*_UNIT, "contraceptive")]).transform("sum")
-    others -= rows.groupby([*_UNIT, "IndicatorId"])["value"].transform("first")
+    # Several of the Program's indicators may be one method of ours, as the daily and the monthly pill are. Each row
+    # gets its own value plus those of the method's other indicators. So two copies that disagree still show.
+    counted_once = rows["value"].mask(rows.duplicated([*_UNIT, "IndicatorId"]), 0)
+    of_method = counted_once.groupby([rows[name] for name in (*_UNIT, "contraceptive")]).transform("sum")
+    others = of_method - rows.groupby([*_UNIT, "IndicatorId"])["value"].transform("first")
     body.extract.add("method_mix", dict(rows.assign(prevalence=(rows["value"] + others) / 100).items()))
 
 

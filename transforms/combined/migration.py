@@ -13,7 +13,9 @@ taken relative to the parent:
 Part of a high concentration is therefore not real. With t for the years from the births to the census, the count's
 ln TFR is raised by
 
-    reliability ((PATTERN_ALLOWANCE + MIGRATION_ALLOWANCE_PER_YEAR t) concentration + DRAW_ALLOWANCE max(draw, 0)^2)
+    reliability ((PATTERN_ALLOWANCE + MIGRATION_ALLOWANCE_PER_YEAR t) concentration + pull - the parent's pull)
+
+where pull = DRAW_ALLOWANCE max(draw, 0)^2, with this one draw taken relative to the whole country.
 
 A factor of 0 on the concentration would leave reverse survival as it is, and 1 would compare general fertility rates
 instead. What the allowance misses is an error, which grows with the children's age and with the area's
@@ -48,7 +50,7 @@ def allowance(concentration: Array, years_since_birth: Array, has_own_pattern: M
     return (for_pattern + constants.MIGRATION_ALLOWANCE_PER_YEAR * years_since_birth) * concentration
 
 
-def allowance_for_draw(draw_against_country: Array) -> Array:
+def pull(draw_against_country: Array) -> Array:
     return constants.DRAW_ALLOWANCE * np.maximum(draw_against_country, 0) ** 2
 
 

@@ -33,6 +33,11 @@ def ancestry(geography: pd.DataFrame) -> pd.DataFrame:
         levels.append(level)
 
 
+def depths_of(geography: pd.DataFrame) -> pd.Series:
+    """How many areas contain each one, by its id. A country has 0, and its regions 1."""
+    return ancestry(geography).groupby("geo_id")["steps_up"].max()
+
+
 def with_groupings(geography: pd.DataFrame) -> pd.DataFrame:
     """A row for each area and `grouping_id`: the area itself, and then each grouping around it, from the smallest."""
     containers = geography.dropna(subset="grouping_id").set_index("geo_id")["grouping_id"]

@@ -64,6 +64,10 @@ class SurveyRegions:
     def _below(self, geo_id: str) -> list[str]:
         return [other for other in self.regions if geo_id in self.above(other)]
 
+    def _coded_above(self, geo_id: str) -> list[str]:
+        """The coded areas that the regions around this one are, from the smallest."""
+        return [coded_id for each in self.above(geo_id) if (coded_id := self.regions[each].coded_id)]
+
     def _choose_a_division(self) -> None:
         containers = {region.within for region in self.regions.values()}
         finest = {geo_id: region for geo_id, region in self.regions.items() if geo_id not in containers}
@@ -76,7 +80,7 @@ class SurveyRegions:
         from_the_top = sorted(self.regions, key=lambda geo_id: len(self.above(geo_id)))
         for geo_id in from_the_top:
             region = self.regions[geo_id]
-            places = [*filter(None, (self.regions[each].coded_id for each in self.above(geo_id))), self._country]
+            places = [*self._coded_above(geo_id), self._country]
             by_name = next(filter(None, (self._find(region.name, place) for place in places)), None)
             region.coded_id = self._aliases.get(geo_id, by_name)
 
@@ -90,7 +94,7 @@ class SurveyRegions:
         for geo_id in from_the_top:
             region = self.regions[geo_id]
             if not region.coded_id:
-                container = next(filter(None, (self.regions[each].coded_id for each in self.above(geo_id))), None)
+                container = next(iter(self._coded_above(geo_id)), None)
                 is_finer_than_the_census = container and not self._known.candidates(container)
                 region.is_grouping |= bool(self._below(geo_id))
                 region.part_of = container if is_finer_than_the_census and not region.is_grouping else None
@@ -139,7 +143,8 @@ class SurveyRegions:
         if len(found) != 1 or region.coded_id not in {None, *found} or not self._aliases.keys().isdisjoint(below):
             return
         (coded_id,) = filter(None, found)
-        has_its_name = contains_name(region.name, self._known.areas.get(coded_id, region).name or "")
+        coded_name = self._known.areas[coded_id].name if coded_id in self._known.areas else region.name
+        has_its_name = contains_name(region.name, coded_name or "")
         # With a coded area left over, the other part may be that area in another spelling.
         if geo_id in self._aliases or (has_its_name and self._covers_the_neighbours_of(coded_id)):
             region.coded_id = coded_id

@@ -11,8 +11,6 @@ TFR = children / (survival × births_per_unit_tfr). The later steps pool those a
 only the combined series allows for migration.
 """
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -20,6 +18,7 @@ from fertilis.flows.engine.step import Log, needs, reads, step
 from fertilis.flows.steps.census.census_inputs import with_inputs
 from fertilis.flows.steps.census.input_warnings import share_one_structure, warn_of_inputs
 from fertilis.flows.steps.census.measured_mortality import usable_mortality
+from fertilis.flows.steps.census.patterns import Patterns
 from fertilis.flows.steps.census.unit_counts import Counts, all_counts
 from fertilis.flows.steps.census.whole_country import with_country
 from fertilis.flows.steps.frames import spread
@@ -29,7 +28,7 @@ from fertilis.schemas.project import Areas, Census
 from fertilis.transforms import trust
 from fertilis.transforms.arrays import floats, ratio
 from fertilis.transforms.life_tables import death_rate_over_five
-from fertilis.transforms.survival import CHILD_AGES, population_at_each_birth_date, reverse_survival
+from fertilis.transforms.survival import CHILD_AGES, ReverseSurvival, population_at_each_birth_date, reverse_survival
 from fertilis.transforms.uncertainty import misreporting
 
 
@@ -85,18 +84,15 @@ def _projected(counts: Counts) -> pd.DataFrame:
     units, inputs = counts.units, counts.units["inputs"]
     life_table = units["life_table"].iloc[0]
     q45_15 = floats([each.q45_15 for each in inputs])
-    with_patterns = partial(
-        reverse_survival,
-        counts.children,
-        counts.women,
-        floats([each.q5 for each in inputs]),
-        q45_15,
-        standard=life_table,
-    )
-    estimate, with_usual_pattern = (
-        with_patterns(floats([each.recent for each in patterns]), floats([each.earlier for each in patterns]))
-        for patterns in ([each.patterns for each in inputs], [each.usual_patterns for each in inputs])
-    )
+    q5 = floats([each.q5 for each in inputs])
+
+    def survived_back(patterns: list[Patterns]) -> ReverseSurvival:
+        recent, earlier = floats([each.recent for each in patterns]), floats([each.earlier for each in patterns])
+        return reverse_survival(counts.children, counts.women, q5, q45_15, recent, earlier, standard=life_table)
+
+    estimate = survived_back([each.patterns for each in inputs])
+    # The allowance for migration compares the areas' women under one pattern.
+    with_usual_pattern = survived_back([each.usual_patterns for each in inputs])
     closed = units["open_from"].iloc[0] // 5
     with_open_group = np.column_stack([counts.groups[:, :closed], counts.groups[:, closed:].sum(axis=1)])
     middle_period = q45_15[:, 1]

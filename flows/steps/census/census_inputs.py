@@ -97,14 +97,14 @@ def with_inputs(
     return _with_flags_and_errors(units.assign(inputs=look_up(units, cases, _CASE)["inputs"]))
 
 
-def _place(rows: pd.DataFrame) -> pd.Series:
+def place_of(rows: pd.DataFrame) -> pd.Series:
     return rows["geo_id"] + " " + rows["subgroup"]
 
 
 def _by_place(rows: pd.DataFrame) -> dict[tuple[str, int], Any]:
     """The records of each place and kind."""
     records = rows.to_records()  # much quicker than a frame for each of thousands of places
-    return {place: records[own] for place, own in rows.groupby([_place(rows), "kind"]).indices.items()}
+    return {place: records[own] for place, own in rows.groupby([place_of(rows), "kind"]).indices.items()}
 
 
 def _with_country(units: pd.DataFrame, ancestors: pd.DataFrame, settings: Census) -> pd.DataFrame:
@@ -129,7 +129,7 @@ def _places_to_look_in(units: pd.DataFrame, ancestors: pd.DataFrame) -> pd.DataF
 def _best_place(figures: pd.DataFrame, units: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
     """For each unit, the `place` and `kind` of the figures that it takes, or nulls."""
     key = [*AREA, "ref_date"]
-    dates = pd.DataFrame({"place": _place(figures), "given_date": figures["ref_date"], "kind": figures["kind"]})
+    dates = pd.DataFrame({"place": place_of(figures), "given_date": figures["ref_date"], "kind": figures["kind"]})
     candidates = places.merge(dates, on="place")
     census_date = candidates["ref_date"]
     candidates["near"] = candidates["given_date"].between(census_date - _YEARS_BEFORE, census_date + _YEARS_AFTER)
@@ -185,7 +185,7 @@ def _with_flags_and_errors(units: pd.DataFrame) -> pd.DataFrame:
     """Adds the flags of the inputs, and the errors that are assumed for child mortality and the pattern."""
 
     def borrowed(name: str) -> pd.Series:
-        return units[name].notna() & (units[name] != _place(units))
+        return units[name].notna() & (units[name] != place_of(units))
 
     add_flags(units, [each.flags for each in units["inputs"]])
     add_flag(units, "mortality_from_ancestor", borrowed("mortality_from") | borrowed("adults_from"))

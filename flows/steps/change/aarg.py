@@ -98,7 +98,12 @@ def decomposition(
 
 
 def _births_per_unit_rate(pairs: pd.DataFrame, tfr_rate: Array) -> Array:
-    """The change in the TFR over its rate, so that the factors' births sum to that change. NaN for the regression."""
+    """What a factor's rate is multiplied by, so that the factors' births sum to the change in the TFR:
+
+        the factor's births = its AARG × (later TFR - earlier TFR) / the TFR's AARG
+
+    Where the TFR is unchanged, that multiplier has the limit TFR × years. It is NaN for the regression.
+    """
     if_unchanged = pairs["tfr_from"] * pairs["years"]
     births = np.where(tfr_rate == 0, if_unchanged, ratio((pairs["tfr_to"] - pairs["tfr_from"]).to_numpy(), tfr_rate))
     return np.where(pairs["model"] == "regression", np.nan, births)

@@ -60,10 +60,11 @@ def _periods(years: pd.DataFrame, by: list[str], named: Years, consecutive: bool
     """`year_from` and `year_to`, with their `row_from` and `row_to`. Where a year comes twice, its first is taken."""
     years = years.drop_duplicates([*by, "year"]).sort_values([*by, "year"])
     estimated, projected = years[~years["projected"]], years[years["projected"]]
-    first_to_last, own_years = (
-        each.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
-        for each in (estimated, estimated[~estimated["extrapolated"]])
-    )
+
+    def span_of(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.groupby(by, as_index=False).agg(year_from=("year", "min"), year_to=("year", "max"))
+
+    first_to_last, own_years = span_of(estimated), span_of(estimated[~estimated["extrapolated"]])
     with_horizon = first_to_last.merge(projected.drop_duplicates(by, keep="last"), on=by)
     last_to_horizon = with_horizon[by].assign(year_from=with_horizon["year_to"], year_to=with_horizon["year"])
     wanted = [first_to_last, own_years, last_to_horizon]

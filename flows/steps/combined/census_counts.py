@@ -98,13 +98,9 @@ def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     parts["flags"] = pd.Series(without(pooled_flags(parts, CENSUS_AND_AREA), *FLAGS_OF_MIGRATION), dtype="str")
     summed = dict.fromkeys([*_WOMEN, *_BY_AGE], "sum")
     described = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first", "is_register": "min"}
-    errors = {
-        "mortality_error": "mean",
-        "pattern_error": "mean",
-        "unevenness": "median",
-    }
-    errors |= {"seen_roughness": "mean", "likely_roughness": "mean"}
-    sums = parts.groupby(CENSUS_AND_AREA, as_index=False).agg(summed | described | errors)
+    errors = {"mortality_error": "mean", "pattern_error": "mean"}
+    quality = {"unevenness": "median", "seen_roughness": "mean", "likely_roughness": "mean"}
+    sums = parts.groupby(CENSUS_AND_AREA, as_index=False).agg(summed | described | errors | quality)
     return sums.assign(is_listed=False, mortality_from=SUM_OF_PARTS)
 
 

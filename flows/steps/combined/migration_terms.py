@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fertilis.flows.steps.census.census_inputs import place_of
 from fertilis.flows.steps.combined.census_counts import CHILDREN, EXPECTED, USUAL_BIRTHS, WOMEN_THEN
 from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants, migration
@@ -30,13 +31,13 @@ def migration_terms(counts: pd.DataFrame, parent_row: Integers, top_row: Integer
     draw = migration.draw(women_20_29, women_10_19)
     bulge = migration.bulge(women_15_24, women_10_19 + women_20_29)
     reliability = migration.reliability(roughness[top_row])
-    has_own_pattern = (counts["pattern_from"] == counts["geo_id"] + " " + counts["subgroup"]).to_numpy(dtype=bool)
+    has_own_pattern = (counts["pattern_from"] == place_of(counts)).to_numpy(dtype=bool)
     years_since_birth = (FIRST_AGE + LAST_AGE + 1) / 2
-    for_draw = migration.allowance_for_draw(draw - draw[top_row])[:, None]
+    pull = migration.pull(draw - draw[top_row])[:, None]
 
     def allowance_against(rows: Integers) -> Array:
         for_concentration = migration.allowance(concentration - concentration[rows], years_since_birth, has_own_pattern)
-        return reliability[:, None] * (for_concentration + for_draw - for_draw[rows])
+        return reliability[:, None] * (for_concentration + pull - pull[rows])
 
     # Ages 0-4 are taken because every kind of count has them.
     children, expected = (counts[names[:5]].to_numpy().sum(axis=1) for names in (CHILDREN, EXPECTED))

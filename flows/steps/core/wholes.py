@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import ancestry, parents_of, with_groupings
+from fertilis.flows.steps.areas.ancestry import depths_of, parents_of, with_groupings
 from fertilis.flows.steps.frames import AREA_YEAR, is_in, look_up
 from fertilis.schemas import core
 from fertilis.schemas.flagging import add_flag, only, pooled_flags, united
@@ -44,24 +44,26 @@ class Sizes(NamedTuple):
 def with_wholes(table: Table, rows: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     if table not in _AVERAGED or (table not in _OF_ANY_SOURCE and sizes.survey_regions.empty):
         return rows
-    women = _women(sizes)
-    depths = ancestry(sizes.geography).groupby("geo_id")["steps_up"].max()
+    groupings = with_groupings(sizes.geography).query("geo_id != grouping_id")
+    women, depths = _women(sizes, groupings), depths_of(sizes.geography)
     for depth in range(int(depths.max()), 0, -1):
-        parts = _parts(table, rows, rows["geo_id"].map(depths) == depth, women, sizes)
+        parts = _parts(table, rows, rows["geo_id"].map(depths) == depth, women, groupings, sizes)
         if len(parts):
             rows = pd.concat([rows, _averages(table, parts)], ignore_index=True)
     return rows
 
 
-def _women(sizes: Sizes) -> pd.Series:
+def _women(sizes: Sizes, groupings: pd.DataFrame) -> pd.Series:
     """By area. One that the census lacks has the women of the areas in it."""
     counted = sizes.census_women.set_index("geo_id")["women"]
-    grouped = with_groupings(sizes.geography).query("geo_id != grouping_id")
-    women = counted.combine_first(grouped["geo_id"].map(counted).groupby(grouped["grouping_id"]).sum(min_count=1))
+    of_groupings = groupings["geo_id"].map(counted).groupby(groupings["grouping_id"]).sum(min_count=1)
+    women = counted.combine_first(of_groupings)
     return women.combine_first(counted.groupby(parents_of(sizes.geography)).sum()).dropna()
 
 
-def _parts(table: Table, rows: pd.DataFrame, is_chosen: pd.Series, women: pd.Series, sizes: Sizes) -> pd.DataFrame:
+def _parts(
+    table: Table, rows: pd.DataFrame, is_chosen: pd.Series, women: pd.Series, groupings: pd.DataFrame, sizes: Sizes
+) -> pd.DataFrame:
     """The rows that make up wholes, under the id of their whole, and with their share of it as `weight`."""
     is_survey = rows["source"].isin(sizes.survey_regions["source"])
     parts = rows[is_chosen & (rows["subgroup"] == "total") & (is_survey | (table in _OF_ANY_SOURCE))]
@@ -73,9 +75,10 @@ def _parts(table: Table, rows: pd.DataFrame, is_chosen: pd.Series, women: pd.Ser
     if parts.empty:
         return parts
 
-    groupings = with_groupings(sizes.geography).query("geo_id != grouping_id").rename(columns={"geo_id": "part_id"})
+    # A part is left out if its survey also lists a grouping around it, or its women would count twice.
     listed = parts[["source", "year", "part_id"]].drop_duplicates()
-    covered = listed.merge(groupings).merge(listed.rename(columns={"part_id": "grouping_id"}))
+    in_groupings = listed.merge(groupings.rename(columns={"geo_id": "part_id"}))
+    covered = in_groupings.merge(listed.rename(columns={"part_id": "grouping_id"}))
     parts = parts[~is_in(parts, covered, ["source", "year", "part_id"])]
 
     samples = sizes.survey_regions
@@ -103,6 +106,7 @@ def _shares(parts: pd.DataFrame, women: pd.Series, survey_regions: pd.DataFrame)
     has_sample = share_with(sample) == 1
     is_unweighted = is_unchecked & ~has_sample
     weight = pd.Series(np.select([has_sample, is_unweighted], [sample, 1], parts["women"]), parts.index)
+    # The weights sum to the share of the whole's women that the parts have, which _averages compares with _ENOUGH.
     parts["weight"] = weight / weight.groupby(whole).transform("sum") * coverage.clip(upper=1).mask(is_unchecked, 1)
 
     add_flag(parts, "from_parts")

@@ -16,7 +16,7 @@ Rounds from microdata are left as they are, since a gap in them means that the s
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import ancestry, parents_of
+from fertilis.flows.steps.areas.ancestry import depths_of, parents_of
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, look_up
 from fertilis.schemas.flagging import add_flag, has, without
 from fertilis.schemas.project import Bongaarts
@@ -33,11 +33,13 @@ def with_borrowed(
     rounds, ages = rounds.reset_index(drop=True), {name: values.copy() for name, values in ages.items()}
     own = np.arange(len(rounds))
     is_published = ((rounds["method"] != "birth_history") & (rounds["subgroup"] == "total")).to_numpy(dtype=bool)
+    # A round's donor is the position of its parent's round, or its own position if there is none.
     of_parent = rounds.assign(geo_id=rounds["geo_id"].map(parents_of(geography)).astype("str"))
     donor = look_up(of_parent, rounds[AREA_YEAR].assign(position=own), AREA_YEAR)["position"]
     donor = donor.fillna(pd.Series(own)).to_numpy(dtype=int)
-    depth = rounds["geo_id"].map(ancestry(geography).groupby("geo_id")["steps_up"].max()).to_numpy()
+    depth = rounds["geo_id"].map(depths_of(geography)).to_numpy()
 
+    # A round with no larger area to borrow from, such as a country's, scales the ages of its own nearest round.
     _borrow_marriage(
         rounds, ages, _nearest_round_with_ages(rounds, ages), is_published & (donor == own), scale_only=True
     )
