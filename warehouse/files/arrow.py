@@ -62,7 +62,9 @@ def _as_dictionary(column: pd.Categorical) -> pa.DictionaryArray:
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.combine_chunks()
     is_null = column.codes < 0
-    places = pa.array(column.codes, mask=is_null if is_null.any() else None)
+    # pandas marks a null with -1. When Arrow joins dictionaries it also looks up the number under a null, and -1 would
+    # make it read outside its memory, which now and then kills the process.
+    places = pa.array(np.maximum(column.codes, 0), mask=is_null if is_null.any() else None)
     return pa.DictionaryArray.from_arrays(places, texts.cast(pa.string()), safe=False)
 
 
