@@ -1,5 +1,6 @@
 """The `core` schema: validated inputs, each row traceable to its file and row."""
 
+from fertilis.schemas.fields import NEED_FIGURES
 from fertilis.schemas.table import Table
 
 _AREA_YEAR = "source geo_id subgroup year"
@@ -97,7 +98,7 @@ DETERMINANTS = Table(
     _AREA_YEAR,
     "method ref_date tfr tmfr cbr married married_se cpr cpr_se cpr_modern effectiveness ppi_months ppi_median "
     "amenorrhoea_median abstinence_median abortion_rate cm cc ci ca population women married_women respondents "
-    + _TRACE,
+    f"{_TRACE} {' '.join(NEED_FIGURES)}",
 )
 METHOD_MIX = Table(
     "core.method_mix",

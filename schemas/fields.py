@@ -199,6 +199,21 @@ _DETERMINANTS = {
     },
 }
 
+_OF_NEED = {
+    "unmet_need": "The proportion of {} who want to wait or to stop, but use no method",
+    "unmet_spacing": "The proportion of {} with an unmet need for spacing births",
+    "unmet_limiting": "The proportion of {} with an unmet need for limiting births",
+    "demand": "The proportion of {} who use a method or have an unmet need",
+    "demand_satisfied": "The part of the demand of {} that any method meets",
+    "demand_satisfied_modern": "The part of the demand of {} that modern methods meet",
+}
+_NEED = {
+    **{name: _proportion(text.format("married women")) for name, text in _OF_NEED.items()},
+    **{f"{name}_all": _proportion(text.format("all women")) for name, text in _OF_NEED.items()},
+    "unmet_need_se": _amount("The standard error of unmet_need"),
+    "wanted_tfr": _amount("The TFR without the births beyond the mother's ideal number of children"),
+}
+
 _CHANGE = {
     "factor": _text("cm, cc, ci, ca, tf, or tfr for the whole"),
     "aarg": _number("The average annual rate of growth: ln(later / earlier) / years"),
@@ -258,6 +273,10 @@ _PLANNING = {
     "target_cbr": _amount("The crude birth rate aimed at", 100),
     "target_asfr": _amount("The age group's rate aimed at"),
     "required_cpr": _proportion("The prevalence that the target needs; null if none is enough"),
+    "base_demand": _proportion("Married women's demand in the base year: their use and their unmet need"),
+    "within_demand": Field(
+        "boolean", "Whether the plan's prevalence is at most base_demand; null if either is unknown"
+    ),
     "trend_tfr": _amount("Where the combined series stands in the target year; combined.project_to extends it"),
     "projected_tfr": _amount("The TFR that the target prevalence gives"),
     "lowest_tfr": _amount("The TFR if every married woman used a method"),
@@ -354,12 +373,14 @@ FIELDS = (
     | _CHILDREN
     | _FERTILITY
     | _DETERMINANTS
+    | _NEED
     | _CHANGE
     | _REGRESSION
     | _PLANNING
     | _META
 )
 
+NEED_FIGURES = tuple(_NEED)
 CHILDBEARING_INDICES = ("pcw", "mafb", "malb", "mrls", "macb", "vacb", "valb", "vafb")
 BONGAARTS_INDICES = ("cm", "cc", "ci", "ca")
 

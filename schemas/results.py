@@ -1,7 +1,7 @@
 """The `results` schema."""
 
 from fertilis.schemas.core import CENSUS_DATE, MORTALITY_FIGURES, MORTALITY_MEANINGS, MOTHERS_MEANINGS
-from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES
+from fertilis.schemas.fields import BONGAARTS_INDICES, CHILDBEARING_INDICES, NEED_FIGURES
 from fertilis.schemas.table import Table, tables_among
 
 _AREA = "source geo_id subgroup"
@@ -126,7 +126,7 @@ DETERMINANTS = Table(
     "Measured marriage, contraception and postpartum insusceptibility of women aged 15-49.",
     f"{_AREA} year",
     "method ref_date married married_se cpr cpr_se cpr_modern effectiveness ppi_months ppi_median "
-    "amenorrhoea_median abstinence_median abortion_rate respondents flags",
+    f"amenorrhoea_median abstinence_median abortion_rate respondents flags {' '.join(NEED_FIGURES)}",
 )
 EXPOSURE = Table(
     "results.exposure",
@@ -186,7 +186,7 @@ PLAN = Table(
     _PLAN,
     "base_year status base_tfr base_cpr target_tfr required_cpr target_cpr projected_tfr lowest_tfr effectiveness "
     "cm cc ci ca married_women users non_users_equivalent tnfr cbr_nortman cbr_mauldin_segal flags "
-    "trend_tfr trend_tfr_low trend_tfr_high",
+    "trend_tfr trend_tfr_low trend_tfr_high base_demand within_demand",
     _TARGET_YEAR,
 )
 PLAN_METHODS = Table(
