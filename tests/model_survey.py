@@ -114,7 +114,7 @@ def write_mics(folder, women, births, labels, descriptions):
     folder.mkdir(parents=True, exist_ok=True)
     for name, rows in (("wm.sav", women), ("bh.sav", births)):
         own = {
-            variable: {int(code): text for code, text in labels[variable].items()}
+            variable: {code if isinstance(code, str) else int(code): text for code, text in labels[variable].items()}
             for variable in labels.keys() & set(rows)
         }
         described = [descriptions.get(variable) for variable in rows]

@@ -7,6 +7,7 @@
     codebooks    what labels and codes mean
     design       weights, clusters, strata and dates
     history      checks of the birth history
+    mics_*       what only MICS needs
 
 `breakdowns` then divides the sample into the domains for which figures are estimated. It uses `groups` for the
 categories of one variable, and `scope` for whom the whole sample represents.

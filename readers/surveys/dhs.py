@@ -26,8 +26,10 @@ from fertilis.readers.surveys.design import Design, design_of, keep_weighted
 from fertilis.readers.surveys.records import Records, names_in
 from fertilis.readers.surveys.survey import (
     Survey,
+    also_reporting,
     check_coverage,
     not_womens_file,
+    unknown_labels,
     warn_of_absent,
     with_few_non_responses,
     with_skips,
@@ -82,6 +84,10 @@ _EXPECTED = (
     "in_union",
     "last_sex",
 )
+_CODEBOOKS = {
+    **dict.fromkeys(("pregnant", "amenorrhoeic", "abstaining"), YES_OR_NO),
+    **{"in_union": codebooks.UNION, "method_type": codebooks.METHOD_TYPE, "recent_sex": codebooks.RECENT_SEX},
+}
 # v528 counts the days since sex up to 30. Then 31 stands for any longer time, and there are two special codes.
 _DAYS_IN_WORDS = {"^31": 31, "within": 0, "before last|never": 31}
 _WITHIN_FOUR_WEEKS, _BEFORE_LAST_BIRTH = 95, 96
@@ -96,6 +102,11 @@ _NEEDED = "fertilis needs the women's file, the Individual Recode, with a name l
 def read_dhs(file: RecordFile, extract: Extract) -> Survey:
     _check_kind(file, extract)
     records = Records(file, extract, ROLES, _ALSO)
+    with also_reporting(lambda: unknown_labels(records, _CODEBOOKS)):
+        return _survey(records)
+
+
+def _survey(records: Records) -> Survey:
     never_in_union = records["in_union"].meanings(codebooks.UNION) == "never in union"
     ever_married = _is_ever_married(records, never_in_union)
     check_coverage(records, records["b3_01"].given, never_in_union, ever_married)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fertilis.readers.formats.sheet import text_of
-from fertilis.readers.surveys.codebooks import is_no_answer, plain
+from fertilis.readers.surveys.codebooks import is_no_answer, plain, repaired
 from fertilis.readers.surveys.survey import Survey
 from fertilis.readers.tables.labels import standard_level
 from fertilis.schemas.findings import listed
@@ -33,6 +33,7 @@ def label_of(survey: Survey, role: str, code: Any) -> str:
     variable = survey.records[role]
     label = variable.label_of(code, recoded=False)
     if label.lower() not in variable.recode:
+        label = repaired(label)
         has_standard_codes = role not in survey.records.named and (survey.family, role) != ("mics", "education")
         if has_standard_codes:
             label = _UNLABELLED.get(role, {}).get(label, label)

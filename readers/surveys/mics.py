@@ -1,6 +1,6 @@
 """A MICS women's file (wm.sav) with its birth history (bh.sav), of round 5 or 6.
 
-Each country adapts the questionnaire, so whatever the labels cannot confirm is refused.
+Each country adapts the questionnaire, so UNICEF's standard codes are used only where no label contradicts them.
 
 The history has a row for each birth, which is tied to its mother by cluster, household and line. `read_mics` links the
 two files, keeps the completed interviews, applies the user's filters, and then reads the sample design, the births and
@@ -8,8 +8,10 @@ each woman's answers. Sexual activity and postpartum abstinence are not read. No
 """
 
 import re
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,21 +20,31 @@ from numpy.typing import NDArray
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.records import RecordFile
 from fertilis.readers.surveys import codebooks, history
-from fertilis.readers.surveys.codebooks import NO_ANSWER, plain
+from fertilis.readers.surveys.codebooks import NO_ANSWER, Codebook, plain
 from fertilis.readers.surveys.design import Design, design_of, keep_weighted
+from fertilis.readers.surveys.mics_methods import MethodColumns, pattern_of
 from fertilis.readers.surveys.records import Records, names_in
-from fertilis.readers.surveys.survey import Survey, check_coverage, warn_of_absent, with_few_non_responses, with_skips
+from fertilis.readers.surveys.survey import (
+    Survey,
+    also_reporting,
+    check_coverage,
+    unknown_labels,
+    warn_of_absent,
+    with_few_non_responses,
+    with_skips,
+)
 from fertilis.readers.surveys.variables import Mask, Variable
 from fertilis.schemas.countries.world import nation_named
-from fertilis.schemas.findings import listed, refusal
+from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.names import words
-from fertilis.schemas.women import CONTRACEPTIVES, Answers, Births, Women
+from fertilis.schemas.women import Answers, Births, Women
 
-_KEYS = {"sample_point": ("hh1", "wm1"), "household": ("hh2", "wm2"), "line": ("ln", "wm3")}
+_KEYS = ("sample_point", "household", "line")
 _DATES = {"interview_date": ("wdoi",), "birth_date": ("wdob",)}
 _BOTH_ROUNDS = {
-    **_KEYS,
     **_DATES,
+    "sample_point": ("hh1", "wm1"),
+    "household": ("hh2", "wm2"),
     "weight": ("wmweight",),
     "cluster": ("psu", "hh1", "wm1"),
     "stratum": ("stratum",),
@@ -44,12 +56,12 @@ _BOTH_ROUNDS = {
     "pregnant": ("cp1",),
     "using": ("cp2",),
 }
-ROLES = {
-    6: _BOTH_ROUNDS | {"result": ("wm17",), "children_born": ("cm11",), "menses_back": ("mn35",)},
-    5: _BOTH_ROUNDS | {"result": ("wm7",), "children_born": ("cm10",), "menses_back": ("mn23",)},
+_OF_ROUND = {
+    6: {"line": ("ln", "wm3"), "result": ("wm17",), "children_born": ("cm11",), "menses_back": ("mn35",)},
+    5: {"line": ("ln", "wm4"), "result": ("wm7",), "children_born": ("cm10",), "menses_back": ("mn23",)},
 }
-_METHODS = {6: "cp4[a-z]", 5: "cp3[a-z]"}  # a variable for each method, by round
-_NO_METHOD = -1
+ROLES = {round_: _BOTH_ROUNDS | roles for round_, roles in _OF_ROUND.items()}
+_METHODS = {6: "cp4", 5: "cp3"}  # the question on methods, by round
 BIRTH_ROLES = {"child_birth_date": ("bh4c",), "child_alive": ("bh5",), "age_at_death": ("bh9c",)}
 # What the description of a variable must mention, since questions are renumbered.
 _TOPICS = {
@@ -60,6 +72,8 @@ _TOPICS = {
 }
 _YES_OR_NO = codebooks.YES_OR_NO.in_mics({1: "yes", 2: "no", 8: NO_ANSWER, 9: NO_ANSWER})
 _UNION = codebooks.UNION.in_mics({1: "in union", 2: "formerly in union", 3: "never in union", 9: NO_ANSWER})
+_CODEBOOKS = {"in_union": _UNION} | dict.fromkeys(("pregnant", "using", "menses_back"), _YES_OR_NO)
+_BIRTH_CODEBOOKS = {"child_alive": _YES_OR_NO}
 _EXPECTED = ("region", "residence", "education", "wealth", "in_union", "using", "children_born")
 _MONTHS_ASKED = 24  # of the return of menses
 
@@ -79,26 +93,38 @@ def is_other_file(file: RecordFile) -> bool:
 
 def read_mics(file: RecordFile, births_file: RecordFile, births_name: str, extract: Extract) -> Survey:
     round_ = _round_of(file, extract)
-    records = Records(file, extract, ROLES[round_], _METHODS[round_])
+    roles, question = ROLES[round_], _METHODS[round_]
+    records = Records(file, extract, roles, pattern_of(question))
     _require(records, ("result", "weight", *_DATES, *_KEYS))
     with extract.reading(births_name):
-        children = Records(births_file, extract, _KEYS | _DATES | BIRTH_ROLES, of_women=False)
+        of_mother = {role: roles[role] for role in (*_KEYS, *_DATES)}
+        children = Records(births_file, extract, of_mother | BIRTH_ROLES, of_women=False)
         _require(children, ("child_birth_date", *_KEYS))
         mothers_row = _mothers_rows(records, children)
-    records.select(_completed(records))
-    never_in_union = records["in_union"].meanings(_UNION) == "never in union"
-    check_coverage(records, np.isin(records.rows, mothers_row), never_in_union, ever_married=False)
-    narrowed_by = records.apply_filters()
-    keep_weighted(records)
-    design = design_of(records)
-    with extract.reading(births_name):
-        kept = np.isin(mothers_row, records.rows)
-        children.select(kept)
-        births = _births(children, np.searchsorted(records.rows, mothers_row[kept]), design)
-    births = history.with_usable_deaths(births, records, children["child_alive"].name, children["age_at_death"].name)
-    reach = history.reach_of(records, design, births, children["child_birth_date"].name)
-    warn_of_absent(records, _EXPECTED)
-    women = _women(records, design, births, _METHODS[round_])
+
+    def all_unknown_labels() -> list[Finding]:
+        of_children = [replace(each, file=births_name) for each in unknown_labels(children, _BIRTH_CODEBOOKS)]
+        return [*_unknown_labels(records, question), *of_children]
+
+    with also_reporting(all_unknown_labels):
+        _warn_of_unconfirmed(records, {"result": codebooks.RESULT})
+        records.select(_completed(records))
+        never_in_union = records["in_union"].meanings(_UNION) == "never in union"
+        check_coverage(records, np.isin(records.rows, mothers_row), never_in_union, ever_married=False)
+        narrowed_by = records.apply_filters()
+        keep_weighted(records)
+        design = design_of(records)
+        with extract.reading(births_name):
+            kept = np.isin(mothers_row, records.rows)
+            children.select(kept)
+            births = _births(children, np.searchsorted(records.rows, mothers_row[kept]), design)
+            _warn_of_unconfirmed(children, _BIRTH_CODEBOOKS)
+        births = history.with_usable_deaths(
+            births, records, children["child_alive"].name, children["age_at_death"].name
+        )
+        reach = history.reach_of(records, design, births, children["child_birth_date"].name)
+        warn_of_absent(records, _EXPECTED)
+        women = _women(records, design, births, question)
     return Survey("mics", _country(extract), women, records, narrowed_by, reach, design.strata_assumed, gfr_until=50)
 
 
@@ -130,10 +156,9 @@ def _confirmed(records: Records, role: str) -> Answers:
 
 def _completed(records: Records) -> Mask:
     variable = records["result"]
-    completed = variable.meanings(codebooks.RESULT) == "completed"
+    completed = variable.meanings(codebooks.RESULT, otherwise="other") == "completed"
     if not completed.any():
-        code = variable.levels.codes[0]
-        raise variable.not_understood(variable.label_of(code), code, codebooks.RESULT)
+        raise variable.not_understood(variable.levels.codes, codebooks.RESULT)
     return completed
 
 
@@ -174,10 +199,12 @@ def _births(children: Records, mother: NDArray[np.int64], design: Design) -> Bir
     return Births(mother, born.astype(np.int64), age, died_at, exact_ages=False)
 
 
-def _women(records: Records, design: Design, births: Births, methods: str) -> Women:
+def _women(records: Records, design: Design, births: Births, question: str) -> Women:
     union, pregnant = records["in_union"].meanings(_UNION), _confirmed(records, "pregnant")
     menses_back, not_asked = _confirmed(records, "menses_back"), Answers.of_nobody(len(records))
-    using = _using(records, pregnant)
+    using, methods = _using(records, pregnant), MethodColumns(records, question)
+    contraceptive = methods.contraceptives(using.yes)
+    _warn_of_unconfirmed(records, _CODEBOOKS, *methods.unconfirmed())
     return Women(
         **design.women_fields(),
         in_union=Answers(union == "in union", union.notna()),
@@ -186,7 +213,7 @@ def _women(records: Records, design: Design, births: Births, methods: str) -> Wo
         amenorrhoeic=Answers(menses_back.asked & ~menses_back.yes & ~pregnant.yes, menses_back.asked),
         abstaining=not_asked,
         using=using,
-        contraceptive=_contraceptives(records, using.yes, methods),
+        contraceptive=contraceptive,
         has_history=history.with_history(records, births, union == "never in union"),
         births=births,
         postpartum_months=_MONTHS_ASKED,
@@ -201,33 +228,18 @@ def _using(records: Records, pregnant: Answers) -> Answers:
     return with_skips(using._replace(yes=using.yes & ~pregnant.yes), pregnant.yes)
 
 
-def _contraceptives(records: Records, using: Mask, pattern: str) -> NDArray[np.int64]:
-    """Each woman's position in CONTRACEPTIVES, or -1 for no method.
-
-    Each method has a column, which holds its letter for the women who use it. Of several, the earliest letter counts.
-    """
-    method = np.full(len(records), _NO_METHOD)
-    columns = [name for name in records.variables if re.fullmatch(pattern, name)]
-    for name in sorted(columns, reverse=True):  # so that earlier letters overwrite later ones
-        variable = records.variables[name]
-        named = variable.each(partial(_is_named, variable), blank=False) & using
-        if named.any():
-            method[named] = CONTRACEPTIVES.index(_method_of(variable, variable.values[named][0]))
-    unnamed = using & (method == _NO_METHOD)
-    question = pattern.removesuffix("[a-z]").upper()
-    records.check(records["using"], unnamed, f"a method is used, but no column {question} has it.")
-    return np.where(unnamed, CONTRACEPTIVES.index("other"), method)
+def _unknown_labels(records: Records, question: str) -> list[Finding]:
+    return [*unknown_labels(records, _CODEBOOKS), *MethodColumns(records, question).unknown_labels()]
 
 
-def _is_named(variable: Variable, code: object) -> bool:
-    label = variable.label_of(code)
-    return label not in ("?", "0", "") and _YES_OR_NO.meaning_of(label) not in ("no", NO_ANSWER)
-
-
-def _method_of(variable: Variable, code: object) -> str:
-    label = variable.label_of(code)
-    described = re.split("[:?]", variable.description)[-1]  # the end of "Current method: Pill"
-    method = codebooks.METHOD.meaning_of(label) or codebooks.METHOD.meaning_of(described)
-    if method not in CONTRACEPTIVES:
-        raise variable.not_understood(label, code, codebooks.METHOD)
-    return method
+def _warn_of_unconfirmed(records: Records, codebooks: Mapping[str, Codebook], *more: tuple[Variable, Any, str]) -> None:
+    """One warning for all the labels that are not understood, where the standard codes are used instead."""
+    assumed = [
+        (records[role], code, codebook.codes[code])
+        for role, codebook in codebooks.items()
+        for code in records[role].unconfirmed_codes(codebook)
+    ]
+    texts = [f'{each.name} "{each.label_of(code)[:60]}" as {meaning}' for each, code, meaning in (*assumed, *more)]
+    if texts:
+        message = f"These labels are not understood, and are read by UNICEF's standard codes: {'; '.join(texts)}."
+        records.warn(message, "To confirm or change one, use recode in a [[source]].")

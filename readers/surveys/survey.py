@@ -1,10 +1,13 @@
 """What every family of surveys is read into, and the checks of its coverage that they share."""
 
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
 
+from fertilis.readers.surveys.codebooks import Codebook
 from fertilis.readers.surveys.records import Records
 from fertilis.readers.surveys.variables import Mask, Variable
 from fertilis.schemas.findings import DataError, Finding, listed, refusal
@@ -34,6 +37,24 @@ class Survey:
     factors: dict[str, NDArray[Any]] = field(default_factory=dict)  # all-women factors of an ever-married sample
     gfr_until: int = 45  # the GFR is per woman below this age
     own_calendar: str | None = None  # the country's name, if its surveys may be dated in a calendar of its own
+
+
+def unknown_labels(records: Records, codebooks: Mapping[str, Codebook]) -> list[Finding]:
+    """An error for each of these roles that has codes whose meaning is unknown."""
+    findings = []
+    for role, codebook in codebooks.items():
+        if codes := records[role].unknown_codes(codebook):
+            findings += records[role].not_understood(codes, codebook).findings
+    return findings
+
+
+@contextmanager
+def also_reporting(other_faults: Callable[[], list[Finding]]) -> Iterator[None]:
+    """Reading stops at the first fault. This adds the others, so that the user can mend all of them in one go."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(dict.fromkeys([*error.findings, *other_faults()])) from None
 
 
 def with_skips(answers: Answers, cannot_apply: Mask) -> Answers:

@@ -1,7 +1,7 @@
 """One variable of a survey, read by its labels: software that saves a file again may renumber its codes.
 
 A *code* is the value that the file stores, and its *label* is the text that the file gives for it. The standard
-meaning of a code is trusted only while the labels show no sign that the codes were renumbered.
+meaning of a code is trusted while no label of the variable contradicts the standard.
 """
 
 import re
@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 
 from fertilis.readers.formats.sheet import text_of
 from fertilis.readers.surveys.codebooks import NO_ANSWER, Codebook, is_no_answer, plain
-from fertilis.schemas.findings import DataError, Finding, capped, refusal
+from fertilis.schemas.findings import DataError, Finding, capped, listed, refusal
 from fertilis.schemas.women import Answers
 
 Mask = NDArray[np.bool_]
 _NUMBER = re.compile(r"-?\d+(\.\d*)?")
+_NO_LABEL = re.compile(r"|NA\[Value=.*\]")  # the second is what some programs write where there is none
+_MOST_LABELS = 20  # that one message lists
 
 
 class Levels(NamedTuple):
@@ -54,9 +56,12 @@ class Variable:
         positions, codes = pd.factorize(np.where(self.given, self.values, np.nan), sort=True)
         return Levels(positions, codes.tolist())
 
+    def has_label(self, code: Any) -> bool:
+        return not _NO_LABEL.fullmatch(text_of(self.labels.get(code, "")))
+
     def label_of(self, code: Any, recoded: bool = True) -> str:
         """The code itself, if it has no label."""
-        label = text_of(self.labels.get(code, code))
+        label = text_of(self.labels[code] if self.has_label(code) else code)
         if re.fullmatch(r"\d+\.0+", label):  # "3.0" is "3"
             label = text_of(float(label))
         return self.recode.get(label.lower(), label) if recoded else label
@@ -90,22 +95,32 @@ class Variable:
 
     def meanings(self, codebook: Codebook, otherwise: str | None = None) -> pd.Categorical:
         """Null for a blank or no answer. A code that is not understood is refused, unless there is `otherwise`."""
+        found = self._meaning_of_codes(codebook)
+        if not otherwise and (unknown := self.unknown_codes(codebook)):
+            raise self.not_understood(unknown, codebook)
+        meanings = [None if meaning == NO_ANSWER else meaning or otherwise for meaning in found.values()]
+        return pd.Categorical([*meanings, None]).take(self.levels.positions)  # a blank's -1 picks the None
+
+    def unknown_codes(self, codebook: Codebook) -> list[Any]:
+        return [code for code, meaning in self._meaning_of_codes(codebook).items() if meaning is None]
+
+    def unconfirmed_codes(self, codebook: Codebook) -> list[Any]:
+        """Those that are given their standard meaning, though their labels are not understood."""
+        labels = {code: self.label_of(code) for code, meaning in self._meaning_of_codes(codebook).items() if meaning}
+        return [code for code, label in labels.items() if not (_NUMBER.fullmatch(label) or codebook.meaning_of(label))]
+
+    def _meaning_of_codes(self, codebook: Codebook) -> dict[Any, str | None]:
         renumbered = self._is_renumbered(codebook)
 
         def meaning(code: Any) -> str | None:
             label = self.label_of(code)
             if _NUMBER.fullmatch(label):
-                unlabelled = not self.is_text and code not in self.labels
-                found = None if renumbered and unlabelled else codebook.codes.get(float(label))
-            else:
-                standard = None if renumbered or codebook.labels_needed else codebook.codes.get(code)
-                found = codebook.meaning_of(label) or standard
-            if not (found or otherwise):
-                raise self.not_understood(label, code, codebook)
-            return None if found == NO_ANSWER else found or otherwise
+                unlabelled = not self.is_text and not self.has_label(code)
+                return None if renumbered and unlabelled else codebook.codes.get(float(label))
+            standard = None if renumbered or codebook.labels_needed else codebook.codes.get(code)
+            return codebook.meaning_of(label) or standard
 
-        meanings = [meaning(code) for code in self.levels.codes]
-        return pd.Categorical([*meanings, None]).take(self.levels.positions)  # a blank's -1 picks the None
+        return {code: meaning(code) for code in self.levels.codes}
 
     def _is_renumbered(self, codebook: Codebook) -> bool:
         """Whether any label means something else than its code does in the codebook."""
@@ -119,10 +134,12 @@ class Variable:
         meanings = self.meanings(codebook)
         return Answers(meanings == yes, meanings.notna())
 
-    def not_understood(self, label: str, code: Any, codebook: Codebook) -> DataError:
-        example = f'recode = {{ {self.name} = {{ "{label[:60]}" = "..." }} }}'
-        remedy = f"Say which of {', '.join(codebook.patterns)} it is, in a [[source]]: {example}."
-        return self.refusal(code, f'The meaning of "{label[:60]}" cannot be confirmed.', remedy)
+    def not_understood(self, codes: list[Any], codebook: Codebook) -> DataError:
+        labels = [f'"{self.label_of(code)[:60]}"' for code in codes]
+        entries = ", ".join(f'{label} = "..."' for label in labels[:_MOST_LABELS])
+        remedy = f"Say which of {', '.join(codebook.patterns)} or {NO_ANSWER} it is, in a [[source]]: "
+        remedy += f"recode = {{ {self.name} = {{ {entries} }} }}."
+        return self.refusal(codes[0], f"The meaning of {listed(labels, _MOST_LABELS)} cannot be confirmed.", remedy)
 
     def refusal(self, code: Any, message: str, remedy: str) -> DataError:
         """An error that points to the first record with this code."""

@@ -77,9 +77,25 @@ def test_codes_and_letters_are_read_by_their_labels(mics, as_dhs, tmp_path):
         assert found.row("determinants", "GH")[name] == pytest.approx(as_dhs.row("determinants", "GH")[name])
 
 
+def test_a_mother_who_did_not_answer_is_not_amenorrhoeic(mics, tmp_path):
+    """The figure must be that of a file in which those answers are blank."""
+    women, births, labels, descriptions = mics[6]
+    silent = women["MN35"].notna() & (women.index % 50 == 0)
+
+    def median(code, label, **settings):
+        edited = women.assign(MN35=women["MN35"].mask(silent, code))
+        files = write_mics(tmp_path / FOLDER, edited, births, labels | {"MN35": labels["MN35"] | label}, descriptions)
+        return Read(*files, **settings).row("determinants", "GH")["amenorrhoea_median"]
+
+    expected = median(np.nan, {})
+    assert median(9, {9: "No reportado"}) == expected
+    assert median(7, {7: "Nothing said"}, recode={"MN35": {"Nothing said": "no answer"}}) == expected
+
+
 UNCONFIRMED = {
-    "label": ({"labels": {"CP2": {1: "Да", 2: "Нет"}}}, 'column "CP2": The meaning of "Да"'),
-    "letter": ({"descriptions": {"CP4D": None}}, 'column "CP4D": The meaning of "D"'),
+    "label of a moved code": ({"labels": {"CP2": {1: "Hapana", 2: "Yes"}}}, 'column "CP2": The meaning of "Hapana"'),
+    "added letter": ({"descriptions": {"CP4N": None}}, 'column "CP4N": The meaning of "N"'),
+    "letter beside a moved one": ({"descriptions": {"CP4D": None, "CP4E": "Pill"}}, 'The meaning of "D"'),
     "question": ({"descriptions": {"MN35": "Anything else given to drink"}}, "cannot be confirmed to mean menses_back"),
     "round": ({"women": lambda rows: rows.drop(columns="WM17")}, "neither WM17"),
     "dates of birth": ({"births": lambda rows: rows.rename(columns={"BH4C": "ccdob"})}, "bh.sav: It lacks BH4C"),
