@@ -95,7 +95,6 @@ _STANDARD_DAYS = 18  # from DHS-7 on; before that, a method specific to the surv
 _FACTOR_SCALE = 100  # an all-women factor of 1 is stored as 100
 _POSTPARTUM_MONTHS = 36  # after a birth, for which amenorrhoea and abstinence are used
 _IMPLAUSIBLE_PREVALENCE, _ENOUGH_USERS = 0.95, 50
-_OWN_CALENDARS = {"NP": "Nepal", "ET": "Ethiopia", "AF": "Afghanistan"}
 _NEEDED = "fertilis needs the women's file, the Individual Recode, with a name like ZZIR62FL.DTA."
 
 
@@ -119,8 +118,7 @@ def _survey(records: Records) -> Survey:
     reach = history.reach_of(records, design, women.births, records["b3_01"].name, len(columns))
     warn_of_absent(records, _EXPECTED)
     factors = _factors(records) if ever_married else {}
-    survey = Survey("dhs", country, women, records, narrowed_by, reach, design.strata_assumed, factors)
-    return replace(survey, own_calendar=_OWN_CALENDARS.get(country))
+    return Survey("dhs", country, women, records, narrowed_by, reach, design.strata_assumed, factors)
 
 
 def _check_kind(file: RecordFile, extract: Extract) -> None:

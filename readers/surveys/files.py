@@ -27,12 +27,13 @@ def birth_history_of(item: Item, items: list[Item]) -> Item | None:
 def read_survey(item: Item, births: Item | None, extract: Extract, scratch: Path | None) -> Survey:
     with ExitStack() as stack:
         file = stack.enter_context(open_records(item, extract.options, scratch))
-        if mics.is_womens_file(file):
+        if mics.is_womens_file(file, extract):
             if births is None:
                 raise refusal("This is a MICS women's file, but its birth history is not beside it.", _BOTH)
             with extract.reading(births.name):
                 births_file = stack.enter_context(open_records(births, extract.options, scratch))
             return mics.read_mics(file, births_file, births.name, extract)
-        if mics.is_birth_history(file) or mics.is_other_file(file):
-            raise not_womens_file("This is a file of a MICS survey, but not the women's.", _BOTH)
+        if mics.is_of_mics(file):
+            message = "This is a file of a MICS survey, but not the women's, which has WM17 (round 6) or WM7 (round 5)."
+            raise not_womens_file(message, _BOTH)
         return dhs.read_dhs(file, extract)

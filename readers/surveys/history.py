@@ -22,6 +22,7 @@ _YOUNGEST_MOTHER, _SURELY_A_MOTHER = 12 * 12, 25 * 12  # ages in months
 _RECENT_MONTHS = 60  # the period of the stated number of recent births
 _WOMEN_PER_EXCEPTION = 1000  # one woman in so many may lack a birth without shortening the reach
 _SMALL_SHARE = 0.02
+_FIRST_SPECIAL_CODE = 90  # a number from here on may be a code for no answer
 
 
 def check_dates(variable: Variable, born: NDArray[Any], mothers_birth: NDArray[Any], interview: NDArray[Any]) -> None:
@@ -29,9 +30,15 @@ def check_dates(variable: Variable, born: NDArray[Any], mothers_birth: NDArray[A
 
 
 def ages_at_death(alive: Answers, months: NDArray[Any], age: NDArray[Any]) -> NDArray[Any]:
-    """Infinite for a living child, and NaN where the two answers are lacking or do not fit."""
-    possible = (months >= 0) & (months <= age + 1)
+    """Infinite for a living child, and NaN where the two answers are lacking or do not fit.
+
+    Mothers round ages up, so a death may seem to come after the interview. The child is dead all the same, and leaving
+    it out would make mortality too low. Such a death is put in the month before the interview.
+    """
+    after_interview = months > age + 1
+    possible = (months >= 0) & (~after_interview | (months < _FIRST_SPECIAL_CODE) | (months <= age + 12))
     living, dead = alive.yes & np.isnan(months), ~alive.yes & possible
+    months = np.where(after_interview, np.maximum(age - 1, 0), months)
     return np.select([living, dead], [np.inf, months], default=np.nan)
 
 

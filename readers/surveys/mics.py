@@ -19,9 +19,11 @@ from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.records import RecordFile
+from fertilis.readers.formats.signatures import of_same_mics
 from fertilis.readers.surveys import codebooks, history
 from fertilis.readers.surveys.codebooks import NO_ANSWER, Codebook, plain
 from fertilis.readers.surveys.design import Design, design_of, keep_weighted
+from fertilis.readers.surveys.mics_country import country_of
 from fertilis.readers.surveys.mics_methods import MethodColumns, pattern_of
 from fertilis.readers.surveys.records import Records, names_in
 from fertilis.readers.surveys.survey import (
@@ -34,7 +36,6 @@ from fertilis.readers.surveys.survey import (
     with_skips,
 )
 from fertilis.readers.surveys.variables import Mask, Variable
-from fertilis.schemas.countries.world import nation_named
 from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.names import words
 from fertilis.schemas.women import Answers, Births, Women
@@ -75,24 +76,33 @@ _UNION = codebooks.UNION.in_mics({1: "in union", 2: "formerly in union", 3: "nev
 _CODEBOOKS = {"in_union": _UNION} | dict.fromkeys(("pregnant", "using", "menses_back"), _YES_OR_NO)
 _BIRTH_CODEBOOKS = {"child_alive": _YES_OR_NO}
 _EXPECTED = ("region", "residence", "education", "wealth", "in_union", "using", "children_born")
+_OF_OTHER_FILES = ("ufweight", "chweight", "fgln", "mmln")  # in the files of children, daughters and siblings
+_MARKS = ("hh1", "wdob", "wmweight", "hhweight", "mnweight", "fsweight", *_OF_OTHER_FILES)
+_YEARS = range(2012, 2030)  # in which these rounds may have been in the field
 _MONTHS_ASKED = 24  # of the return of menses
 
 
-def is_womens_file(file: RecordFile) -> bool:
-    names = names_in(file)
-    return not is_birth_history(file) and ("wdob" in names or "wmweight" in names) and "ufweight" not in names
+def is_womens_file(file: RecordFile, extract: Extract) -> bool:
+    """Other files repeat a woman's weight and dates, in a row for each of her births, daughters or siblings."""
+    names = names_in(file).keys()
+    has_result = not names.isdisjoint(("wm17", "wm7")) or "result" in extract.options.columns
+    path = PurePosixPath(extract.place)
+    is_other = (
+        is_birth_history(file) or not names.isdisjoint(_OF_OTHER_FILES) or of_same_mics(path.with_stem("wm"), path)
+    )
+    return has_result and not is_other and not names.isdisjoint(("wdob", "wmweight"))
 
 
 def is_birth_history(file: RecordFile) -> bool:
     return not names_in(file).keys().isdisjoint(("bh4c", "bh9c", "bhln", "ccdob"))
 
 
-def is_other_file(file: RecordFile) -> bool:
-    return not names_in(file).keys().isdisjoint(("hhweight", "chweight", "mnweight", "fsweight", "hh1"))
+def is_of_mics(file: RecordFile) -> bool:
+    return is_birth_history(file) or not names_in(file).keys().isdisjoint(_MARKS)
 
 
 def read_mics(file: RecordFile, births_file: RecordFile, births_name: str, extract: Extract) -> Survey:
-    round_ = _round_of(file, extract)
+    round_ = _round_of(file)
     roles, question = ROLES[round_], _METHODS[round_]
     records = Records(file, extract, roles, pattern_of(question))
     _require(records, ("result", "weight", *_DATES, *_KEYS))
@@ -125,14 +135,12 @@ def read_mics(file: RecordFile, births_file: RecordFile, births_name: str, extra
         reach = history.reach_of(records, design, births, children["child_birth_date"].name)
         warn_of_absent(records, _EXPECTED)
         women = _women(records, design, births, question)
-    return Survey("mics", _country(extract), women, records, narrowed_by, reach, design.strata_assumed, gfr_until=50)
+    survey = Survey("mics", country_of(extract), women, records, narrowed_by, reach, design.strata_assumed)
+    return replace(survey, gfr_until=50, possible_years=_YEARS)
 
 
-def _round_of(file: RecordFile, extract: Extract) -> int:
+def _round_of(file: RecordFile) -> int:
     names = names_in(file)
-    if names.keys().isdisjoint(("wm17", "wm7")) and "result" not in extract.options.columns:
-        message = "It resembles a MICS women's file, but has neither WM17 (round 6) nor WM7 (round 5)."
-        raise refusal(message, "Use wm.sav of one of these rounds, as downloaded.")
     return 6 if "wm17" in names or ("wm7" not in names and "cp4a" in names) else 5
 
 
@@ -160,18 +168,6 @@ def _completed(records: Records) -> Mask:
     if not completed.any():
         raise variable.not_understood(variable.levels.codes, codebooks.RESULT)
     return completed
-
-
-def _country(extract: Extract) -> str:
-    """The file does not say, but the download's name does: "Ghana MICS6 SPSS Datasets"."""
-    if given := extract.options.constants.get("geo_id"):
-        return str(given)
-    for part in reversed(PurePosixPath(extract.place).parts):
-        before_mics = re.split("mics", part.replace("_", " "), flags=re.IGNORECASE)[0]
-        if nation := nation_named(before_mics):
-            return nation.iso2
-    remedy = 'Say so in a [[source]], as in constants = { geo_id = "GH" }, or put it in a folder of that name.'
-    raise refusal("A MICS file does not say which country it is of.", remedy)
 
 
 def _mothers_rows(women: Records, children: Records) -> NDArray[np.int64]:

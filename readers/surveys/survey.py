@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from fertilis.readers.surveys.codebooks import Codebook
 from fertilis.readers.surveys.records import Records
 from fertilis.readers.surveys.variables import Mask, Variable
+from fertilis.schemas.countries.world import nation_coded
 from fertilis.schemas.findings import DataError, Finding, listed, refusal
 from fertilis.schemas.women import Answers, Women
 
 _MANY_WOMEN = 200  # among so many, some are childless and some have never married
 _STRAY_BLANKS = 0.05  # the share of women whose answer may be missing by accident
+_OWN_CALENDARS = ("NP", "ET", "AF")  # Nepal, Ethiopia and Afghanistan, in the codes of both ISO and DHS
 
 
 class NotWomensFile(DataError):
@@ -36,7 +38,14 @@ class Survey:
     strata_assumed: bool
     factors: dict[str, NDArray[Any]] = field(default_factory=dict)  # all-women factors of an ever-married sample
     gfr_until: int = 45  # the GFR is per woman below this age
-    own_calendar: str | None = None  # the country's name, if its surveys may be dated in a calendar of its own
+    possible_years: range = range(1970, 2050)  # a survey that is dated outside them uses another calendar
+
+    @property
+    def own_calendar(self) -> str | None:
+        """The country's name, if its surveys may be dated in a calendar of its own."""
+        areas = self.country, str(self.records.options.constants.get("parent_id", ""))
+        nations = (nation_coded(geo_id.partition("-")[0]) for geo_id in areas)
+        return next((nation.name for nation in nations if nation and nation.iso2 in _OWN_CALENDARS), None)
 
 
 def unknown_labels(records: Records, codebooks: Mapping[str, Codebook]) -> list[Finding]:

@@ -1,11 +1,16 @@
 """The DHS model survey rewritten in MICS's layout. No real MICS file is tested."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
+from fertilis.readers.extract import Extract
+from fertilis.readers.surveys.mics_country import country_of
+from fertilis.schemas.project import Reading
 from model_survey import Read, as_mics, model, stata, write_mics
 from support import census, printed
 
@@ -83,7 +88,7 @@ def test_a_mother_who_did_not_answer_is_not_amenorrhoeic(mics, tmp_path):
     silent = women["MN35"].notna() & (women.index % 50 == 0)
 
     def median(code, label, **settings):
-        edited = women.assign(MN35=women["MN35"].mask(silent, code))
+        edited = women.drop(columns=["welevel", "windex5", "HH6", "HH7"]).assign(MN35=women["MN35"].mask(silent, code))
         files = write_mics(tmp_path / FOLDER, edited, births, labels | {"MN35": labels["MN35"] | label}, descriptions)
         return Read(*files, **settings).row("determinants", "GH")["amenorrhoea_median"]
 
@@ -97,7 +102,7 @@ UNCONFIRMED = {
     "added letter": ({"descriptions": {"CP4N": None}}, 'column "CP4N": The meaning of "N"'),
     "letter beside a moved one": ({"descriptions": {"CP4D": None, "CP4E": "Pill"}}, 'The meaning of "D"'),
     "question": ({"descriptions": {"MN35": "Anything else given to drink"}}, "cannot be confirmed to mean menses_back"),
-    "round": ({"women": lambda rows: rows.drop(columns="WM17")}, "neither WM17"),
+    "round": ({"women": lambda rows: rows.drop(columns="WM17")}, "which has WM17"),
     "dates of birth": ({"births": lambda rows: rows.rename(columns={"BH4C": "ccdob"})}, "bh.sav: It lacks BH4C"),
     "mothers": ({"births": lambda rows: rows.assign(HH1=rows["HH1"] + 500)}, "no such mother"),
     "living children alone": ({"births": lambda rows: rows[rows["BH5"] == 1]}, "the history lacks births"),
@@ -110,6 +115,63 @@ def test_what_cannot_be_confirmed_is_refused(mics, tmp_path, name):
     women, births = women.pipe(edits.get("women", pd.DataFrame)), births.pipe(edits.get("births", pd.DataFrame))
     labels, descriptions = labels | edits.get("labels", {}), descriptions | edits.get("descriptions", {})
     assert message in Read(*write_mics(tmp_path / FOLDER, women, births, labels, descriptions)).errors
+
+
+def test_deaths_that_seem_to_come_after_the_interview_are_counted(mics, tmp_path):
+    women, births, *labels = mics[6]
+    age = births["WDOI"] - births["BH4C"]
+    segments = [1, 3, 6, 12, 24, 36, 48, 60]  # of the life table. These children died in the last that they reached
+    late = births.index[
+        (births["BH5"] == 2) & (np.digitize(age - 1, segments) == np.digitize(births["BH9C"], segments))
+    ]
+    births = births.assign(BH9C=births["BH9C"].mask(births.index.isin(late), age + 3))
+    found = Read(*write_mics(tmp_path / FOLDER, women, births, *labels))
+    assert len(late) >= 20 and not found.warnings
+    assert found.table("survey_mortality")["q5"].iloc[0] == printed(0.1501, 4)  # that of the unedited survey
+
+
+@pytest.fixture(scope="module")
+def few(mics):
+    """The first clusters, with no breakdowns."""
+    women, births, *labels = mics[6]
+    return women.query("HH1 < 6").drop(columns=["welevel", "windex5", "HH6", "HH7"]), births.query("HH1 < 6"), *labels
+
+
+def test_the_other_files_in_a_zip_are_passed_over(few, tmp_path):
+    women, *_ = few
+    folder = write_mics(tmp_path / FOLDER, *few)[0].parent
+    daughters = women[["HH1", "HH2", "LN", "WDOI", "WDOB", "wmweight"]]
+    for name, rows in {"fg": women, "mm": daughters, "siblings": women.assign(MMLN=1), "other": daughters}.items():
+        pyreadstat.write_sav(rows, folder / f"{name}.sav")
+    (folder / "Read me_Ghana_MICS6.txt").write_text("These are the datasets.\nPlease send us your reports.\n")
+    found = Read(Path(shutil.make_archive(tmp_path / "download", "zip", tmp_path, FOLDER)))
+    assert len(found.table("tfr")) == 1 and str(found.extract.findings).count("Not read.") == 4
+
+
+@pytest.mark.parametrize(("folder", "shift"), [("Ghana", 255), ("Ghana", 92), ("Ethiopia", 0), ("Afghanistan", 255)])
+def test_another_calendar_needs_a_date(few, tmp_path, folder, shift):
+    women, births = (rows.assign(**(rows.filter(["WDOI", "WDOB", "BH4C"]) - shift)) for rows in few[:2])
+    files = write_mics(tmp_path / folder, women, births, *few[2:])
+    assert "own calendar, so the year is unknown" in Read(*files).errors
+    assert list(Read(*files, date="2022").table("tfr")["year"]) == [2022]
+
+
+@pytest.mark.parametrize(
+    ("path", "country", "warned"),
+    [
+        ("Nepal 2014 MICS_Datasets/wm.sav", "NP", False),
+        ("MICS6 Samoa/wm.sav", "WS", False),
+        ("Guinea-Bissau_MICS2018-19.zip/SPSS/wm.sav", "GW", False),
+        ("Sao Tome and Principe_MICS5_Datasets/wm.sav", "ST", False),
+        ("Kosovo (under UNSC res. 1244) MICS6 Datasets/wm.sav", "XK", False),
+        ("surveys/Viet_Nam_wm.sav", "VN", False),
+        ("Kenya MICS5 Turkana/wm.sav", "KE", True),
+        ("Pakistan/Punjab MICS6 Datasets/wm.sav", "PK", True),
+    ],
+)
+def test_the_country_is_found_in_the_name(path, country, warned):
+    extract = Extract(f"extracts/{path}", Reading())
+    assert (country_of(extract), bool(extract.findings)) == (country, warned)
 
 
 def test_it_needs_both_files_and_a_country(mics, tmp_path):

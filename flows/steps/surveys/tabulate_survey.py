@@ -19,7 +19,6 @@ from fertilis.transforms.arrays import Array, ratio
 from fertilis.transforms.survey_tallies import LEFT_OUT, sum_by_group
 
 _DEFAULT_WINDOW = 36
-_POSSIBLE_YEARS = range(1970, 2050)
 
 
 class _Fieldwork(NamedTuple):
@@ -57,7 +56,7 @@ def _fieldwork(survey: Survey, extract: Extract) -> _Fieldwork:
         return _Fieldwork(when.year, dates - dates.mean() + when.midpoint)
     last_month_of_window = int(survey.women.interviewed.max()) - 1
     year = 1900 + (last_month_of_window - 1) // 12
-    if survey.own_calendar or year not in _POSSIBLE_YEARS:
+    if survey.own_calendar or year not in survey.possible_years:
         which = f"Surveys of {survey.own_calendar}" if survey.own_calendar else f"A survey dated {year}"
         raise refusal(
             f"{which} may use the country's own calendar, so the year is unknown.",
