@@ -37,8 +37,21 @@ class Births(NamedTuple):
     died_at: NDArray[np.float64]  # infinite for the living, NaN if unknown
     exact_ages: bool  # they come from days of birth, as from DHS-7 on
 
+    @classmethod
+    def of_nobody(cls) -> "Births":
+        none = np.zeros(0, dtype=np.int64)
+        return cls(none, none, none, np.zeros(0), exact_ages=False)
+
     def mothers_within(self, months: float, women: int) -> _Mask:
         return np.bincount(self.mother[self.age < months], minlength=women) > 0
+
+
+class Children(NamedTuple):
+    """Each woman's numbers of children, where a survey has no birth history. NaN if unknown."""
+
+    born: NDArray[np.float64]
+    dead: NDArray[np.float64]
+    born_last_year: NDArray[np.float64]  # 1 or 0, since only the date of her last birth is known
 
 
 @dataclass(frozen=True)
@@ -61,3 +74,4 @@ class Women:
     has_history: _Mask
     births: Births
     postpartum_months: int = 36  # after a birth, for which amenorrhoea is asked
+    children: Children | None = None  # in place of the births

@@ -7,12 +7,17 @@ from fertilis.readers.extract import Extract
 from fertilis.readers.formats.containers import Item
 from fertilis.readers.formats.records import open_records
 from fertilis.readers.formats.signatures import birth_history_beside
-from fertilis.readers.surveys import dhs, mics
+from fertilis.readers.surveys import dhs, mics, mics_variables
 from fertilis.readers.surveys.records import Roles
 from fertilis.readers.surveys.survey import Survey, not_womens_file
-from fertilis.schemas.findings import refusal
 
-_ALL: list[Roles] = [dhs.ROLES, *mics.ROLES.values(), mics.BIRTH_ROLES]
+_ALL: list[Roles] = [
+    dhs.ROLES,
+    mics_variables.BIRTH_ROLES,
+    *mics_variables.ROLES.values(),
+    *mics_variables.WITH_HISTORY.values(),
+    *mics_variables.WITHOUT_HISTORY.values(),
+]
 ROLES = {role for roles in _ALL for role in roles}
 VARIABLES = {name for roles in _ALL for names in roles.values() for name in names}
 _BOTH = "Put wm.sav and bh.sav in one folder or zip, under those names. A [[source]] outside extracts/ must name both."
@@ -29,7 +34,7 @@ def read_survey(item: Item, births: Item | None, extract: Extract, scratch: Path
         file = stack.enter_context(open_records(item, extract.options, scratch))
         if mics.is_womens_file(file, extract):
             if births is None:
-                raise refusal("This is a MICS women's file, but its birth history is not beside it.", _BOTH)
+                return mics.read_mics(file, None, "", extract)
             with extract.reading(births.name):
                 births_file = stack.enter_context(open_records(births, extract.options, scratch))
             return mics.read_mics(file, births_file, births.name, extract)

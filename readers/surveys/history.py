@@ -25,6 +25,12 @@ _SMALL_SHARE = 0.02
 _FIRST_SPECIAL_CODE = 90  # a number from here on may be a code for no answer
 
 
+def counts_in(variable: Variable) -> NDArray[np.float64]:
+    """Numbers of children. NaN for a blank, and for a code that stands for no answer."""
+    counts = variable.numbers(_NONE).astype(float)
+    return np.where(counts < _FIRST_SPECIAL_CODE, counts, np.nan)
+
+
 def check_dates(variable: Variable, born: NDArray[Any], mothers_birth: NDArray[Any], interview: NDArray[Any]) -> None:
     variable.refuse((born > interview) | (born <= mothers_birth))
 
@@ -78,7 +84,7 @@ def reach_of(records: Records, design: Design, births: Births, first_column: str
         raise refusal("The birth history is empty.", _WHOLE_HISTORY, column=first_column)
     ago = design.interviewed[births.mother] - births.born
     count = np.bincount(births.mother, minlength=len(records))
-    stated, recent = (records[role].numbers(_NONE) for role in ("children_born", "recent_births"))
+    stated, recent = (counts_in(records[role]) for role in ("children_born", "recent_births"))
     lacking = recent > np.bincount(births.mother[ago <= _RECENT_MONTHS], minlength=len(records))
     records.check(
         records["recent_births"], lacking, "the history lacks recent births that are stated here.", _WHOLE_HISTORY

@@ -174,9 +174,9 @@ def test_the_country_is_found_in_the_name(path, country, warned):
     assert (country_of(extract), bool(extract.findings)) == (country, warned)
 
 
-def test_it_needs_both_files_and_a_country(mics, tmp_path):
+def test_it_needs_the_womens_file_and_a_country(mics, tmp_path):
     women, births = write_mics(tmp_path / "Pakistan Punjab MICS5", *mics[5])
-    assert "birth history is not beside it" in Read(women).errors and "not the women's" in Read(births).errors
+    assert "not the women's" in Read(births).errors
     assert "does not say which country" in Read(women, births).errors
     found = Read(women, births, constants={"geo_id": "PK-PB", "parent_id": "PK"})
     assert found.row("tfr", "PK-PB")["tfr"] == printed(4.718, 3)

@@ -23,7 +23,8 @@ def add_current(survey: Survey, breakdowns: list[Domains], window: int, settings
     sums = contributions(survey.women, window, settings.method_effectiveness)
     for domains in breakdowns:
         found = estimate(survey.women, sums, domains.of_woman, domains.factor, settings, survey.gfr_until)
-        _add_fertility(survey, domains, found, asked, window)
+        if not survey.women.children:
+            _add_fertility(survey, domains, found, asked, window)
         _add_determinants(survey, domains, found, asked)
 
 
@@ -53,8 +54,10 @@ def _add_determinants(survey: Survey, domains: Domains, found: Estimates, asked:
     extract = survey.records.extract
     questions = ("births", "marriage", "married", "insusceptible", "amenorrhoeic", "abstaining")
     overall = _with_flags(domains, *(asked[name] for name in questions)).assign(**found.overall)
-    small = exposure_flags(overall["woman_years"], overall["fewest_woman_years"]), few_women(overall["respondents"])
-    add_rows(extract, "determinants", overall, *small, flag("strata_assumed", survey.strata_assumed))
+    of_history = exposure_flags(overall["woman_years"], overall["fewest_woman_years"])
+    of_births = flag("no_birth_history") if survey.women.children else of_history
+    strata = flag("strata_assumed", survey.strata_assumed)
+    add_rows(extract, "determinants", overall, of_births, few_women(overall["respondents"]), strata)
     units = _with_flags(domains, asked["marriage"], asked["married"], asked["exposure"])
     ages = spread(units, "age", AGE_GROUPS, found.by_age)
     add_rows(extract, "married", ages, few_women(ages["respondents"]), keep=ages["married"].notna())

@@ -8,7 +8,7 @@ from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, look_up, spread
 from fertilis.flows.steps.surveys.borrowed import with_borrowed
 from fertilis.schemas import core, work
 from fertilis.schemas.defaults import AGE_GROUPS
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.schemas.project import Bongaarts
 from fertilis.transforms import measured_models
 from fertilis.transforms.arrays import Array, Mask, ratio
@@ -59,7 +59,8 @@ def _with_census_pattern(rounds: pd.DataFrame, ages: dict[str, Array], patterns:
 
 def _with_standard_cm(rounds: pd.DataFrame, indices: Indices, married: Array) -> Indices:
     """Where nothing else gives Cm, a table's proportions married are weighted by a standard pattern of fertility."""
-    of_women = ~rounds["subgroup"].str.startswith("sex=") & (rounds["method"] != "birth_history")
+    has_history = (rounds["method"] == "birth_history") & ~has(rounds["flags"], "no_birth_history")
+    of_women = ~rounds["subgroup"].str.startswith("sex=") & ~has_history
     taken = np.isnan(indices.cm) & (married.sum(axis=1) > 0) & of_women.to_numpy(dtype=bool)
     add_flag(rounds, "standard_marital_fertility", taken)
     return indices._replace(cm=np.where(taken, standard_marriage_index(married), indices.cm))

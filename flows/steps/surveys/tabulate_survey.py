@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fertilis.flows.steps.surveys.children_rows import add_children
 from fertilis.flows.steps.surveys.current_rows import add_current
 from fertilis.flows.steps.surveys.period_rows import add_periods
 from fertilis.flows.steps.surveys.sample_rows import Domains
@@ -19,6 +20,7 @@ from fertilis.transforms.arrays import Array, ratio
 from fertilis.transforms.survey_tallies import LEFT_OUT, sum_by_group
 
 _DEFAULT_WINDOW = 36
+_LAST_YEAR = 12  # the window of a survey without a birth history
 
 
 class _Fieldwork(NamedTuple):
@@ -33,10 +35,15 @@ def tabulate_survey(survey: Survey, extract: Extract, settings: Bongaarts) -> No
     found = [_domains(survey, each, source, fieldwork, window) for each in breakdowns(survey, source) if each.geo_ids]
     with_women = [domains for domains in found if len(domains.units)]
     add_current(survey, with_women, window, settings)
-    add_periods(survey, with_women)
+    if children := survey.women.children:
+        add_children(survey, children, with_women)
+    else:
+        add_periods(survey, with_women)
 
 
 def _window(survey: Survey, extract: Extract) -> int:
+    if survey.women.children:
+        return _LAST_YEAR
     extract.heed("window_months")
     window = extract.options.window_months or _DEFAULT_WINDOW
     if window > survey.reach:
