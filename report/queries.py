@@ -73,7 +73,15 @@ SECTIONS = {
     "determinants": Query(
         "source, year, round(married, 3) AS married, round(cpr, 3) AS cpr, round(cpr_modern, 3) AS modern,"
         " round(ppi_months, 1) AS ppi, flags",
-        "results.determinants",
+        "results.determinants"
+        " WHERE coalesce(married, cpr, cpr_modern, ppi_months, ppi_median, abortion_rate) IS NOT NULL",
+    ),
+    "need": Query(
+        "source, flags, year, round(unmet_need, 3) AS unmet, round(unmet_spacing, 3) AS spacing,"
+        " round(demand, 3) AS demand, round(demand_satisfied, 3) AS satisfied,"
+        " round(demand_satisfied_modern, 3) AS modern, round(wanted_tfr, 1) AS wanted",
+        "results.determinants WHERE coalesce(unmet_need, demand, demand_satisfied, demand_satisfied_modern, wanted_tfr)"
+        " IS NOT NULL",
     ),
     # The margin is that of a 95 % interval, per 1,000: 1.96 × 1000 standard errors.
     "mortality": Query(
@@ -86,7 +94,7 @@ SECTIONS = {
     "plans": Query(
         "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"
         " round(coalesce(target_tfr, projected_tfr), 2) AS tfr, round(coalesce(required_cpr, target_cpr), 3) AS cpr,"
-        " round(lowest_tfr, 2) AS lowest, round(users) AS users,"
+        " round(lowest_tfr, 2) AS lowest, round(users) AS users, round(base_demand, 3) AS demand, within_demand,"
         " round(trend_tfr, 2) AS trend, round(trend_tfr_low, 2) AS low, round(trend_tfr_high, 2) AS high, flags",
         "results.plan",
     ),

@@ -54,6 +54,15 @@ class Children(NamedTuple):
     born_last_year: NDArray[np.float64]  # 1 or 0, since only the date of her last birth is known
 
 
+class Need(NamedTuple):
+    """The need for family planning. A user's need is met, and any other woman who was asked has none."""
+
+    unmet_spacing: _Mask
+    unmet_limiting: _Mask
+    asked: _Mask
+    older_definition: bool = False
+
+
 @dataclass(frozen=True)
 class Women:
     """One entry per woman. Dates are century-month codes."""
@@ -75,3 +84,5 @@ class Women:
     births: Births
     postpartum_months: int = 36  # after a birth, for which amenorrhoea is asked
     children: Children | None = None  # in place of the births
+    need: Need | None = None
+    ideal_children: NDArray[np.float64] | None = None  # infinite if she gave no number, NaN if she was not asked

@@ -51,18 +51,23 @@ def who_was_asked(women: Women) -> dict[str, Asked]:
     mothers = women.births.mothers_within(women.postpartum_months, len(everyone))
     postpartum = women.amenorrhoeic.asked & women.abstaining.asked
     use = women.in_union.asked & women.using.asked
+    ideal = np.full(len(everyone), np.nan) if women.ideal_children is None else women.ideal_children
 
     def of_everyone(answered: Mask) -> Asked:
         if _is_uneven(answered, wives) or _is_uneven(answered, mothers):
             return Asked(everyone, answered=np.zeros_like(answered), uneven=True)
         return Asked(everyone, answered)
 
+    need = use & women.need.asked if women.need else ~everyone
     single = ~wives & women.in_union.asked
     return {
         "births": Asked(everyone, women.has_history),
         "marriage": Asked(everyone, women.in_union.asked),
         "married": Asked(wives, wives & use),
         "all": of_everyone(use),
+        "need": Asked(wives, wives & need),
+        "need_all": of_everyone(need),
+        "ideal": Asked(mothers, mothers & ~np.isnan(ideal)),
         "unmarried_active": Asked(single, single & use & women.sexually_active.asked),
         "exposure": of_everyone(use & postpartum & women.sexually_active.asked & women.pregnant.asked),
         "insusceptible": Asked(mothers, mothers & postpartum),
@@ -115,7 +120,7 @@ def births_and_exposure(women: Women, window_months: int, months_before: int = 0
 
     `exposure` is weighted woman-years, and `woman_years` unweighted. `all_births` has the births at any age.
     """
-    return _exposure(women, window_months, months_before) | _births(women, window_months, months_before)
+    return _exposure(women, window_months, months_before) | births_by_age(women, window_months, months_before)
 
 
 def _exposure(women: Women, window_months: int, months_before: int) -> dict[str, Contribution]:
@@ -136,7 +141,7 @@ def _exposure(women: Women, window_months: int, months_before: int) -> dict[str,
     }
 
 
-def _births(women: Women, window_months: int, months_before: int) -> dict[str, Contribution]:
+def births_by_age(women: Women, window_months: int, months_before: int) -> dict[str, Contribution]:
     months_before_end = women.interviewed[women.births.mother] - months_before - women.births.born
     in_window = (months_before_end >= 1) & (months_before_end <= window_months)
     mother = women.births.mother[in_window]

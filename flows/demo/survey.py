@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fertilis.flows.demo.census import MORTALITY_FALL, survivors
-from fertilis.transforms.arrays import Array, ratio
+from fertilis.transforms.arrays import Array, Mask, ratio
 
 # The pill, injectables, condoms, female sterilisation and rhythm.
 _METHOD_CODES = np.array([1, 3, 5, 6, 8])
 _METHOD_SHARES = np.array([0.3, 0.3, 0.1, 0.2, 0.1])
 _METHOD_EFFECTIVENESS = np.array([0.9, 0.98, 0.8, 1.0, 0.7])
+_UNMET_SHARE = 0.35  # of the married women who use no method
 _MOST_BIRTHS = 20
 _WOMEN_PER_CLUSTER = 25
 LABELS = {
@@ -87,6 +88,7 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
         "v528": np.where(in_union | (random.random(women) < 0.03), random.integers(0, 31, women), 31),
     }
     died_at = _deaths(age[:, None] - births, np.broadcast_to(truth.q5, len(truth.regions))[region], random)
+    records |= _wishes(records["v312"] > 0, in_union, records["v201"], truth.tfr[region], random)
     dates, alive = births + (interviewed - age)[:, None], np.where(np.isnan(births), np.nan, np.isnan(died_at))
     history = {
         f"{name}_{order + 1:02d}": values[:, order]
@@ -95,6 +97,17 @@ def simulate_round(truth: Round, women: int, seed: int) -> pd.DataFrame:
     }
     frame = pd.DataFrame(records | history)
     return frame.astype({name: "int32" for name in records if name != "v000"} | dict.fromkeys(history, "float32"))
+
+
+def _wishes(
+    using: Mask, in_union: Mask, children: NDArray[np.int64], tfr: Array, random: np.random.Generator
+) -> dict[str, NDArray[np.int64]]:
+    """The ideal number of children, and the need for family planning. A woman with that many wants to stop."""
+    ideal = 1 + random.poisson(np.maximum(tfr - 1, 0))
+    ideal = np.maximum(ideal, children - random.poisson(0.4, len(tfr)))  # few name far fewer than they have
+    for_limiting = children >= ideal
+    unmet = in_union & ~using & (random.random(len(tfr)) < _UNMET_SHARE)
+    return {"v613": ideal, "v626a": np.select([using, unmet, in_union], [3 + for_limiting, 1 + for_limiting, 7], 8)}
 
 
 def _birth_histories(

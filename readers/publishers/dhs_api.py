@@ -29,7 +29,12 @@ _FIGURES = {
     "FE_PPIS_W_MNI": ("determinants", "ppi_months", 1),
     "FE_PPID_W_MDI": ("determinants", "ppi_median", 1),
     "FE_ABRT_W_TAR": ("determinants", "abortion_rate", 1),
+    "PR_WTFR_W_WFR": ("determinants", "wanted_tfr", 1),
 }
+_NEED = {"UNT": "unmet_need", "TDT": "demand", "PDS": "demand_satisfied", "PDM": "demand_satisfied_modern"}
+_NEED_OF_WIVES = _NEED | {"UNS": "unmet_spacing", "UNL": "unmet_limiting"}
+_FIGURES |= {f"FP_NADM_W_{code}": ("determinants", name, 100) for code, name in _NEED_OF_WIVES.items()}
+_FIGURES |= {f"FP_NADA_W_{code}": ("determinants", f"{name}_all", 100) for code, name in _NEED.items()}
 _AGES = {f"FE_FRTR_W_A{age}": age for age in AGE_GROUPS}
 _AGE_LABELS = {f"{age}-{age + 4}": age for age in AGE_GROUPS}
 _METHODS = {
@@ -48,7 +53,10 @@ INDICATORS = (*_FIGURES, *_AGES, *_METHODS)
 _CATEGORIES = {"residence": "residence", "education": "education", "wealth quintile": "wealth"}
 _WHOLE = ["total", "total 15-49"]
 # The indicators whose denominator is all women, and married women. They are the regions' weights.
-_DENOMINATORS = {"sample_women": ("MA_MSTA_W", "FP_CUSA_W"), "sample_wives": ("FP_CUSM_W",)}
+_DENOMINATORS = {
+    "sample_women": ("MA_MSTA_W", "FP_CUSA_W", "FP_NADA_W_UN"),
+    "sample_wives": ("FP_CUSM_W", "FP_NADM_W_UN"),
+}
 _UNIT = ["source", "geo_id", "subgroup"]
 
 
@@ -160,7 +168,8 @@ def _add(body: Body, rows: pd.DataFrame) -> None:
         body.extract.add(table, dict(rows.assign(**columns).items()), keep=chosen)
 
     for code, (table, column, divisor) in _FIGURES.items():
-        add(table, (indicator == code) & rows["age"].isna(), **{column: rows["value"] / divisor})
+        if (chosen := (indicator == code) & rows["age"].isna()).any():
+            add(table, chosen, **{column: rows["value"] / divisor})
     add("married", rows["age"].notna(), married=rows["value"] / 100)
     age = indicator.map(_AGES)
     add("asfr", age.notna(), age=age, age_end=age + 5, asfr=rows["value"] / 1000)

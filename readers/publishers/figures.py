@@ -33,6 +33,7 @@ from fertilis.readers.tables.long_rows import with_age_widths, with_mothers_ages
 from fertilis.readers.tables.units import DIVISORS
 from fertilis.schemas.countries.world import Nation, nation_coded
 from fertilis.schemas.dates import When
+from fertilis.schemas.fields import NEED_FIGURES
 from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.flagging import add_flag, united
 from fertilis.schemas.names import slug
@@ -58,6 +59,7 @@ _TABLE_OF_MEASURE = {
     "q45_15": "mortality",
     "cpr": "determinants",
     "cpr_modern": "determinants",
+    **dict.fromkeys(NEED_FIGURES, "determinants"),
     "asfr": "asfr",
     "prevalence": "method_mix",
     "population": "population",

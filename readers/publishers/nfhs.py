@@ -1,8 +1,9 @@
 """The fact sheets of India's National Family Health Surveys, and the crosswalk from NFHS-5 districts to the census.
 
-A fact sheet has a row for each area and a column for each indicator. Contraceptive use is read from all of them, and
-the TFR and child mortality where they are given. NFHS-4's district sheet repeats its columns for total, urban and
-rural. Districts have only names, so their ids are made from those and matched to the census later.
+A fact sheet has a row for each area and a column for each indicator. Contraceptive use and unmet need are read from
+all of them, and the TFR and child mortality where they are given. NFHS-4's district sheet repeats its columns for
+total, urban and rural. Districts have only names, so their ids are made from those and matched to the census
+later.
 
 A TFR is dated at the middle of the three years before the fieldwork, and mortality at the middle of the five.
 Faults that are known in the published files are corrected from the tables below.
@@ -46,6 +47,7 @@ _METHODS = {
     "condom": "condom",
 }
 USE = {"Any method": r"anymethod\d?", "Any modern method": r"anymodernmethod\d?"} | _METHODS
+NEED = {"Total unmet need": r"totalunmetneed.*", "Unmet need for spacing": r"unmetneedforspacing.*"}
 RATES = {
     "Total Fertility Rate": "totalfertilityrate.*",
     "Infant mortality": "infantmortalityrate.*",
@@ -141,6 +143,16 @@ def _add_contraception(body: Body, rows: dict[str, Any], prefix: str = "") -> No
         body.extract.add("method_mix", rows | mix, given & ~np.isnan(prevalence))
 
 
+def _add_need(body: Body, rows: dict[str, Any], prefix: str = "") -> None:
+    placed = pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
+    for role, name in zip(NEED, ("unmet_need", "unmet_spacing"), strict=True):
+        if prefix + role in body.roles:
+            values, flags, cells = _figure(body, prefix + role, per=100)
+            label = body.header.label(body.roles[prefix + role])
+            need = {"method": "reported", name: values, "flags": flags, "cell": cells, "column": label}
+            body.extract.add("determinants", rows | need, placed & ~np.isnan(values))
+
+
 def _rows(body: Body, round_number: int, layout: str, form: str = "") -> dict[str, Any]:
     """The columns that all of a sheet's tables share."""
     source = body.extract.source(f"nfhs_{round_number}{form}", layout)
@@ -154,6 +166,7 @@ def _read_nfhs_4(body: Body) -> None:
     for block, subgroup in _BLOCKS.items():
         if f"{block} Any method" in body.roles:
             _add_contraception(body, rows | {"subgroup": subgroup}, f"{block} ")
+            _add_need(body, rows | {"subgroup": subgroup}, f"{block} ")
 
 
 def read_round(body: Body, layout: str, number: int = 5, form: str = "") -> None:
@@ -162,6 +175,7 @@ def read_round(body: Body, layout: str, number: int = 5, form: str = "") -> None
     if "Area" in body.roles:
         rows["subgroup"] = body.texts("Area", parse_subgroup)
     _add_contraception(body, rows)
+    _add_need(body, rows)
     placed = pd.notna(rows["geo_id"]) & pd.notna(rows["subgroup"])
     tfr, flags, cells = _figure(body, "Total Fertility Rate", per=1)
     rates = {"method": "reported", "tfr": tfr, "window_years": _FERTILITY_YEARS, "flags": flags, "cell": cells}
@@ -212,6 +226,9 @@ def _nfhs_4_block(block: str) -> dict[str, str]:
     return {f"{block} {role}": f"{block}currentuseoffamilyplanningmethods{label}" for role, label in USE.items()}
 
 
+_NFHS_4_NEED = {
+    f"{block} {role}": f"{block}unmetneedforfamilyplanning{label}" for block in _BLOCKS for role, label in NEED.items()
+}
 _NFHS_5_METHODS = {role: _NFHS_5_USE + label for role, label in (USE | {"injectable": "injectables"}).items()}
 
 LAYOUTS = (
@@ -219,18 +236,19 @@ LAYOUTS = (
         "the NFHS-5 district fact sheets",
         {"District": "districtnames?", "State": "stateuts?"} | _NFHS_5_METHODS,
         partial(read_round, layout="nfhs_5_districts"),
+        optional=NEED,
     ),
     Layout(
         "the NFHS-5 state fact sheets",
         {"State": "statesuts", "Area": "area", "Total Fertility Rate": "totalfertilityrate.*"} | _NFHS_5_METHODS,
         partial(read_round, layout="nfhs_5_states"),
-        optional=RATES,
+        optional=RATES | NEED,
     ),
     Layout(
         "the NFHS-4 district fact sheets",
         {"State": "state", "District": "district"} | _nfhs_4_block("total"),
         _read_nfhs_4,
-        optional=_nfhs_4_block("urban") | _nfhs_4_block("rural"),
+        optional=_nfhs_4_block("urban") | _nfhs_4_block("rural") | _NFHS_4_NEED,
     ),
     Layout(
         "the crosswalk of NFHS-5 districts",

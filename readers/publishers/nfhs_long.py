@@ -11,7 +11,7 @@ from fertilis.readers.tables.body import Body
 from fertilis.readers.tables.header import Header, key_of
 from fertilis.readers.tables.layout import Layout
 
-_INDICATORS = nfhs.USE | {"injectable": "injectables"} | nfhs.RATES
+_INDICATORS = nfhs.USE | {"injectable": "injectables"} | nfhs.RATES | nfhs.NEED
 # The round and the residence of each column of figures. The pattern for its key also serves as its role.
 _COLUMNS = {"nfhs5total|nfhs5": (5, "total"), "nfhs5urban": (5, "urban"), "nfhs5rural": (5, "rural")}
 _COLUMNS |= {"nfhs4total|nfhs4": (4, "total")}

@@ -1,4 +1,4 @@
-"""The UN's World Contraceptive Use: the prevalence that each survey found, by method."""
+"""The UN's World Contraceptive Use: the prevalence that each survey found, by method, and its unmet need."""
 
 import pandas as pd
 
@@ -21,6 +21,16 @@ _METHODS = {
     "lam": "methodlam",
     "emergency": "emergencycontraception",
 }
+_NEED = {
+    "unmet_need": "unmetneedtotal",
+    "unmet_spacing": "unmetneedspacing",
+    "unmet_limiting": "unmetneedlimiting",
+}
+_NOTES_ON_NEED = {
+    "included": "unmetneedpopulationincluded",
+    "excluded": "unmetneedpopulationexcluded",
+    "indicator": "unmetneedindicator",
+}
 _MOST_EXCESS = 0.01  # methods that sum to more than any modern method were counted more than once
 
 
@@ -34,7 +44,7 @@ def _read(body: Body) -> None:
     rows["ref_date"] = (first["ref_date"] + last["ref_date"]) / 2
     columns = {
         body.roles[name]: {"measure": name, "per": 100}
-        for name in ("cpr", "cpr_modern", *_METHODS)
+        for name in ("cpr", "cpr_modern", *_METHODS, *_NEED)
         if name in body.roles
     }
     found = figures.melted(body, rows, columns)
@@ -51,7 +61,15 @@ def _read(body: Body) -> None:
     mix = _mix(found)
     methods = found[found["measure"].isin(_METHODS)]
     ledger.store(ledger.without(methods, ~methods["row"].isin(mix["row"]), "method mixes that do not add up"))
-    figures.add_figures(body, "wcu", pd.concat([totals[totals["row"].isin(chosen)], mix], ignore_index=True))
+    need = found[found["measure"].isin(_NEED)]
+    need = ledger.without(need, need["row"].isin(_defined_otherwise(body)), "unmet need by other definitions")
+    figures.add_figures(body, "wcu", pd.concat([totals[totals["row"].isin(chosen)], mix, need], ignore_index=True))
+
+
+def _defined_otherwise(body: Body) -> pd.Series:
+    """The rows whose unmet need is of other women than usual, or is for limiting alone."""
+    included, excluded, indicator = (figures.texts(body, role) for role in _NOTES_ON_NEED)
+    return pd.Series(body.rows)[(included != "") | (excluded != "") | indicator.str.contains("limiting only")]
 
 
 def _mix(found: pd.DataFrame) -> pd.DataFrame:
@@ -73,5 +91,5 @@ LAYOUT = Layout(
     {"name": "countryorarea", "code": "isocode", "first_year": "surveystartyear", "year": "surveyendyear"}
     | {"ages": "agegroup", "women": "population", "cpr": ".*anymethod", "cpr_modern": ".*anymodernmethod"},
     _read,
-    {name: f".*{label}" for name, label in _METHODS.items()},
+    {name: f".*{label}" for name, label in (_METHODS | _NEED | _NOTES_ON_NEED).items()},
 )

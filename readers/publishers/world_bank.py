@@ -21,6 +21,8 @@ _RATES = {
     "SP.DYN.AMRT.FE": ("q45_15", 1000, "female"),
     "SP.DYN.CONU.ZS": ("cpr", 100, "both"),
     "SP.DYN.CONM.ZS": ("cpr_modern", 100, "both"),
+    "SP.UWT.TFRT": ("unmet_need", 100, "both"),
+    "SP.DYN.WFRT": ("wanted_tfr", 1, "both"),
     **{f"SH.DYN.MORT.{code}": ("q5", 1000, sex) for code, sex in _SEXES.items()},
     **{f"SP.DYN.IMRT.{code}.IN": ("imr", 1000, sex) for code, sex in _SEXES.items()},
 }

@@ -7,6 +7,7 @@
     codebooks    what labels and codes mean
     design       weights, clusters, strata and dates
     history      checks of the birth history
+    dhs_need     unmet need and the ideal number of children
     mics_*       what only MICS needs
 
 `breakdowns` then divides the sample into the domains for which figures are estimated. It uses `groups` for the

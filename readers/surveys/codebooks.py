@@ -91,6 +91,17 @@ RESULT = Codebook(
     },
     {1: "completed"} | dict.fromkeys([*range(2, 10), 96], "other"),
 )
+NEED = Codebook(
+    {
+        "not asked": "em sample|no data|not asked",
+        "no need": "no unmet|no need|failure|never had|no sex|not sexually|infecund|menopaus|desire birth",
+        "spacing": "^unmet.*spac",
+        "limiting": "^unmet.*limit",
+        "using": "^using",
+    },
+    {1: "spacing", 2: "limiting", 3: "using", 4: "using", 98: "not asked", 99: NO_ANSWER}
+    | dict.fromkeys((0, 5, 6, 7, 8, 9, 97), "no need"),
+)
 METHOD_TYPE = Codebook(
     {"none": "^no", "traditional": "folk|trad", "modern": "modern"},
     {0: "none", 1: "traditional", 2: "traditional", 3: "modern", 8: NO_ANSWER, 9: NO_ANSWER},

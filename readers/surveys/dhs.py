@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.records import RecordFile
-from fertilis.readers.surveys import codebooks, history
+from fertilis.readers.surveys import codebooks, dhs_need, history
 from fertilis.readers.surveys.codebooks import YES_OR_NO
 from fertilis.readers.surveys.design import Design, design_of, keep_weighted
 from fertilis.readers.surveys.records import Records, names_in
@@ -68,6 +68,7 @@ ROLES = {
     "abstaining": ("v406",),
     "last_sex": ("v528",),
     "recent_sex": ("v536",),
+    **dhs_need.ROLES,
     **{f"{name}_factor": (variable,) for name, variable in _FACTORS.items()},
 }
 # The survey's code, the kind of sample, and the birth history. Exact ages (b19) matter only for the latest births.
@@ -116,6 +117,8 @@ def _survey(records: Records) -> Survey:
     columns = sorted(name for name in records.variables if name.startswith("b3_"))
     women = _women(records, design, _births(records, design, columns), phase)
     reach = history.reach_of(records, design, women.births, records["b3_01"].name, len(columns))
+    need, ideal = dhs_need.need_of(records, women.using), dhs_need.ideal_children(records, women, reach)
+    women = replace(women, need=need, ideal_children=ideal)
     warn_of_absent(records, _EXPECTED)
     factors = _factors(records) if ever_married else {}
     return Survey("dhs", country, women, records, narrowed_by, reach, design.strata_assumed, factors)

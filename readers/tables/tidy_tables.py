@@ -24,6 +24,7 @@ class Tidy(NamedTuple):
 
 
 _TOTALS = ("population", "women", "married_women")
+_NEED = ("unmet_need", "unmet_spacing", "unmet_limiting", "wanted_tfr")
 TIDY_TABLES = (
     Tidy("population", ("sex", "age"), ("population",)),
     Tidy("mortality", (), ("q5", "imr", "q45_15")),
@@ -32,8 +33,8 @@ TIDY_TABLES = (
     Tidy(
         "determinants",
         (),
-        ("cpr", "tmfr", "effectiveness", "ppi_months", "abortion_rate", "cm", "cc", "ci", "ca"),
-        ("tfr", "cbr", *_TOTALS),
+        ("cpr", "tmfr", "effectiveness", "ppi_months", "abortion_rate", "cm", "cc", "ci", "ca", *_NEED),
+        ("tfr", "cbr", *_TOTALS, "demand", "demand_satisfied"),
     ),
     Tidy("method_mix", ("contraceptive",), ("prevalence", "share"), ("effectiveness",)),
     Tidy("married", ("age",), ("married", "cpr"), ("effectiveness", "ca", "women")),
@@ -74,6 +75,11 @@ _SYNONYMS = {
     "cbr": ("crude birth rate",),
     "macb": ("mac", "mean age of childbearing", "mean age at childbearing"),
     "married": ("proportion married",),
+    "unmet_need": ("total unmet need", "unmet need for family planning"),
+    "unmet_spacing": ("unmet need for spacing",),
+    "unmet_limiting": ("unmet need for limiting",),
+    "demand": ("total demand", "demand for family planning"),
+    "wanted_tfr": ("wanted fertility rate", "total wanted fertility rate"),
 }
 _KINDS_OF_COUNTS = {name: name for name in CHILD_COUNTS} | {"births": "recent_births"}
 ROLE_OF_KEY = {key_of(label): role for role in (*DIMENSIONS, *MEASURES) for label in (role, *_SYNONYMS.get(role, ()))}
@@ -89,15 +95,21 @@ MOTHERS_KEYS = ("females", "femmes", "mujeres", "mulheres")
 # What an indicator's name or code may contain. The first that fits is the likeliest.
 # A pattern that starts with ^(?!.*(a|b)) fits only names that contain neither a nor b.
 _IN_WORDS = {
+    "unmet_need": r"^(?!.*(spac|limit|modern)).*unmet need|\buwt\b",
+    "unmet_spacing": r"unmet.*spac",
+    "unmet_limiting": r"unmet.*limit",
+    "demand_satisfied": r"^(?!.*modern).*demand.*satisfied",
+    "demand": r"^(?!.*satisfied).*demand",
+    "wanted_tfr": r"\bwanted (total )?(fertility|tfr)|wfrt",
     "asfr": r"age.?specific fertility|\basfr",
     "gfr": r"general fertility|\bgfr\b",
     "tfr": r"^(?!.*(adolescent|wanted|cohort|completed|marital|growth)).*(fertility|fecondite|fecundi)"
-    r"|\btfr|tfrt|totferrt|\bisf\b",
+    r"|^(?!.*(wanted|\buwt\b)).*(\btfr|tfrt)|totferrt|\bisf\b",
     "cbr": r"\bbirth rate|natali|\bcbr",
     "imr": r"infant|\bimr|mry0\b",
     "q5": r"under.?(5|five)|child mortality|u5mr|\bq5\b|5q0|mry0t4|dyn mort|(moins de|menores de) (5|cin)",
     "q45_15": r"adult.*female|45q15|q45 15",
-    "cpr": r"contracep|\bcpr\b",
+    "cpr": r"^(?!.*(unmet|demand)).*contracep|\bcpr\b",
     "population": r"^(?!.*(growth|density|%)).*(popula|poblaci|\bpop\b)",
 }
 

@@ -1,4 +1,4 @@
-// The section on targets.
+// The sections on targets, and on the demand that women state.
 
 function outlook({ status, tfr, trend, low, high }) {
   if (trend == null) return "–";
@@ -15,6 +15,19 @@ function targetsOf(area, subgroup) {
 }
 
 function plans(area, subgroup) {
+  const both = new DocumentFragment();
+  both.append(...[targets(area, subgroup), wishes(area, subgroup)].filter(Boolean));
+  return both;
+}
+
+function againstDemand({ demand, within_demand, status, cpr }) {
+  if (demand == null) return "–";
+  if (status === "already_met") return percent(demand);
+  const beyond = cpr == null ? "beyond it" : `${(100 * (cpr - demand)).toFixed(1)} points beyond it`;
+  return `${percent(demand)}: ${within_demand ? "within it" : beyond}`;
+}
+
+function targets(area, subgroup) {
   const areas = [area, ...partsOf(area)];
   const effort = (row) => ({ already_met: -1, unattainable: 2 })[row.status] ?? row.cpr - row.base_cpr;
   const rows = withNames(rowsAcross("plans", areas, subgroup)).sort((a, b) => (b.area === area.number) - (a.area === area.number) || a.scenario.localeCompare(b.scenario) || a.year - b.year || effort(b) - effort(a));
@@ -28,6 +41,7 @@ function plans(area, subgroup) {
     })[row.status];
   const counted = rows.some((row) => row.users != null);
   const followed = rows.some((row) => row.trend != null);
+  const asked = rows.some((row) => row.demand != null);
   const step = (from, to) => `${from}\u00a0→\u00a0${to}`;
   const scenarioOf = (row) => row.scenario.replaceAll("_", " ");
   const several = rows.some((row) => row.scenario !== rows[0].scenario);
@@ -35,7 +49,7 @@ function plans(area, subgroup) {
     row.name, ...(several ? [scenarioOf(row)] : []), step(row.base_year, row.year), step(fixed(row.base_tfr), fixed(row.tfr)),
     ...(followed ? [outlook(row)] : []),
     row.status === "already_met" ? percent(row.base_cpr) : step(percent(row.base_cpr), percent(row.cpr)),
-    ...(counted ? [row.users?.toLocaleString("en") ?? "–"] : []), verdict(row),
+    ...(asked ? [againstDemand(row)] : []), ...(counted ? [row.users?.toLocaleString("en") ?? "–"] : []), verdict(row),
   ];
   const birthRates = withNames(rowsAcross("birth_rates", areas, subgroup)).map((row) =>
     paragraph(
@@ -43,8 +57,10 @@ function plans(area, subgroup) {
       row.target < row.low ? "warning" : "note",
     ),
   );
-  const headings = ["Area", ...(several ? ["Scenario"] : []), "Years", "TFR", ...(followed ? ["Where the trend leads"] : []), "Contraceptive use", ...(counted ? ["Users"] : []), "Verdict"];
+  const headings = ["Area", ...(several ? ["Scenario"] : []), "Years", "TFR", ...(followed ? ["Where the trend leads"] : []), "Contraceptive use", ...(asked ? ["Stated demand"] : []), ...(counted ? ["Users"] : []), "Verdict"];
   const notes = [
+    asked && "Stated demand is the married women who, in the first year, use a method or have an unmet need for one. A plan within it needs only to serve them. A plan beyond it needs more women to want to wait or to stop.",
+    rows.some((row) => row.demand != null && has(row, "modern_methods_only")) && "Where a plan counts only modern methods, its demand also leaves out the users of traditional ones.",
     followed && "The trend is the combined estimate in the target year, with its 95% interval. A plan starts from its own source’s TFR, which may differ.",
     rows.some((row) => row.trend == null && row.year > presentLevel(AREAS[row.area], subgroup)?.year) && DATA.preference.includes("combined") &&
       "To see where the present trend leads by a later year, set project_to under [combined] in fertilis.toml.",
@@ -52,4 +68,30 @@ function plans(area, subgroup) {
   // The plans of the area's parts are here too, and their flags are nowhere else on the page.
   const warnings = [...new Set(rows.flatMap(flagsIn))].filter(isMajor).map((flag) => paragraph(`${rows.every((row) => has(row, flag)) ? "" : "In some plans: "}${MEANINGS[flag]}`, "warning"));
   return section("What the targets would take", "long", !several && paragraph(`Scenario: ${scenarioOf(rows[0])}`), warnings, table(headings, rows.map(cells)), note(notes), birthRates);
+}
+
+function wishes(area, subgroup) {
+  const rounds = rowsOf("need", area, subgroup);
+  if (!rounds.length) return null;
+  const columns = [
+    ["Unmet need", "unmet", percent],
+    ["Unmet need for spacing", "spacing", percent],
+    ["Demand", "demand", percent],
+    ["Demand satisfied", "satisfied", percent],
+    ["By modern methods", "modern", percent],
+    ["Wanted TFR", "wanted", (value) => fixed(value, 1)],
+  ].filter(([, key]) => rounds.some((row) => row[key] != null));
+  const now = latest(rounds.filter((row) => row.unmet != null));
+  const sentences = now && [
+    `In ${now.year}, ${percent(now.unmet)} of married women wanted to wait or to stop having children, but used no method.`,
+    now.demand != null && `If all of them used one, contraceptive use would be ${percent(now.demand)}.`,
+  ];
+  const figures = table(["Year", "Source", ...columns.map(([name]) => name)], rounds.map((row) => [row.year, row.source, ...columns.map(([, key, format]) => format(row[key]))]));
+  const older = rounds.filter((row) => has(row, "older_need_definition")).map((row) => `${row.year}`);
+  const notes = [
+    rounds.some((row) => row.demand != null) && "Demand is the married women who use a method or have an unmet need.",
+    rounds.some((row) => row.wanted != null) && "The wanted TFR leaves out the births beyond the mother’s ideal number of children.",
+    older.length > 0 && `In ${listOf(older)}, unmet need follows an earlier definition.`,
+  ];
+  return section("What women want", "long", now && paragraph(sentences.filter(Boolean).join(" ")), figures, note(notes));
 }

@@ -3,8 +3,8 @@
     the whole's figure = Σ w·figure / Σ w
 
 The weight w is a part's women aged 15-49 in the latest census. A survey's own weighted women come first, where it
-publishes them, since they are of the right date. For the determinants those are its married women. Child mortality is
-weighted by women too, although births would be more exact.
+publishes them, since they are of the right date. For the determinants those are its married women, apart from the
+figures that are of all women. Child mortality is weighted by women too, although births would be more exact.
 
 This is done for the determinants of any source. Fertility and mortality are averaged only for a survey's published
 regions: for other sources, the combined series already makes a whole agree with its parts.
@@ -16,13 +16,21 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import depths_of, parents_of, with_groupings
+from fertilis.flows.steps.core.need import has_need_alone, with_whole_need
 from fertilis.flows.steps.frames import AREA_YEAR, is_in, look_up
 from fertilis.schemas import core
 from fertilis.schemas.flagging import add_flag, only, pooled_flags, united
 from fertilis.schemas.table import Table
 
+# Demand satisfied is a ratio of two of these, so it is worked out again for the whole, and is not averaged.
+_NEED = ["unmet_need", "unmet_spacing", "unmet_limiting", "demand"]
+_OF_ALL_WOMEN = [*(f"{name}_all" for name in _NEED), "wanted_tfr"]
 _AVERAGED = {
-    core.DETERMINANTS: ["married", "cpr", "cpr_modern", "effectiveness", "ppi_months", "ppi_median", "abortion_rate"],
+    core.DETERMINANTS: [
+        *("married", "cpr", "cpr_modern", "effectiveness", "ppi_months", "ppi_median", "abortion_rate"),
+        *_NEED,
+        *_OF_ALL_WOMEN,
+    ],
     core.METHOD_MIX: ["prevalence"],
     core.TFR: ["tfr", "gfr", "cbr"],
     core.ASFR: ["asfr"],
@@ -30,7 +38,14 @@ _AVERAGED = {
 }
 _OF_ANY_SOURCE = core.DETERMINANTS, core.METHOD_MIX
 _COPIED = ["method", "ref_date", "window_years", "age_end", "file"]
-_INHERITED_FLAGS = "simulated", "projected", "provisional", "unit_assumed", "year_from_file_name"
+_INHERITED_FLAGS = (
+    "simulated",
+    "projected",
+    "provisional",
+    "unit_assumed",
+    "year_from_file_name",
+    "older_need_definition",
+)
 # The parts must have this share of the whole's women. Below the second share, the row is flagged.
 _ENOUGH, _NEARLY_ALL = 0.8, 0.98
 
@@ -49,8 +64,15 @@ def with_wholes(table: Table, rows: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     for depth in range(int(depths.max()), 0, -1):
         parts = _parts(table, rows, rows["geo_id"].map(depths) == depth, women, groupings, sizes)
         if len(parts):
-            rows = pd.concat([rows, _averages(table, parts)], ignore_index=True)
+            rows = _merged(table, pd.concat([rows, _averages(table, parts)], ignore_index=True))
     return rows
+
+
+def _merged(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """A whole may have a published row with need alone. It keeps those figures, and takes the others from its parts."""
+    if table != core.DETERMINANTS or not rows.duplicated(AREA_YEAR).any():
+        return rows
+    return rows.assign(flags=pooled_flags(rows, AREA_YEAR)).groupby(AREA_YEAR, as_index=False, sort=False).first()
 
 
 def _women(sizes: Sizes, groupings: pd.DataFrame) -> pd.Series:
@@ -69,8 +91,14 @@ def _parts(
     parts = rows[is_chosen & (rows["subgroup"] == "total") & (is_survey | (table in _OF_ANY_SOURCE))]
     parts = parts.assign(is_survey=is_survey, part_id=parts["geo_id"])
     parts["geo_id"] = parts["part_id"].map(parents_of(sizes.geography)).astype("str")
-    # A survey's country is worth having beside other sources. A fact sheet's state is not, if it was published too.
-    is_known = is_in(parts, rows, AREA_YEAR) | (~parts["is_survey"] & is_in(parts, rows, AREA_YEAR[1:]))
+
+    def is_among(wholes: pd.DataFrame) -> pd.Series:
+        """A survey's country is worth having beside other sources. A fact sheet's state is not, if published too."""
+        return is_in(parts, wholes, AREA_YEAR) | (~parts["is_survey"] & is_in(parts, wholes, AREA_YEAR[1:]))
+
+    is_known = is_among(rows)
+    if table == core.DETERMINANTS:
+        is_known &= has_need_alone(parts) | is_among(rows[~has_need_alone(rows)])
     parts = parts[~is_known]
     if parts.empty:
         return parts
@@ -81,14 +109,22 @@ def _parts(
     covered = in_groupings.merge(listed.rename(columns={"part_id": "grouping_id"}))
     parts = parts[~is_in(parts, covered, ["source", "year", "part_id"])]
 
-    samples = sizes.survey_regions
-    best, other = ("sample_wives", "sample_women") if table in _OF_ANY_SOURCE else ("sample_women", "sample_wives")
-    has_best = samples[best].notna().groupby(samples["source"]).transform("any")
-    samples = samples.assign(sample_size=samples[best].where(has_best, samples[other]))
-    shares = _shares(parts.drop_duplicates([*AREA_YEAR, "part_id"]), women, samples)
-    parts = parts.merge(shares, on=[*AREA_YEAR, "part_id"], suffixes=("", "_of_whole"))
+    key = [*AREA_YEAR, "part_id"]
+    each_once = parts.drop_duplicates(key)
+    shares = _shares(each_once, women, _sample_sizes(sizes.survey_regions, of_wives=table in _OF_ANY_SOURCE))
+    parts = parts.merge(shares, on=key, suffixes=("", "_of_whole"))
+    if table == core.DETERMINANTS:
+        of_all_women = _shares(each_once, women, _sample_sizes(sizes.survey_regions, of_wives=False))
+        parts = with_whole_need(parts).assign(weight_of_all=look_up(parts, of_all_women, key)["weight"])
     inherited = united(*(only(parts["flags"], name) for name in _INHERITED_FLAGS))
     return parts.assign(flags=united(inherited, parts["flags_of_whole"]))
+
+
+def _sample_sizes(samples: pd.DataFrame, of_wives: bool) -> pd.DataFrame:
+    """A survey that publishes only the other of the two sizes uses that."""
+    best, other = ("sample_wives", "sample_women") if of_wives else ("sample_women", "sample_wives")
+    has_best = samples[best].notna().groupby(samples["source"]).transform("any")
+    return samples.assign(sample_size=samples[best].where(has_best, samples[other]))
 
 
 def _shares(parts: pd.DataFrame, women: pd.Series, survey_regions: pd.DataFrame) -> pd.DataFrame:
@@ -122,7 +158,7 @@ def _averages(table: Table, parts: pd.DataFrame) -> pd.DataFrame:
     row_of_whole = parts.groupby(key, dropna=False).ngroup()
     wholes = parts[[*key, *(name for name in _COPIED if name in parts)]].assign(flags=pooled_flags(parts, key))
     for name in _AVERAGED[table]:
-        weight = parts["weight"].where(parts[name].notna())
+        weight = parts["weight_of_all" if name in _OF_ALL_WOMEN else "weight"].where(parts[name].notna())
         total_weight = weight.groupby(row_of_whole).transform("sum")
         total = (weight * parts[name]).groupby(row_of_whole).transform("sum")
         wholes[name] = (total / total_weight).where(total_weight >= _ENOUGH)

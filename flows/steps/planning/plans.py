@@ -7,7 +7,8 @@ each scenario:
 1. Choose each area's base year among its rounds, and list the aims (plan_inputs.py).
 2. Find the women of each target year (women.py).
 3. Solve TFR(t) / TFR(0) = the product of the ratios of Cm, Cc, Ci and Ca (transforms/targets.py).
-4. Share the users among methods, and among ages (plan_ages.py).
+4. Compare the prevalence with the demand that women state (demand.py).
+5. Share the users among methods, and among ages (plan_ages.py).
 
 Total fecundity is held constant, and so is every determinant that a target does not set.
 """
@@ -20,6 +21,7 @@ import pandas as pd
 from fertilis.flows.engine.step import Log, Tables, reads, step
 from fertilis.flows.steps.frames import AREA, by_age, look_up
 from fertilis.flows.steps.planning import plan_ages, plan_inputs
+from fertilis.flows.steps.planning.demand import with_demand
 from fertilis.flows.steps.planning.plan_inputs import PLAN
 from fertilis.flows.steps.planning.women import with_women
 from fertilis.schemas import core, results, work
@@ -47,6 +49,7 @@ def plans(
     original_model: pd.DataFrame = reads(work.ORIGINAL),
     fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
     mix: pd.DataFrame = reads(results.METHOD_MIX),
+    determinants: pd.DataFrame = reads(results.DETERMINANTS),
     married: pd.DataFrame = reads(core.MARRIED),
     own_targets: pd.DataFrame = reads(core.TARGETS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
@@ -70,8 +73,9 @@ def plans(
         base_ages = by_age(aims.assign(year=aims["base_year"]), age_rows)
         aims, women = with_women(aims, base_ages, married)
         plan = _aggregate(aims, settings.sterility)
+        judged = with_demand(_with_trend(plan, fertility), determinants)
         for tables in (
-            {results.PLAN: _with_trend(plan, fertility), results.PLAN_METHODS: _methods(scenario, plan, mix)},
+            {results.PLAN: judged, results.PLAN_METHODS: _methods(scenario, plan, mix)},
             plan_ages.age_specific(scenario, plan, base_ages, settings),
             plan_ages.base_fit(scenario, base, age_rows, settings),
             plan_ages.allocation(scenario, plan, base_ages["cpr"], women, settings, log),

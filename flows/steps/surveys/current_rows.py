@@ -9,6 +9,7 @@ from fertilis.schemas.defaults import AGE_GROUPS
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.project import Bongaarts
 from fertilis.schemas.women import CONTRACEPTIVES
+from fertilis.transforms import survey_need
 from fertilis.transforms.survey import Estimates, estimate
 from fertilis.transforms.survey_tallies import Asked, contributions, who_was_asked
 
@@ -21,9 +22,16 @@ def add_current(survey: Survey, breakdowns: list[Domains], window: int, settings
         message = "Wives or recent mothers were asked more or less often than other women, which would bias "
         survey.records.warn(f"{message}{' and '.join(uneven)}. That is left out.")
     sums = contributions(survey.women, window, settings.method_effectiveness)
+    women, need, ideal = survey.women, survey.women.need, survey.women.ideal_children
+    need_sums = survey_need.need_contributions(women, need, asked) if need else None
+    wanted_sums = survey_need.wanted_contributions(women, ideal, window) if ideal is not None else None
     for domains in breakdowns:
-        found = estimate(survey.women, sums, domains.of_woman, domains.factor, settings, survey.gfr_until)
-        if not survey.women.children:
+        found = estimate(women, sums, domains.of_woman, domains.factor, settings, survey.gfr_until)
+        if need_sums:
+            found.overall.update(survey_need.need_figures(women, need_sums, domains.of_woman, domains.factor))
+        if wanted_sums:
+            found.overall["wanted_tfr"] = survey_need.wanted_tfr(wanted_sums, domains.of_woman, found.by_age["asfr"])
+        if not women.children:
             _add_fertility(survey, domains, found, asked, window)
         _add_determinants(survey, domains, found, asked)
 
@@ -52,12 +60,13 @@ def _add_fertility(survey: Survey, domains: Domains, found: Estimates, asked: di
 
 def _add_determinants(survey: Survey, domains: Domains, found: Estimates, asked: dict[str, Asked]) -> None:
     extract = survey.records.extract
-    questions = ("births", "marriage", "married", "insusceptible", "amenorrhoeic", "abstaining")
+    questions = ("births", "marriage", "married", "insusceptible", "amenorrhoeic", "abstaining", "need", "ideal")
     overall = _with_flags(domains, *(asked[name] for name in questions)).assign(**found.overall)
     of_history = exposure_flags(overall["woman_years"], overall["fewest_woman_years"])
     of_births = flag("no_birth_history") if survey.women.children else of_history
+    older = flag("older_need_definition", bool(survey.women.need and survey.women.need.older_definition))
     strata = flag("strata_assumed", survey.strata_assumed)
-    add_rows(extract, "determinants", overall, of_births, few_women(overall["respondents"]), strata)
+    add_rows(extract, "determinants", overall, of_births, few_women(overall["respondents"]), strata, older)
     units = _with_flags(domains, asked["marriage"], asked["married"], asked["exposure"])
     ages = spread(units, "age", AGE_GROUPS, found.by_age)
     add_rows(extract, "married", ages, few_women(ages["respondents"]), keep=ages["married"].notna())

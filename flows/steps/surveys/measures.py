@@ -6,6 +6,7 @@ spread over several tables. A *tidy* table is one that the user wrote in this pa
 1. List the rounds.
 2. Fill each round's gaps: from the determinants, then the TFRs, the schedules, the method mix and the figures by age.
    It takes a figure from its own source, or else from a tidy table for the same area and year.
+   Need and demand are then completed from each other (core/need.py).
 3. Assume what is still missing and can be assumed, such as effectiveness, and flag that.
 
 results.determinants has the rounds as they are after stage 2. The models get them after stage 3. A round is `counted`
@@ -18,17 +19,19 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.core.need import OF_NEED, has_need_alone, with_whole_need, without_impossible_need
 from fertilis.flows.steps.core.schedule_rows import Schedules, schedules_in
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, finding_at, is_in, look_up, spread
 from fertilis.schemas import core, results, work
 from fertilis.schemas.defaults import AGE_GROUPS, TRADITIONAL_METHODS
+from fertilis.schemas.fields import NEED_FIGURES
 from fertilis.schemas.flagging import add_flag, add_flags, without
 from fertilis.schemas.project import Bongaarts
 from fertilis.schemas.publishers import DHS_API_LAYOUT
 from fertilis.transforms.arrays import Array, ratio
 
 _TIDY_LAYOUTS = ["determinants", "method_mix", "married", "tfr", "asfr"]
-_PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "ppi_median", "abortion_rate"]
+_PUBLISHED = ["married", "cpr", "cpr_modern", "ppi_months", "ppi_median", "abortion_rate", *NEED_FIGURES]
 # Among whom each proportion is taken. A denominator comes before the proportions that need it.
 _DENOMINATORS = {
     "married": "women",
@@ -57,12 +60,17 @@ def measures(
 ) -> Tables:
     mix, schedules = _with_effectiveness(mix, settings, log), schedules_in(asfr)
     tidy = sources["source"][sources["layout"].isin(_TIDY_LAYOUTS)]
-    rounds = _Rounds(_all_rounds(determinants, [mix, married], tidy), tidy)
-    rounds.fill(determinants, core.DETERMINANTS.figures)
+    need_alone = has_need_alone(determinants)  # no model uses need, so it makes no round by itself
+    determinants = without_impossible_need(determinants, determinants["source"].isin(tidy), log)
+    rounds = _Rounds(_all_rounds(determinants[~need_alone], [mix, married], tidy), tidy)
+    rounds.fill(determinants, [name for name in core.DETERMINANTS.figures if name not in OF_NEED])
+    rounds.fill_together(determinants, OF_NEED)
     rounds.fill(tfr, ["tfr", "cbr"])
     rounds.fill(schedules.units.assign(tfr=schedules.tfr), ["tfr"])
     _fill_from_mix(rounds, mix[mix["among"] == "married"], settings)
     ages = _fill_from_ages(rounds, married, schedules)
+    rounds.rows = with_whole_need(rounds.rows)
+    others = with_whole_need(determinants[need_alone & ~is_in(determinants, rounds.rows, AREA_YEAR)])
     completed = _with_assumptions(rounds.rows, ages, settings)
     of_dhs = completed["source"].isin(sources["source"][sources["layout"] == DHS_API_LAYOUT])
     completed["is_survey"] = of_dhs | ~completed["counted"]
@@ -70,7 +78,7 @@ def measures(
         work.MEASURES: completed,
         work.MEASURES_BY_AGE: spread(completed[AREA_YEAR], "age", AGE_GROUPS, _without_gaps(ages, completed)),
         work.MEASURED_YEARS: _years_to_compare(completed),
-        results.DETERMINANTS: rounds.rows.dropna(subset=_PUBLISHED, how="all"),
+        results.DETERMINANTS: pd.concat([rounds.rows, others]).dropna(subset=_PUBLISHED, how="all"),
         results.EXPOSURE: married.dropna(subset=["married", "cpr"], how="all"),
         results.METHOD_MIX: mix,
     }
@@ -108,6 +116,13 @@ class _Rounds:
             if lacking.any() and table[name].notna().any():
                 taken = self.take_rows(table[[*AREA_YEAR, "flags", name]].dropna(subset=name), lacking)
                 self.rows[name] = self.rows[name].fillna(taken[name])
+
+    def fill_together(self, table: pd.DataFrame, names: list[str]) -> None:
+        """For figures that must come from one source. A round that has any of them takes no more."""
+        given = table[[*AREA_YEAR, "flags", *names]].dropna(subset=names, how="all")
+        if len(given):
+            taken = self.take_rows(given, self.rows[names].isna().all(axis=1))
+            self.rows[names] = self.rows[names].fillna(taken[names])
 
 
 def _all_rounds(determinants: pd.DataFrame, others: list[pd.DataFrame], tidy: pd.Series) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from fertilis.flows.steps.frames import AREA, AREA_YEAR, by_age, look_up, spread
 from fertilis.flows.steps.surveys.borrowed import with_borrowed
 from fertilis.schemas import core, work
 from fertilis.schemas.defaults import AGE_GROUPS
-from fertilis.schemas.flagging import add_flag, has
+from fertilis.schemas.flagging import add_flag, has, without
 from fertilis.schemas.project import Bongaarts
 from fertilis.transforms import measured_models
 from fertilis.transforms.arrays import Array, Mask, ratio
@@ -131,6 +131,7 @@ def _rows(rounds: pd.DataFrame, indices: Indices, errors: pd.DataFrame, settings
         tn=ratio(tfr, indices.cm * indices.cc * indices.ca),
         phase=transition_phase(tfr),
     )
+    rows["flags"] = without(rows["flags"], "older_need_definition")  # no index rests on need
     own_errors = look_up(rows, errors, [*AREA_YEAR, "model"])
     for name in ("cm", "cc", "ci", "tf", "tfr_predicted"):
         relative_error = own_errors[f"{name}_cv"]

@@ -54,6 +54,8 @@ def test_every_file_is_recorded_and_a_second_check_changes_nothing(project, serv
         assert entry["address"].startswith(services.url) and entry["licence"] and entry["date"]
     assert any("subnational" in each and "page=3" in each for each in services.requests)
     assert set(pd.read_csv(next(project.extracts.glob("*/WPP*")))["Location"]) == {"Ghana"}
+    indicators = set(pd.read_csv(project.extracts / "downloads/dhs_surveys.csv")["IndicatorId"])
+    assert indicators >= {"FP_NADM_W_UNT", "FP_NADM_W_PDM", "PR_WTFR_W_WFR"}
     bank = pd.read_csv(project.extracts / "downloads/world_bank.csv")
     assert bank["2005"].tolist() == [4.4, 80] and bank.columns[-1] == "2022"
 
