@@ -32,6 +32,11 @@ _CHANGES_IN_BIRTHS = ", ".join(
 _INDICES_WITH_INTERVALS = ", ".join(
     f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
 )
+# Whole numbers take less room in the page.
+_NEED_PER_1000 = ", ".join(
+    f"round(1000 * {name})::INTEGER AS {name}"
+    for name in ("unmet_need", "unmet_spacing", "demand", "demand_satisfied", "demand_satisfied_modern")
+)
 
 # A column in LABELS is sent as a position in a list of texts.
 # Columns that seldom change come first, because repeats at the start of a row are not sent.
@@ -72,16 +77,8 @@ SECTIONS = {
     ),
     "determinants": Query(
         "source, year, round(married, 3) AS married, round(cpr, 3) AS cpr, round(cpr_modern, 3) AS modern,"
-        " round(ppi_months, 1) AS ppi, flags",
-        "results.determinants"
-        " WHERE coalesce(married, cpr, cpr_modern, ppi_months, ppi_median, abortion_rate) IS NOT NULL",
-    ),
-    "need": Query(
-        "source, flags, year, round(unmet_need, 3) AS unmet, round(unmet_spacing, 3) AS spacing,"
-        " round(demand, 3) AS demand, round(demand_satisfied, 3) AS satisfied,"
-        " round(demand_satisfied_modern, 3) AS modern, round(wanted_tfr, 1) AS wanted",
-        "results.determinants WHERE coalesce(unmet_need, demand, demand_satisfied, demand_satisfied_modern, wanted_tfr)"
-        " IS NOT NULL",
+        f" round(ppi_months, 1) AS ppi, flags, {_NEED_PER_1000}, round(wanted_tfr, 1) AS wanted_tfr",
+        "results.determinants",
     ),
     # The margin is that of a 95 % interval, per 1,000: 1.96 × 1000 standard errors.
     "mortality": Query(

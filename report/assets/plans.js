@@ -1,4 +1,6 @@
-// The sections on targets, and on the demand that women state.
+// The section on targets, and on the demand that women state.
+
+const WISHES = "What women want";
 
 function outlook({ status, tfr, trend, low, high }) {
   if (trend == null) return "–";
@@ -14,12 +16,6 @@ function targetsOf(area, subgroup) {
   return rows.map(({ scenario, year, tfr }) => ({ source: scenario, year, date: year + 0.5, tfr, kind: POINTS.target[0] }));
 }
 
-function plans(area, subgroup) {
-  const both = new DocumentFragment();
-  both.append(...[targets(area, subgroup), wishes(area, subgroup)].filter(Boolean));
-  return both;
-}
-
 function againstDemand({ demand, within_demand, status, cpr }) {
   if (demand == null) return "–";
   if (status === "already_met") return percent(demand);
@@ -27,11 +23,12 @@ function againstDemand({ demand, within_demand, status, cpr }) {
   return `${percent(demand)}: ${within_demand ? "within it" : beyond}`;
 }
 
-function targets(area, subgroup) {
+function plans(area, subgroup) {
   const areas = [area, ...partsOf(area)];
   const effort = (row) => ({ already_met: -1, unattainable: 2 })[row.status] ?? row.cpr - row.base_cpr;
   const rows = withNames(rowsAcross("plans", areas, subgroup)).sort((a, b) => (b.area === area.number) - (a.area === area.number) || a.scenario.localeCompare(b.scenario) || a.year - b.year || effort(b) - effort(a));
-  if (!rows.length) return null;
+  const wanted = wishes(area, subgroup);
+  if (!rows.length) return wanted && section(WISHES, "long", wanted);
   const verdict = (row) =>
     ({
       attainable: `Needs ${(100 * (row.cpr - row.base_cpr)).toFixed(1)} points more`,
@@ -67,31 +64,36 @@ function targets(area, subgroup) {
   ];
   // The plans of the area's parts are here too, and their flags are nowhere else on the page.
   const warnings = [...new Set(rows.flatMap(flagsIn))].filter(isMajor).map((flag) => paragraph(`${rows.every((row) => has(row, flag)) ? "" : "In some plans: "}${MEANINGS[flag]}`, "warning"));
-  return section("What the targets would take", "long", !several && paragraph(`Scenario: ${scenarioOf(rows[0])}`), warnings, table(headings, rows.map(cells)), note(notes), birthRates);
+  return section("What the targets would take", "long", !several && paragraph(`Scenario: ${scenarioOf(rows[0])}`), warnings, table(headings, rows.map(cells)), note(notes), birthRates, wanted && [element("h3", {}, WISHES), ...wanted]);
 }
 
 function wishes(area, subgroup) {
-  const rounds = rowsOf("need", area, subgroup);
+  const share = (per1000) => percent(per1000 == null ? null : per1000 / 1000);
+  const figures = [
+    ["Unmet need", "unmet_need", share],
+    ["Unmet need for spacing", "unmet_spacing", share],
+    ["Demand", "demand", share],
+    ["Demand satisfied", "demand_satisfied", share],
+    ["By modern methods", "demand_satisfied_modern", share],
+    ["Wanted TFR", "wanted_tfr", (value) => fixed(value, 1)],
+  ];
+  const rounds = rowsOf("determinants", area, subgroup).filter((row) => figures.some(([, key]) => row[key] != null));
   if (!rounds.length) return null;
-  const columns = [
-    ["Unmet need", "unmet", percent],
-    ["Unmet need for spacing", "spacing", percent],
-    ["Demand", "demand", percent],
-    ["Demand satisfied", "satisfied", percent],
-    ["By modern methods", "modern", percent],
-    ["Wanted TFR", "wanted", (value) => fixed(value, 1)],
-  ].filter(([, key]) => rounds.some((row) => row[key] != null));
-  const now = latest(rounds.filter((row) => row.unmet != null));
+  const isKnown = (key) => rounds.some((row) => row[key] != null);
+  const columns = figures.filter(([, key]) => isKnown(key));
+  const now = latest(rounds.filter((row) => row.unmet_need != null));
   const sentences = now && [
-    `In ${now.year}, ${percent(now.unmet)} of married women wanted to wait or to stop having children, but used no method.`,
-    now.demand != null && `If all of them used one, contraceptive use would be ${percent(now.demand)}.`,
+    `In ${now.year}, ${share(now.unmet_need)} of married women wanted to wait or to stop having children, but used no method.`,
+    now.demand != null && `If all of them used one, contraceptive use would be ${share(now.demand)}.`,
   ];
-  const figures = table(["Year", "Source", ...columns.map(([name]) => name)], rounds.map((row) => [row.year, row.source, ...columns.map(([, key, format]) => format(row[key]))]));
   const older = rounds.filter((row) => has(row, "older_need_definition")).map((row) => `${row.year}`);
-  const notes = [
-    rounds.some((row) => row.demand != null) && "Demand is the married women who use a method or have an unmet need.",
-    rounds.some((row) => row.wanted != null) && "The wanted TFR leaves out the births beyond the mother’s ideal number of children.",
-    older.length > 0 && `In ${listOf(older)}, unmet need follows an earlier definition.`,
+  return [
+    now && paragraph(sentences.filter(Boolean).join(" ")),
+    table(["Year", "Source", ...columns.map(([name]) => name)], rounds.map((row) => [row.year, row.source, ...columns.map(([, key, format]) => format(row[key]))])),
+    note([
+      isKnown("demand") && "Demand is the married women who use a method or have an unmet need.",
+      isKnown("wanted_tfr") && "The wanted TFR leaves out the births beyond the mother’s ideal number of children.",
+      older.length > 0 && `In ${listOf(older)}, unmet need follows an earlier definition.`,
+    ]),
   ];
-  return section("What women want", "long", now && paragraph(sentences.filter(Boolean).join(" ")), figures, note(notes));
 }
