@@ -7,7 +7,7 @@ import pytest
 from fertilis.schemas.women import Births
 from fertilis.transforms.survey_need import living_at_conception
 from model_survey import Read, model, stata
-from support import printed, shared
+from support import printed, quick_and_slow, shared
 
 FIGURES = ["unmet_spacing", "unmet_limiting", "unmet_need", "demand", "demand_satisfied", "demand_satisfied_modern"]
 OF_ALL = [f"{name}_all" for name in FIGURES]
@@ -52,6 +52,7 @@ def test_the_official_tables_of_the_model_survey(read, women):
     assert not found.warnings and row["flags"] == ""
 
 
+@pytest.mark.slow
 def test_the_error_of_unmet_need_is_that_of_any_proportion_of_wives(read, women):
     """If every user had an unmet need instead, its error would be the official one of prevalence."""
     found = read(women.assign(v626a=np.where(women["v312"] > 0, 1, 7), v312=0, v313=0)).row("determinants")
@@ -90,7 +91,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("figure", FAULTS)
+@pytest.mark.parametrize("figure", quick_and_slow(FAULTS))
 def test_a_fault_leaves_out_its_own_figures_alone(read, women, figure):
     edit, message = FAULTS[figure]
     found = read(edit(women))

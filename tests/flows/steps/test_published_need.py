@@ -58,7 +58,9 @@ def test_the_world_banks_indicators(project):
     ("file", "where", "published"),
     [
         ("india/nfhs/NFHS_5_Factsheets_Data.xls", "geo_id = 'IN'", (66.71, 9.42, 4.04)),
-        ("world/NFHS-5-States.csv", "geo_id = 'IN' AND year < 2019", (53.5, 12.9, 5.7)),
+        pytest.param(
+            "world/NFHS-5-States.csv", "geo_id = 'IN' AND year < 2019", (53.5, 12.9, 5.7), marks=pytest.mark.slow
+        ),
         pytest.param(
             "india/nfhs/NFHS_5_India_Districts_Factsheet_Data.xls",
             "geo_name = 'Nicobars'",
