@@ -42,7 +42,6 @@ class Codebook:
 
     patterns: dict[str, str]
     codes: dict[float, str]
-    labels_needed: bool = False  # a label that is not understood is then never taken for the standard one
 
     def meaning_of(self, label: str) -> str | None:
         if is_no_answer(label):

@@ -117,7 +117,7 @@ class Variable:
             if _NUMBER.fullmatch(label):
                 unlabelled = not self.is_text and not self.has_label(code)
                 return None if renumbered and unlabelled else codebook.codes.get(float(label))
-            standard = None if renumbered or codebook.labels_needed else codebook.codes.get(code)
+            standard = None if renumbered else codebook.codes.get(code)
             return codebook.meaning_of(label) or standard
 
         return {code: meaning(code) for code in self.levels.codes}

@@ -29,6 +29,7 @@ from fertilis.readers.tables.tidy_tables import (
     FROM_COUNTS,
     MEASURES,
     MOTHERS_KEYS,
+    NEED,
     ROLE_OF_FOREIGN_KEY,
     ROLE_OF_KEY,
     TIDY_TABLES,
@@ -296,8 +297,10 @@ def _assign_tables(found: TidyHeader, given: set[str], options: Reading) -> None
 
     # The determinants table holds a TFR and a CBR too, so the tfr table is needed only for its other measures.
     by_name = {table.name: table for table in found.tables}
-    if "tfr" in by_name and "determinants" in by_name and not present & {"gfr", "tfr_se"}:
-        del found.tables[by_name["tfr"]]
+    if "tfr" in by_name and "determinants" in by_name and not present & {"gfr", "tfr_se", "macb"}:
+        has_only_need = present & {*by_name["determinants"].main} <= {*NEED}  # its TFRs then stay the source "tfr"
+        if not has_only_need:
+            del found.tables[by_name["tfr"]]
 
 
 def _dividing_dimensions(given: set[str], present: set[str | None]) -> set[str]:

@@ -24,7 +24,7 @@ class Tidy(NamedTuple):
 
 
 _TOTALS = ("population", "women", "married_women")
-_NEED = ("unmet_need", "unmet_spacing", "unmet_limiting", "wanted_tfr")
+NEED = ("unmet_need", "unmet_spacing", "unmet_limiting", "wanted_tfr")
 TIDY_TABLES = (
     Tidy("population", ("sex", "age"), ("population",)),
     Tidy("mortality", (), ("q5", "imr", "q45_15")),
@@ -33,7 +33,7 @@ TIDY_TABLES = (
     Tidy(
         "determinants",
         (),
-        ("cpr", "tmfr", "effectiveness", "ppi_months", "abortion_rate", "cm", "cc", "ci", "ca", *_NEED),
+        ("cpr", "tmfr", "effectiveness", "ppi_months", "abortion_rate", "cm", "cc", "ci", "ca", *NEED),
         ("tfr", "cbr", *_TOTALS, "demand", "demand_satisfied"),
     ),
     Tidy("method_mix", ("contraceptive",), ("prevalence", "share"), ("effectiveness",)),

@@ -1,7 +1,7 @@
 // The sections on what an area's surveys and censuses show.
 
 function measured(area, subgroup) {
-  const rounds = rowsOf("determinants", area, subgroup);
+  const rounds = rowsOf("determinants", area, subgroup).filter((row) => (row.married ?? row.cpr ?? row.modern ?? row.ppi) != null);
   const models = [...grouped(rowsOf("measured", area, subgroup), (row) => row.model)].sort(([a], [b]) => rank(a) - rank(b));
   if (!models.length) return null;
   const columns = [

@@ -120,3 +120,13 @@ def test_impossible_need_is_refused(project):
         ["more than all married women", "more than all unmet", "Demand is less", "too high"], 2
     ):
         assert message in told.split(f"rates.csv, row {row},")[1].split("rates.csv")[0]
+
+
+def test_a_wanted_tfr_does_not_displace_the_mean_age(project):
+    project.write("rates.csv", "geo_id,year,tfr,wanted_tfr,macb\nA,2020,3,2.5,28").compute()
+    assert (project.value("SELECT macb FROM core.tfr"), row_of(project, "true")["wanted_tfr"]) == (28, 2.5)
+
+
+def test_a_table_of_tfrs_keeps_its_source_beside_a_wanted_tfr(project):
+    project.write("rates.csv", "geo_id,year,tfr,wanted_tfr\nA,2020,3,2.5").compute()
+    assert project.sql("SELECT source FROM results.fertility WHERE method = 'reported'")["source"].tolist() == ["tfr"]
