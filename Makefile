@@ -41,6 +41,7 @@ lowest: | $(BIN)/uv
 benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/persons.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/inferred_inputs.py
 	$(BIN)/python benchmarks/world.py

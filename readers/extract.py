@@ -49,16 +49,17 @@ class Extract:
     def adopt(self, other: "Extract") -> None:
         vars(self).update(vars(other))
 
-    def source(self, default_name: str, layout: str, suffix: str = "") -> str:
+    def source(self, default_name: str, layout: str, suffix: str = "", credit: str | None = None) -> str:
         """Records what the file was taken for, and returns the source's name.
 
-        `suffix` is added to a name from the settings, to tell apart several sources in one file.
+        `suffix` is added to a name from the settings, to tell apart several sources in one file. `credit` is the
+        file's own citation.
         """
         name = f"{self.options.name}{suffix}" if self.options.name else default_name
         if (name, layout) not in self.sources:
             self.sources[name, layout] = None
             declared = self.options.model_dump(include={"simulated", "citation", "set_aside_faults"})
-            declared["citation"] = declared["citation"] or CREDITS.get(layout)
+            declared["citation"] = declared["citation"] or credit or CREDITS.get(layout)
             self.add("sources", {"source": [name], "layout": layout} | declared)
         return name
 

@@ -26,6 +26,7 @@ from fertilis.readers.cubes.measures import COUNTS, RATES
 from fertilis.readers.cubes.times import DateStyle, time_in
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.sheet import Sheet, text_of
+from fertilis.readers.persons import layouts as persons
 from fertilis.readers.publishers import (
     brazil,
     census_india,
@@ -82,6 +83,7 @@ _ROLES = {
     "measure",
     "unit",
     *surveys.ROLES,
+    *persons.ROLES,
     *(role for layout in LAYOUTS for role in layout.required | layout.optional),
 }
 
@@ -113,6 +115,7 @@ def check_options(options: Reading) -> None:
             choices = ", ".join(name for name in (*DIMENSIONS, "measure", "unit", *MEASURES) if name in known)
             if setting == "columns":
                 choices += f"; or for a survey, {', '.join(sorted(surveys.ROLES))}"
+                choices += f"; or for a file of persons, {', '.join(persons.ROLES)}"
             raise refusal(
                 f'{setting} in fertilis.toml names "{unknown[0]}", which fertilis does not know.',
                 f"Use one of {choices}.",

@@ -55,7 +55,8 @@ CHILD_COUNTS = Table(
 )
 CHILDREN = Table(
     "core.children",
-    "A census's women by age, and their children. A subgroup such as sex=male is of the children.",
+    "A census's women by age, and their children. A subgroup such as sex=male is of the children. "
+    "A survey without a birth history is here too, scaled to its effective sample size.",
     f"{_AREA_YEAR} age",
     f"age_end ref_date women children_born children_surviving children_dead births {_TRACE}",
     CENSUS_DATE | MOTHERS_MEANINGS,
@@ -66,6 +67,13 @@ PARITIES = Table(
     f"{_AREA_YEAR} age parity",
     f"age_end or_more ref_date women {_TRACE}",
     CENSUS_DATE | {"women": "Women of this age and parity"},
+)
+SAMPLES = Table(
+    "core.samples",
+    "For each area and subgroup of a file of persons: its records, their precision, and the children who are linked.",
+    _AREA_YEAR,
+    f"ref_date records respondents record_weight design_effect share_linked {_TRACE}",
+    CENSUS_DATE | {"respondents": "Records of women aged 15-49"},
 )
 BIRTHS = Table(
     "core.births",
@@ -151,6 +159,7 @@ MEASURED = (
     CHILD_COUNTS,
     CHILDREN,
     PARITIES,
+    SAMPLES,
     BIRTHS,
     MORTALITY,
     TFR,

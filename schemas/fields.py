@@ -57,7 +57,8 @@ _IDENTITY = {
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
     "method": _text(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
-        "recent_births, pf_ratio, gompertz, itfr, xtfr, combined, birth_history, birth_history_trend or reported"
+        "own_children, own_children_pooled, recent_births, pf_ratio, gompertz, itfr, xtfr, combined, birth_history, "
+        "birth_history_trend or reported"
     ),
     "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
@@ -108,6 +109,12 @@ _POPULATION = {
     "sample_births": _amount("Births in the period in the sample, unweighted"),
     "years_before": Field("integer", "Years from the end of the period to the survey", 0),
     "q45_15": _amount("A woman's probability of dying between 15 and 60", 0.99),
+    "records": _amount("Persons in the file, unweighted"),
+    "record_weight": _amount("Σw² / Σw. A weighted count over this is the effective number of its records"),
+    "design_effect": _amount(
+        "The variance of the child-woman ratio, over what the children's records alone would give"
+    ),
+    "share_linked": _proportion("The proportion of children who are linked to a mother in their household"),
     "whipple": _amount("Whipple's index: 100 if no ages heap on 0 and 5, 500 if all do", 500.001),
     "myers": _amount("Myers' blended index: 0 if no last digit is preferred, 90 if all ages share one", 90.001),
     "un_index": _amount("The UN age-sex accuracy index, on the row for both sexes"),
@@ -273,10 +280,8 @@ _PLANNING = {
     "target_cbr": _amount("The crude birth rate aimed at", 100),
     "target_asfr": _amount("The age group's rate aimed at"),
     "required_cpr": _proportion("The prevalence that the target needs; null if none is enough"),
-    "base_demand": _proportion("Married women's demand in the base year: their use and their unmet need"),
-    "within_demand": Field(
-        "boolean", "Whether the plan's prevalence is at most base_demand; null if either is unknown"
-    ),
+    "base_demand": _proportion("Married women's demand in the base year: base_cpr plus their unmet need"),
+    "within_demand": Field("boolean", "Whether the plan's prevalence is at most base_demand; null if that is unknown"),
     "trend_tfr": _amount("Where the combined series stands in the target year; combined.project_to extends it"),
     "projected_tfr": _amount("The TFR that the target prevalence gives"),
     "lowest_tfr": _amount("The TFR if every married woman used a method"),
@@ -359,6 +364,12 @@ _WORKING = {
     "ages": Field("integer", "The place of a range of children's ages in age_errors.RANGES"),
     "roughness": _amount("The error of single ages of children, measured or else assumed"),
     "correlation": _number("The correlation of two errors"),
+    "mother_age": Field("integer", "The lower bound of the mothers' age group at the date of the births"),
+    "linked": _amount("Children who are linked to a mother"),
+    "sample_error": _amount(
+        "The error of ln TFR that a sample adds at all ages, beyond that of its children's records"
+    ),
+    "life_table": _text("The family of model life tables"),
     "entry": _text("All the settings of a [[source]], which tell it from the others"),
     "setting": _text("A setting, or one entry of it"),
     "obeyed": Field("boolean", "Whether the file's reader made use of the setting"),

@@ -19,8 +19,10 @@ Method = Literal[
     "combined",
     "benchmarked",
     "birth_history_trend",
+    "own_children_pooled",
     "reverse_survival_pooled",
     "child_0_6",
+    "own_children",
     "reverse_survival",
     "recent_births",
     "pf_ratio",
@@ -89,7 +91,7 @@ class Reading(Section):
     """How to read the files of a source."""
 
     name: Annotated[str, Field(min_length=1)] | None = None
-    table: TidyTable | None = None
+    table: TidyTable | Literal["persons"] | None = None
     sheet: Texts = []
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
@@ -114,6 +116,10 @@ class Reading(Section):
     district: str | None = None
     simulated: bool = False
     citation: str | None = None
+
+    @property
+    def may_be_of_persons(self) -> bool:
+        return self.table == "persons" or (self.table is None and {"age", "sex"} <= self.columns.keys())
 
 
 def _web_address(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fertilis.schemas import core, meta
+from fertilis.schemas import core, meta, work
 from fertilis.schemas.table import Table, tables_among
 
 # Stand-ins for `age` in raw.population.
@@ -24,6 +24,7 @@ FIGURE_COUNTS = replace(meta.FIGURE_COUNTS, name="raw.figure_counts")
 SOURCES = replace(core.SOURCES, name="raw.sources")
 ALIASES = replace(core.ALIASES, name="raw.aliases")
 COEFFICIENTS = replace(core.COEFFICIENTS, name="raw.coefficients")
+LINKED_CHILDREN = replace(work.LINKED_CHILDREN, name="raw.linked_children")
 # The rows of each core table that describes areas, which also know their column in the file.
 OF = {table: replace(table, name=f"raw.{table.short_name}", values=f"{table.values} column") for table in core.MEASURED}
 

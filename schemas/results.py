@@ -34,7 +34,7 @@ FERTILITY = Table(
     " as much as fertility: prefer the combined series, as results.indicators does.",
     f"{_AREA} method year",
     "ref_date tfr tfr_se tfr_low tfr_high gfr gfr_se cbr births women woman_years tfr_se_unshared benchmark flags"
-    " window_years",
+    " window_years share_linked",
     {
         "women": "Women aged 15-49 at the census, or for combined in that year if it is between two: the"
         " weight with which areas average to their parent"

@@ -12,7 +12,8 @@ BACK_PROJECTION = Table(
     "source geo_id subgroup age",
     "year ref_date children survival births_per_unit_tfr women_then population_then women misreporting "
     "mortality_error mortality_from pattern_error pattern_from unevenness seen_roughness likely_roughness is_register "
-    "usual_births women_10_19 women_15_24 women_20_29 women_25_34 flags",
+    "usual_births women_10_19 women_15_24 women_20_29 women_25_34 record_weight sample_error q45_15 life_table "
+    "flags",
 )
 BY_SINGLE_AGE = [f"age_{age}" for age in range(AGES_KEPT)]
 SINGLE_AGES = Table(
@@ -37,10 +38,19 @@ MOTHERS = Table(
     "work.mothers",
     "Each census area's women and their children, in every group from 15-19 to 45-49.",
     "source geo_id subgroup year age",
-    "ref_date women children_born children_dead births mean_parity proportion_dead flags",
+    "ref_date women children_born children_dead births mean_parity proportion_dead record_weight flags",
 )
 # The rates of a census's own births, by age at the birth, where they are enough to show a pattern.
 OWN_PATTERNS = replace(core.ASFR, name="work.own_patterns")
+LINKED_CHILDREN = Table(
+    "work.linked_children",
+    "Each census area's children of each age, by the age group that their mothers and all women had at their birth.",
+    "source geo_id subgroup year age mother_age",
+    "ref_date children linked women flags file row",
+)
+LINKED_PATTERNS = replace(core.ASFR, name="work.linked_patterns")
+OWN_CHILDREN_ASFR = replace(results.ASFR, name="work.own_children_asfr")
+OWN_CHILDREN_CHILDBEARING = replace(results.CHILDBEARING, name="work.own_children_childbearing")
 MEAN_AGES = replace(core.TFR, name="work.mean_ages")
 BRASS = replace(results.MORTALITY, name="work.brass")
 BIRTHS_ASFR = replace(results.ASFR, name="work.births_asfr")
@@ -49,10 +59,12 @@ BIRTHS_CHILDBEARING = replace(results.CHILDBEARING, name="work.births_childbeari
 # Parts of results.fertility.
 FROM_BIRTHS = replace(results.FERTILITY, name="work.from_births")
 CENSUS = replace(results.FERTILITY, name="work.census")
+OWN_CHILDREN = replace(results.FERTILITY, name="work.own_children")
 GIVEN = replace(results.FERTILITY, name="work.given")
 BENCHMARKED = replace(results.FERTILITY, name="work.benchmarked")
 COMBINED = replace(results.FERTILITY, name="work.combined")
 CENSUS_AGES = Table("work.census_ages", "The children behind each row of work.census.", CENSUS.key, "ages roughness")
+OWN_CHILDREN_AGES = replace(CENSUS_AGES, name="work.own_children_ages")
 COMBINED_PAIRS = Table(
     "work.combined_pairs",
     "How alike the errors of two years of the combined series are.",

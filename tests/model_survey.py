@@ -49,7 +49,7 @@ class Read:
             name = f"{path.parent.name}/{path.name}"
             return InputFile(path, name, "", status.st_size, status.st_mtime_ns, Reading(**settings), **more)
 
-        self.extract = read_file(file(path, births=births and file(births)), Bongaarts(), path.parent)
+        self.extract = read_file(file(path, partner=births and file(births)), Bongaarts(), path.parent)
         self.errors, self.warnings = (
             "\n".join(str(each) for each in self.extract.findings if each.severity == kind)
             for kind in ("error", "warning")

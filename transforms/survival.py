@@ -150,6 +150,11 @@ def _women_at_each_birth_date(women: Array, q45_15: Array, standard: Standard) -
     return _BIRTH_DATE_WEIGHTS @ np.stack(np.broadcast_arrays(*at_each_date), axis=-2)
 
 
+def mean_since_each_birth_date(by_period: Array) -> Array:
+    """Shapes: by_period (..., period); the result (..., child's age)."""
+    return np.cumsum(by_period @ _PERIOD_WEIGHTS.T, axis=-1) / (CHILD_AGES + 1)
+
+
 def population_at_each_birth_date(population: Array, children: Array, death_rate: Array) -> Array:
     """Those counted who were already born, plus the deaths since at a constant rate.
 

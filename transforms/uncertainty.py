@@ -37,9 +37,10 @@ class LogVariance(NamedTuple):
         return self.shared + self.unshared
 
 
-def misreporting(estimate: ReverseSurvival) -> Array:
+def misreporting(estimate: ReverseSurvival, record_weight: Array | float = 1) -> Array:
     """The standard deviation of the 15 yearly ln(TFR)s about a straight line, beyond what small counts explain."""
-    children = estimate.children + 0.5  # so that an age with nobody counts as scatter
+    records = estimate.children / np.asarray(record_weight)[..., None]
+    children = records + 0.5  # so that an age with nobody counts as scatter
     log_tfr = log(ratio(children, estimate.survival * estimate.births_per_unit_tfr))
     design = np.vander(CHILD_AGES, 2)  # a slope and an intercept
     fitted = log_tfr @ (design @ np.linalg.pinv(design))

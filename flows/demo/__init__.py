@@ -11,6 +11,7 @@ import pandas as pd
 
 from fertilis.flows.demo.census import CENSUS_YEARS, COUNTRY, Country, population_table, simulate_country, true_asfr
 from fertilis.flows.demo.papers import paper_tables
+from fertilis.flows.demo.persons import EDUCATION, simulate_persons
 from fertilis.flows.demo.questions import answers, true_cm
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.schemas.findings import FertilisError
@@ -18,6 +19,7 @@ from fertilis.schemas.project import SETTINGS_FILE
 from fertilis.warehouse.files.ownership import is_copy_of
 
 _WOMEN = 12_000
+_PERSONS_FOR_EACH_RECORD = 400
 _MARK = "truth/simulated_true_tfr.csv"
 
 
@@ -40,7 +42,7 @@ def write_demo(folder: Path) -> list[str]:
 
 
 def _write_files(folder: Path) -> None:
-    for name in ("truth", "extracts/simulated", "extracts/papers"):
+    for name in ("truth", "extracts/simulated", "extracts/persons", "extracts/papers"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     country = simulate_country()
     simulated = folder / "extracts" / "simulated"
@@ -58,6 +60,7 @@ def _write_files(folder: Path) -> None:
     _write(pd.concat(true_cm(country, year) for year in CENSUS_YEARS), folder / "truth" / "simulated_true_cm.csv")
     for name, table in tables.items():
         _write(table, simulated / f"simulated_{name}.csv")
+    _write_persons(country, folder)
     rounds = survey_rounds(country)
     for truth in rounds:
         write_round(
@@ -74,6 +77,21 @@ def _write_files(folder: Path) -> None:
         _write(table, folder / "extracts" / "papers" / f"{name}.csv")
     (folder / "simulated_districts.geojson").write_text(json.dumps(_map(country)), encoding="utf-8")
     shutil.copyfile(Path(__file__).parent / "demo.toml", folder / SETTINGS_FILE)
+
+
+def _write_persons(country: Country, folder: Path) -> None:
+    """A sample of the last census, without the questions that its table of women already has."""
+    year = CENSUS_YEARS[-1]
+    persons = simulate_persons(country, year, weight=_PERSONS_FOR_EACH_RECORD)
+    # The surveys have other true differences by education and residence, so this sample is divided in another way.
+    literacy = dict(zip(EDUCATION, ("illiterate", "literate"), strict=True))
+    persons["literacy"] = persons["education"].map(literacy)
+    columns = ["region", "household", "line", "mother_line", "sex", "age", "literacy", "weight"]
+    _write(persons[columns], folder / "extracts" / "persons" / f"simulated_persons_{year}.csv")
+    truth = [(f"literacy={literacy[level]}", multiple) for level, (_, multiple) in EDUCATION.items()]
+    _write(
+        pd.DataFrame(truth, columns=["subgroup", "true_tfr_over_total"]), folder / "truth/simulated_true_literacy.csv"
+    )
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

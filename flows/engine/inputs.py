@@ -1,6 +1,7 @@
 """Finding a project's input files and taking their fingerprint. Light, so that a rerun starts fast."""
 
 import os
+import re
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,7 +13,14 @@ from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.project import Project
 from fertilis.readers.formats import limits
 from fertilis.readers.formats.maps import is_map, is_part_of_a_shapefile
-from fertilis.readers.formats.signatures import HEAD_BYTES, birth_history_beside, kind_of, may_be_survey, of_same_mics
+from fertilis.readers.formats.signatures import (
+    HEAD_BYTES,
+    birth_history_beside,
+    codebook_beside,
+    kind_of,
+    may_be_survey,
+    of_same_mics,
+)
 from fertilis.schemas.downloads import RECORD, read_record
 from fertilis.schemas.findings import DataError, Finding, listed
 from fertilis.schemas.project import SETTINGS_FILE, Reading
@@ -21,7 +29,9 @@ from fertilis.warehouse.files.hashes import digest, file_digest
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".filepart", ".tmp"}
 _DOCUMENTS = {".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".do", ".dct", ".map", ".frq", ".frw", ".sps", ".sas"}
-_NOT_DATA = _DOCUMENTS | _UNFINISHED
+_NOT_DATA = _DOCUMENTS | _UNFINISHED | {".rtf"}
+# As in "Read me_Ghana_MICS6.txt", and in French, Spanish and Portuguese.
+_NOTES = re.compile(r"^(notes|licen[sc]e)$|(?<![a-z])(read|lisez|l[eé]a|leia)[ _-]?(me|moi)(?![a-z])")
 
 
 class InputFile(NamedTuple):
@@ -33,8 +43,8 @@ class InputFile(NamedTuple):
     size: int
     modified: int
     options: Reading
-    births: "InputFile | None" = None  # the birth history that is read with this women's file
-    read_with: str | None = None  # the women's file that this birth history is read with
+    partner: "InputFile | None" = None  # a MICS birth history or an IPUMS codebook, which is read with this file
+    read_with: str | None = None  # the file whose partner this is
 
 
 class Scan(NamedTuple):
@@ -60,7 +70,7 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
             if settle and _time_left(project, path, status):
                 unsettled.append(name)
                 continue
-            _check_size(path, status.st_size)
+            _check_size(path, status.st_size, options)
             sha256 = file_digest(path)
         except OSError as error:
             findings.append(Finding("error", f"It cannot be read: {error.strerror}.", "Restore or remove it.", name))
@@ -76,15 +86,36 @@ def scan_inputs(project: Project, settle: bool = False) -> Scan:
 
 
 def _paired(files: list[InputFile]) -> list[InputFile]:
-    """A MICS survey comes as two files."""
-    for women_at, women in enumerate(files):
-        if "wm" not in women.path.name.lower():
-            continue
-        for other_at, other in enumerate(files):
-            if birth_history_beside(women.path, other.path):
-                files[women_at] = women._replace(births=other)
-                files[other_at] = other._replace(read_with=women.name)
+    """A MICS survey comes as two files, and so does an IPUMS extract."""
+    codebooks: dict[object, int] = {file.path: at for at, file in enumerate(files) if file.path.suffix == ".xml"}
+    for at, file in enumerate(files):
+        if (codebook_at := codebooks.get(codebook_beside(file.path))) is not None and _has_codebook(file.path):
+            files[at] = file._replace(partner=files[codebook_at])
+            files[codebook_at] = files[codebook_at]._replace(read_with=file.name)
+        for other_at, other in enumerate(files if "wm" in file.path.name.lower() else ()):
+            if birth_history_beside(file.path, other.path):
+                files[at] = file._replace(partner=other)
+                files[other_at] = other._replace(read_with=file.name)
     return files
+
+
+def _has_codebook(data: Path) -> bool:
+    with suppress(OSError):
+        if codebook := codebook_beside(data):
+            with Path(codebook).open("rb") as file:
+                return kind_of(file.read(HEAD_BYTES)) == "ddi"
+    return False
+
+
+def _add_codebooks(readings: dict[Path, list[Reading]]) -> None:
+    """A [[source]] may name an extract by either of its files. The settings are then those of its data."""
+    for codebook in [path for path in readings if path.suffix == ".xml"]:
+        for data in codebook.parent.iterdir():
+            is_unnamed = readings.get(data, [Reading()]) == [Reading()]
+            if codebook_beside(data) == codebook and is_unnamed and readings[codebook] != [Reading()]:
+                readings[data] = readings[codebook]
+    for data in [path for path in readings if _has_codebook(path)]:
+        readings[Path(str(codebook_beside(data)))] = [Reading()]
 
 
 def _time_left(project: Project, path: Path, status: os.stat_result) -> float:
@@ -146,6 +177,7 @@ def _readings(project: Project, findings: list[Finding]) -> dict[Path, list[Read
             skipped.append(_name(project, path))
         else:
             readings[path] = [Reading()]
+    _add_codebooks(readings)
     for women in [path for path in readings if path.stem.lower() == "wm"]:
         for path in [path for path in readings if of_same_mics(women, path)]:
             findings.append(Finding("note", "Not read: MICS needs only wm and bh.", file=_name(project, path)))
@@ -216,13 +248,12 @@ def _not_data(path: Path) -> bool:
     if suffix == ".json":
         with suppress(OSError), path.open("rb") as file:
             return kind_of(file.read(HEAD_BYTES)) != "json_stat"
-    return suffix in _NOT_DATA or (
-        suffix in ("", ".txt") and path.stem.lower() in ("readme", "notes", "license", "licence")
-    )
+    return suffix in _NOT_DATA or (suffix in ("", ".txt") and bool(_NOTES.search(path.stem.lower())))
 
 
-def _check_size(path: Path, size: int) -> None:
+def _check_size(path: Path, size: int, readings: list[Reading]) -> None:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     is_large_kind = may_be_survey(head) or kind_of(head) in ("gzip", "zip")
+    is_large_kind |= _has_codebook(path) or any(each.may_be_of_persons for each in readings)
     limits.check_size(size, limits.SURVEY_BYTES if is_large_kind else limits.TABLE_BYTES)

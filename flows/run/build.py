@@ -117,7 +117,7 @@ def _files(scan: Scan, outputs: Sequence[Output]) -> list[dict[str, Any]]:
     for file, output in zip(scan.files, outputs, strict=False):  # the files' outputs come first
         if "raw.sources" not in output.tables:
             continue
-        read_together = [file, file.births] if file.births else [file]
+        read_together = [file, file.partner] if file.partner else [file]
         for row in read_arrow("raw.sources", [output.tables["raw.sources"].path]).to_pylist():
             for each in read_together:
                 earlier = files.get((each.name, row["source"]))

@@ -8,10 +8,12 @@ from pathlib import Path, PurePosixPath
 from fertilis.flows.engine.hashes import code_hash
 from fertilis.flows.engine.inputs import InputFile
 from fertilis.flows.engine.store import Output, Store
+from fertilis.flows.steps.persons.tabulate import tabulate_persons
 from fertilis.flows.steps.surveys.tabulate_survey import tabulate_survey
 from fertilis.readers.extract import Extract
 from fertilis.readers.formats.containers import DAMAGED, Item, items_in
 from fertilis.readers.formats.records import holds_records
+from fertilis.readers.persons.files import advice_for_persons, codebook_of, lone_codebook, open_persons
 from fertilis.readers.recognise import check_options
 from fertilis.readers.surveys.files import birth_history_of, read_survey
 from fertilis.readers.surveys.survey import NotWomensFile
@@ -23,7 +25,7 @@ from fertilis.warehouse.files.hashes import digest
 
 def read_or_reuse(file: InputFile, settings: Bongaarts, store: Store, force: bool) -> Output:
     started, name = time.perf_counter(), f"read {file.name}"
-    partners = file.read_with, file.births and file.births.sha256
+    partners = file.read_with, file.partner and file.partner.sha256
     key = digest(code_hash(), file.name, file.sha256, file.options.model_dump_json(), partners)
     # Only a survey depends on the model settings, through the jackknife errors of its indices.
     survey_key = digest(key, settings.model_dump_json(exclude={"total_fecundity", "default_effectiveness"}))
@@ -40,7 +42,8 @@ def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
     try:
         check_options(file.options)
         with ExitStack() as stack:
-            items = [item for each in files for item in stack.enter_context(items_in(each.path, each.name))]
+            opened = (items_in(each.path, each.name, file.options.may_be_of_persons) for each in files)
+            items = [item for each in opened for item in stack.enter_context(each)]
             _read_items(items, extract, settings, scratch)
     except DataError as error:
         extract.report(error.findings)
@@ -58,36 +61,53 @@ def read_file(file: InputFile, settings: Bongaarts, scratch: Path) -> Extract:
 
 
 def _read_together(file: InputFile) -> list[InputFile]:
-    """A MICS birth history is read by the task of its women's file, and its own task reads nothing."""
+    """A birth history or a codebook is read by the task of the file that it belongs to. Its own task reads nothing."""
     if file.read_with:
         return []
-    return [file, file.births] if file.births else [file]
+    return [file, file.partner] if file.partner else [file]
 
 
 def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratch: Path) -> None:
-    """An item is a file, or a member of an archive. `surveys` has each women's file, with its birth history if any."""
-    surveys = {item: birth_history_of(item, items) for item in items if holds_records(item, scratch)}
-    others, has_women = {}, False
-    for item in (item for item in items if item not in surveys.values()):
+    """An item is a file, or a member of an archive."""
+    partners = {item: codebook_of(item, items) or birth_history_of(item, items) for item in items}
+    others, has_records = {}, False
+    for item in (item for item in items if item not in partners.values()):
         extract.place = item.name
         try:
-            if item in surveys:
-                tabulate_survey(read_survey(item, surveys[item], extract, scratch), extract, settings)
-            elif "metadata" in PurePosixPath(item.name).name.lower():
-                _read_if_possible(item, extract, scratch)
-            else:
-                read_tables(item, extract, scratch)
+            has_records |= _read_item(item, partners[item], extract, settings, scratch)
         except (NotWomensFile, NotATable) as error:
             others[item.name] = error.findings[0]
-            continue
         except DataError as error:
             extract.report(error.findings)
-        has_women |= item in surveys
+            has_records |= item.kind in ("stata", "spss")
     # A survey's archive may hold its other files, and notes.
     for name, finding in others.items():
         place = finding.file or name
         unread = Finding("note", f"Not read. {finding.message}", file=place)
-        extract.report([unread if has_women else replace(finding, file=place)])
+        extract.report([unread if has_records else replace(finding, file=place)])
+
+
+def _read_item(item: Item, partner: Item | None, extract: Extract, settings: Bongaarts, scratch: Path) -> bool:
+    """Returns whether it had records of persons or of respondents."""
+    if item.kind == "ddi":
+        raise lone_codebook()
+    with open_persons(item, partner, extract, scratch) as persons:
+        if persons:
+            tabulate_persons(persons, extract, scratch)
+            return True
+    try:
+        if holds_records(item, scratch):
+            tabulate_survey(read_survey(item, partner, extract, scratch), extract, settings)
+            return True
+        if "metadata" in PurePosixPath(item.name).name.lower():
+            _read_if_possible(item, extract, scratch)
+        else:
+            read_tables(item, extract, scratch)
+    except DataError as error:
+        if advice := advice_for_persons(item, extract, scratch):
+            raise type(error)([advice]) from None
+        raise
+    return False
 
 
 def _read_if_possible(item: Item, extract: Extract, scratch: Path) -> None:

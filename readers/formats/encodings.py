@@ -48,7 +48,7 @@ def encoding_of(path: Path, chosen: str | None) -> tuple[str, list[Finding]]:
     """The file's encoding, and any warning about it. `chosen` is the setting."""
     with path.open("rb") as raw:
         sample = raw.read(_SAMPLE_BYTES)
-    marked = _evident_encoding(sample[:_OPENING_BYTES])
+    marked = evident_encoding(sample[:_OPENING_BYTES])
     if not marked and not chosen and b"\0" in sample[:_OPENING_BYTES]:
         raise not_text()
     encoding = marked or chosen or "utf-8"
@@ -88,7 +88,7 @@ def _advice(sample: bytes) -> str:
     )
 
 
-def _evident_encoding(head: bytes) -> str | None:
+def evident_encoding(head: bytes) -> str | None:
     """The one that a byte order mark shows; or UTF-16 without a mark, where Latin text has every other byte zero."""
     for mark, name in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):

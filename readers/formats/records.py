@@ -25,7 +25,7 @@ from fertilis.schemas.project import Reading
 
 Columns = dict[str, NDArray[Any]]
 Labels = dict[str, dict[Any, str]]
-_BLANK = re.compile(r"|\.[a-z]?|NA|NaN|nan|<NA>|NULL|#NULL!")  # as Stata, R, pandas and SPSS write it
+BLANK = re.compile(r"|\.[a-z]?|NA|NaN|nan|<NA>|NULL|#NULL!")  # as Stata, R, pandas and SPSS write it
 
 
 class RecordFile(Protocol):
@@ -116,7 +116,7 @@ def _decoded(column: pa.ChunkedArray, comma: bool = False) -> NDArray[Any]:
         return column.cast(pa.float64(), safe=False).to_numpy().copy()
     encoded = column.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
     texts = pd.Series(encoded.dictionary.to_pylist(), dtype=object).str.strip()
-    texts = texts.mask(texts.str.fullmatch(_BLANK), "")
+    texts = texts.mask(texts.str.fullmatch(BLANK), "")
     numbers = pd.to_numeric(texts.str.replace(",", ".") if comma else texts, errors="coerce")
     distinct = numbers.to_numpy(float) if (numbers.notna() | (texts == "")).all() else texts.to_numpy(object)
     return distinct[np.asarray(encoded.indices)]

@@ -5,7 +5,7 @@ import re
 from pathlib import PurePath
 from typing import Literal
 
-Kind = Literal["gzip", "zip", "xls", "parquet", "stata", "spss", "document", "pc_axis", "json_stat", "text"]
+Kind = Literal["gzip", "zip", "xls", "parquet", "stata", "spss", "document", "pc_axis", "json_stat", "ddi", "text"]
 
 HEAD_BYTES = 2**14
 _MAGIC: dict[bytes, Kind] = {
@@ -22,6 +22,7 @@ _MAGIC: dict[bytes, Kind] = {
     b"\xff\xd8\xff": "document",
 }
 _PC_AXIS = re.compile(rb"(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX|SUBJECT-\w+|TITLE) *=")
+_DDI = re.compile(rb"<(\w+:)?codeBook\b")
 _JSON_STAT = re.compile(rb'"(dimension|value)"\s*:\s*[\[{]')
 _MAP = re.compile(rb'"(FeatureCollection|Feature|Topology|features|arcs)"')
 _OLD_STATA_RELEASES = (110, 111, 113, 114, 115)
@@ -30,6 +31,7 @@ _SURVEY_VARIABLE = re.compile(rb"\b(?:[mh]?v00[058]|v011|b3[_$.]01|wmweight|wdo[
 # The files of a MICS survey are known by these names.
 _MICS_WOMEN = re.compile(r"(?<![a-z])wm(?![a-z])")
 _OTHER_MICS_FILE = re.compile(r"(hh|hl|ch|mn|fs|tn|fg|mm)\.(sav|dta)")
+_EXTRACT = re.compile(r"(.+)\.(?:dat|csv|dta|sav|parquet)(?:\.gz)?", re.IGNORECASE)
 
 
 def kind_of(head: bytes) -> Kind:
@@ -39,6 +41,8 @@ def kind_of(head: bytes) -> Kind:
     text = head.removeprefix(codecs.BOM_UTF8).lstrip()
     if _PC_AXIS.match(text):
         return "pc_axis"
+    if text.startswith(b"<") and _DDI.search(text):
+        return "ddi"
     if text.startswith(b"{") and _JSON_STAT.search(text) and not _MAP.search(text):
         return "json_stat"
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "text")
@@ -57,6 +61,12 @@ def birth_history_beside(women: PurePath, other: PurePath) -> bool:
     """As bh.sav is beside wm.sav, or Ghana_BH.dta beside Ghana_WM.dta."""
     expected, changes = _MICS_WOMEN.subn("bh", women.name.lower())
     return bool(changes) and other.parent == women.parent and other.name.lower() == expected
+
+
+def codebook_beside(data: PurePath) -> PurePath | None:
+    """Where the codebook of an IPUMS extract would be: usa_00001.xml for usa_00001.dat.gz."""
+    found = _EXTRACT.fullmatch(data.name)
+    return data.with_name(f"{found[1]}.xml") if found else None
 
 
 def of_same_mics(women: PurePath, other: PurePath) -> bool:

@@ -1,6 +1,6 @@
 """A few columns of an SPSS file, through ReadStat."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +26,10 @@ class SpssFile:
         _, self._meta = self._call(metadataonly=True)
         self.names: list[str] = self._meta.column_names
         self.descriptions = {name: self._text(label or "") for name, label in self._meta.column_names_to_labels.items()}
-        self._labels = {
+        self.labels = {
             name: {code: self._text(label) for code, label in labels.items()}
             for name, labels in self._meta.variable_value_labels.items()
         }
-        limits.check_shape(self._meta.number_rows or 0, 1)
 
     def _call(self, **options: Any) -> Any:
         import pyreadstat  # slow to import, and only SPSS files need it
@@ -60,14 +59,19 @@ class SpssFile:
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
         return np.array([*map(self._text, distinct), ""], dtype=object)[codes]  # a null's code, -1, picks the ""
 
-    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
-        blocks: dict[str, list[NDArray[Any]]] = {name: [] for name in wanted}
-        done, count = 0, _ROWS_AT_ONCE
-        while count == _ROWS_AT_ONCE:
-            block, _ = self._call(usecols=list(wanted), row_offset=done, row_limit=_ROWS_AT_ONCE)
-            for name in wanted:
-                blocks[name].append(self._column(name, block[name]))
-                count = len(block[name])
+    def blocks(self, wanted: Collection[str], rows: int = _ROWS_AT_ONCE) -> Iterator[dict[str, NDArray[Any]]]:
+        """The wanted columns, so many rows at a time."""
+        done, count = 0, rows
+        while count == rows:
+            block, _ = self._call(usecols=list(wanted), row_offset=done, row_limit=rows)
+            count = max(map(len, block.values()), default=0)
             done += count
-            limits.check_shape(done, 1)
-        return {name: np.concatenate(blocks.pop(name)) for name in wanted}, self._labels
+            yield {name: self._column(name, block.pop(name)) for name in wanted}
+
+    def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
+        limits.check_shape(self._meta.number_rows or 0, 1)
+        blocks: list[dict[str, NDArray[Any]]] = []
+        for block in self.blocks(wanted):
+            limits.check_shape(len(blocks) * _ROWS_AT_ONCE, 1)  # a file need not state its rows
+            blocks.append(block)
+        return {name: np.concatenate([block.pop(name) for block in blocks]) for name in wanted}, self.labels

@@ -13,7 +13,7 @@ A file has three parts, which are read in order:
 Long strings (strL) are stored apart from the rows, and are not read. All of Stata's missing values become NaN.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
@@ -58,7 +58,7 @@ def _damaged() -> DataError:
 
 
 class StataFile:
-    """Formats 113 to 119, which are those of Stata 8 and later. `read` can be called once."""
+    """Formats 113 to 119, which are those of Stata 8 and later. It can be read only once."""
 
     first_row = 1
     settings: tuple[str, ...] = ("encoding",)
@@ -103,7 +103,6 @@ class StataFile:
     def _check_shape(self, variables: int) -> None:
         if not 0 < variables <= limits.SURVEY_VARIABLES:
             raise refusal(f"The file must have 1 to {limits.SURVEY_VARIABLES:,} variables.", "Keep only those needed.")
-        limits.check_shape(self.rows, 1)
 
     def _plain_header(self, release: int) -> tuple[list[str], list[str], list[str]]:
         """Each variable's type, its name, and the name of its value labels."""
@@ -167,28 +166,47 @@ class StataFile:
 
     def read(self, wanted: Collection[str]) -> tuple[dict[str, NDArray[Any]], dict[str, dict[Any, str]]]:
         """The wanted columns, and their value labels."""
+        limits.check_shape(self.rows, 1)
+        chosen = self._chosen(wanted)
+        blocks = list(self._records(chosen))
+        records = np.concatenate(blocks, dtype=blocks[0].dtype)
+        return {name: self._decoded(records[name]) for name in chosen}, self._labels_of(chosen)
+
+    def blocks(self, wanted: Collection[str]) -> Iterator[dict[str, NDArray[Any]]]:
+        """The wanted columns, some rows at a time."""
+        chosen = self._chosen(wanted)
+        for records in self._records(chosen):
+            yield {name: self._decoded(records[name]) for name in chosen}
+
+    def labels(self, wanted: Collection[str]) -> dict[str, dict[Any, str]]:
+        """The value labels, without reading the rows."""
+        self._skip_to(self._position + self.rows * sum(dtype.itemsize for dtype in self._types))
+        return self._labels_of(self._chosen(wanted))
+
+    def _chosen(self, wanted: Collection[str]) -> dict[str, int]:
+        """The position of each of these variables that can be read."""
         chosen = {name: at for at, name in enumerate(self.names) if name in wanted and self._types[at].kind != "V"}
         if not chosen or min(dtype.itemsize for dtype in self._types) == 0:
             raise _damaged()
-        records = self._records(chosen)
-        tables = self._value_labels()
-        labels = {name: tables.get(self._label_names[at], {}) for name, at in chosen.items()}
-        return {name: self._decoded(records[name]) for name in chosen}, labels
+        return chosen
 
-    def _records(self, chosen: dict[str, int]) -> NDArray[Any]:
-        """A structured array of the chosen variables, which are given by name and position."""
+    def _records(self, chosen: dict[str, int]) -> Iterator[NDArray[Any]]:
+        """Structured arrays of the chosen variables. The first is empty, so that there is always one."""
         sizes = [dtype.itemsize for dtype in self._types]
         row_bytes = sum(sizes)
         starts = np.cumsum([0, *sizes])
         picked = np.concatenate([np.arange(starts[at], starts[at + 1]) for at in chosen.values()])
+        record_type = [(name, self._types[at]) for name, at in chosen.items()]
+        yield np.empty(0, record_type)
         rows_at_once = max(_BLOCK // row_bytes, 1)
-        blocks = [np.empty((0, len(picked)), dtype=np.uint8)]
         for done in range(0, self.rows, rows_at_once):
             rows = min(rows_at_once, self.rows - done)
             block = np.frombuffer(self._bytes(rows * row_bytes), dtype=np.uint8).reshape(rows, row_bytes)
-            blocks.append(block.take(picked, axis=1))
-        record_type = [(name, self._types[at]) for name, at in chosen.items()]
-        return np.concatenate(blocks).view(record_type)[:, 0]  # each row of bytes is one record
+            yield block.take(picked, axis=1).view(record_type)[:, 0]  # each row of bytes is one record
+
+    def _labels_of(self, chosen: dict[str, int]) -> dict[str, dict[Any, str]]:
+        tables = self._value_labels()
+        return {name: tables.get(self._label_names[at], {}) for name, at in chosen.items()}
 
     def _value_labels(self) -> dict[str, dict[float, str]]:
         """Each table of value labels, by its name."""

@@ -49,7 +49,7 @@ def parse_sex(cell: Any, beside: frozenset[str] = frozenset()) -> str:
 # Rounds and publishers name the same levels differently.
 _LEVELS = {
     "residence": {word: level.partition("=")[2] for word, level in RESIDENCE_WORDS.items()},
-    "education": {"none": "no education"},
+    "education": dict.fromkeys(("none", "no education, preschool"), "no education"),
     "wealth": {"lowest": "poorest", "second": "poorer", "fourth": "richer", "highest": "richest"},
 }
 

@@ -8,6 +8,8 @@ const METHODS = {
   benchmarked: ["Children counted, benchmarked", "#5bb3d1"],
   reverse_survival_pooled: ["Children counted, five-year periods", "#3c8d5a"],
   child_0_6: ["Children counted, ages 0-6", "#8a5fb0"],
+  own_children_pooled: ["Own children, five-year periods", "#2a9d9a"],
+  own_children: ["Own children, single years", "#a8cf8e"],
   reverse_survival: ["Children counted, single years", "#c9a24a"],
   recent_births: ["Census, births last year", "#8795a0"],
   pf_ratio: ["Census, P/F ratio", "#b9770e"],

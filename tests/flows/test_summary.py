@@ -17,7 +17,7 @@ def fits_a_screen(summary):
 
 def test_the_demos_summary(demo):
     summary = demo.last.out.partition("\n\nWrote ")[0]
-    assert fits_a_screen(summary) and "Read 14 files" in summary and "describe no real population" in summary
+    assert fits_a_screen(summary) and "Read 15 files" in summary and "describe no real population" in summary
     assert "trend_borrowed" not in summary and " rows" not in summary
     status = " ".join(command("status", demo.folder).out.split())
     rows = demo.value("SELECT count(*) FROM results.fertility")

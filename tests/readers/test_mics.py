@@ -54,6 +54,7 @@ def test_loose_or_zipped_beside_a_census(mics, project, tmp_path):
     women, births = write_mics(project.extracts / FOLDER, *mics[6])
     shutil.copyfile(births, women.with_name("hh.sav"))
     shutil.make_archive(project.extracts / "download", "zip", project.extracts, FOLDER)
+    women.with_name("Read me_Ghana_MICS6.txt").write_text("These are the datasets.\nPlease send us your reports.\n")
     project.write("census.csv", census("GHA", "2015-07-01", 50_000))
     project.settings('[[source]]\nname = "zipped"\npath = "download.zip"').run()
     query = "SELECT source, q5 FROM results.mortality WHERE geo_id = 'GHA' AND subgroup = 'total' AND year = 2015"

@@ -20,7 +20,14 @@ from fertilis.schemas.countries.world import Nation, nation_coded, nation_in_dhs
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.names import words
 from fertilis.schemas.project import SETTINGS_FILE
-from fertilis.schemas.publishers import DHS_LAYOUTS, MICS_LAYOUT, OFFICE_LAYOUT, PUBLISHED_LAYOUTS
+from fertilis.schemas.publishers import (
+    DHS_LAYOUTS,
+    IPUMS_LAYOUT,
+    MICS_LAYOUT,
+    OFFICE_LAYOUT,
+    PERSONS_LAYOUT,
+    PUBLISHED_LAYOUTS,
+)
 
 # A table is of countries if this share of its largest areas are. Half the codes of US states are also countries'.
 _MOSTLY = 0.75
@@ -134,11 +141,11 @@ def _free_id(spelling: _Spelling, meanings: Mapping[str, Nation | None]) -> str:
 
 
 def _rank(layouts: set[str]) -> int:
-    if layouts <= PUBLISHED_LAYOUTS | {MICS_LAYOUT}:
+    if layouts <= PUBLISHED_LAYOUTS | {MICS_LAYOUT, IPUMS_LAYOUT}:
         return _PUBLISHER
     if layouts <= DHS_LAYOUTS:
         return _SURVEY
-    if layouts == {OFFICE_LAYOUT}:
+    if layouts in ({OFFICE_LAYOUT}, {PERSONS_LAYOUT}):
         return _OFFICE
     if layouts == {"mortality"}:  # which has no results of its own, and is useless apart from its census
         return _MORTALITY

@@ -27,7 +27,7 @@ from fertilis.transforms.arrays import ratio
 _COUNTS = {
     *("population", "females", "children", "girls", "women", "married_women"),
     *("children_born", "children_surviving", "children_dead", "births"),
-    *("sample_births", "respondents", "woman_years"),
+    *("sample_births", "respondents", "woman_years", "records", "linked"),
 }
 _LINK = ["source", "from_id", "to_id", "year"]
 _LARGEST_SUM_OF_SHARES = 1.001  # they may have been rounded

@@ -28,7 +28,13 @@ from fertilis.schemas.project import Areas, Census
 from fertilis.transforms import trust
 from fertilis.transforms.arrays import floats, ratio
 from fertilis.transforms.life_tables import death_rate_over_five
-from fertilis.transforms.survival import CHILD_AGES, ReverseSurvival, population_at_each_birth_date, reverse_survival
+from fertilis.transforms.survival import (
+    CHILD_AGES,
+    ReverseSurvival,
+    mean_since_each_birth_date,
+    population_at_each_birth_date,
+    reverse_survival,
+)
 from fertilis.transforms.uncertainty import misreporting
 
 
@@ -42,11 +48,12 @@ def back_projection(
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     mortality: pd.DataFrame = reads(core.MORTALITY),
     child_mortality: pd.DataFrame = reads(results.MORTALITY),
-    asfr: pd.DataFrame = reads(core.ASFR, work.OWN_PATTERNS),
+    asfr: pd.DataFrame = reads(core.ASFR, work.OWN_PATTERNS, work.LINKED_PATTERNS),
     mean_ages: pd.DataFrame = reads(work.MEAN_AGES),
     sources: pd.DataFrame = reads(core.SOURCES),
+    samples: pd.DataFrame = reads(core.SAMPLES),
 ) -> pd.DataFrame | None:
-    counts = all_counts(population, child_counts, log)
+    counts = all_counts(population, child_counts, samples, log)
     if counts.units.empty:
         return None
     units = with_country(counts, geography, areas.not_countries)
@@ -73,7 +80,7 @@ def _with_trust(units: pd.DataFrame, settings: Census) -> pd.DataFrame:
         is_register = np.full(len(units), settings.kind == "register")
     else:
         is_register = trust.looks_like_a_register(units["ref_date"].to_numpy(), q5)
-        is_register &= ~has(units["flags"], "census_date_assumed")
+        is_register &= ~has(units["flags"], "census_date_assumed") & ~has(units["flags"], "from_sample")
         add_flag(units, "register_assumed", is_register)
     seen = trust.seen_roughness(units["jaggedness"].to_numpy(), is_register)
     return units.assign(is_register=is_register, seen_roughness=seen, likely_roughness=trust.likely_roughness(seen, q5))
@@ -101,6 +108,7 @@ def _projected(counts: Counts) -> pd.DataFrame:
         "children": estimate.children,
         "survival": estimate.survival,
         "births_per_unit_tfr": estimate.births_per_unit_tfr,
+        "q45_15": mean_since_each_birth_date(q45_15),
         "usual_births": with_usual_pattern.births_per_unit_tfr,
         "women_then": estimate.women_15_49,
         "population_then": population_at_each_birth_date(units["people"].to_numpy(), counts.children, death_rate),
@@ -111,6 +119,8 @@ def _projected(counts: Counts) -> pd.DataFrame:
         women_15_24=counts.women_aged(15, 24),
         women_20_29=counts.women_aged(20, 29),
         women_25_34=counts.women_aged(25, 34),
-        misreporting=np.where(units["single_ages"], np.nan_to_num(misreporting(estimate)), np.nan),
+        misreporting=np.where(
+            units["single_ages"], np.nan_to_num(misreporting(estimate, units["record_weight"].to_numpy())), np.nan
+        ),
     )
     return spread(units, "age", CHILD_AGES.tolist(), by_age)

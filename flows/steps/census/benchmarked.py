@@ -141,7 +141,7 @@ def _levels(projection: Projection, tree: pd.DataFrame, series: pd.DataFrame) ->
     in_census = slice(len(units))  # the tree begins with the units
     figures = {
         "tfr": tfr[in_census],
-        "children": smoothed.children,
+        "children": smoothed.children / units[["record_weight"]].to_numpy(),
         "years_from_centre": smoothed.years_from_centre,
         "years_before": years_before,
     }
@@ -161,6 +161,7 @@ def _with_intervals(rows: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
     census_variance = uncertainty.relative_variance(
         rows["children"], rows["survival"], rows["scatter"], rows["mortality_error"], rows["years_from_centre"]
     )
+    census_variance += rows["sample_error"] ** 2
     reported_error = (benchmark["tfr_se"] / benchmark["tfr"]).fillna(_BENCHMARK_ERROR)
     variance = uncertainty.LogVariance(shared=np.where(uses_census, census_variance, 0), unshared=reported_error**2)
     add_interval(rows, variance)

@@ -34,6 +34,11 @@ from fertilis.transforms.periods import by_period
 
 _YEARS_BEFORE, _YEARS_AFTER = 20, 3  # a figure within these years of the census is near it
 _HIGHEST_Q5 = 0.9  # that reverse survival accepts
+FLAGS_OF_MORTALITY = (
+    *("default_mortality", "mortality_inferred", "mortality_from_sexes", "mortality_from_ancestor"),
+    *("mortality_from_survey", "mortality_from_brass", "mortality_rescaled", "mortality_from_infant_rate"),
+    *("mortality_extrapolated", "adult_mortality_assumed"),
+)
 _INHERITED_FLAGS = "simulated", "unit_assumed", "mortality_from_sexes", "mortality_rescaled"
 # Units that agree in these columns are one case. They have the same inputs, which are computed once.
 _CASE = [

@@ -13,11 +13,15 @@ from fertilis.flows.engine.step import needs, step
 from fertilis.flows.steps.core.schedule_rows import schedules_in
 from fertilis.schemas import core, work
 from fertilis.schemas.countries.country import CensusDefaults
-from fertilis.schemas.flagging import flag, has
+from fertilis.schemas.flagging import flag, has, united
 from fertilis.transforms import inferred_inputs, mean_age
 from fertilis.transforms.arrays import Array, floats
 
 SCHEDULE, MEAN_AGE = range(2)  # for one place, in order of preference
+FLAGS_OF_PATTERNS = (
+    *("default_pattern", "pattern_from_ancestor", "pattern_from_census", "pattern_from_own_children"),
+    *("pattern_from_mean_age", "default_mean_age", "standard_pattern"),
+)
 _YEARS_BEFORE_CENSUS = np.array([0.5, 14.5])
 # A census's own births are less well reported than other schedules, so they count as this much further away.
 _CENSUS_BIRTHS_PENALTY_YEARS = 3
@@ -59,12 +63,15 @@ def usual_patterns(case: Any, defaults: CensusDefaults | None) -> Patterns:
 
 def from_schedules(given: Any, ref_date: float) -> Patterns:
     """`given` has the records of one place. Those nearest to the two years are taken."""
-    of_census = given["method"] == "recent_births"
-    penalty = np.where(of_census, _CENSUS_BIRTHS_PENALTY_YEARS, 0)
+    penalty = np.where(given["method"] == "recent_births", _CENSUS_BIRTHS_PENALTY_YEARS, 0)
     recent, earlier = (
         np.argmin(np.abs(given["ref_date"] - date) + penalty) for date in ref_date - _YEARS_BEFORE_CENSUS
     )
-    flags = flag("pattern_from_census", of_census[recent] or of_census[earlier])
+    methods = given["method"][recent], given["method"][earlier]
+    flags = united(
+        flag("pattern_from_census", "recent_births" in methods),
+        flag("pattern_from_own_children", "own_children" in methods),
+    )
     return Patterns(given["rates"][recent], given["rates"][earlier], flags, 0)
 
 

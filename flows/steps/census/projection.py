@@ -27,6 +27,12 @@ class Projection(NamedTuple):
     population: Array  # at the date when the children of each age were born
     usual_births: Array  # at a TFR of 1, with the one age pattern that all the country's units share
 
+    @property
+    def records(self) -> Array:
+        """The children; or in a sample, their effective number, on which the error of a small count depends."""
+        records: Array = self.estimate.children / self.units[["record_weight"]].to_numpy()
+        return records
+
 
 def projection_in(rows: pd.DataFrame) -> Projection:
     by_age = {name: rows[name].to_numpy().reshape(-1, YEARS) for name in _BY_AGE}

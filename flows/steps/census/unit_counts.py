@@ -13,12 +13,12 @@ import pandas as pd
 from fertilis.flows.engine.step import Log
 from fertilis.flows.steps.census.projection import ABSTRACT_AGES
 from fertilis.flows.steps.core.age_distributions import FEMALE, MALE, age_distributions
-from fertilis.flows.steps.frames import AREA_YEAR
+from fertilis.flows.steps.frames import AREA_YEAR, look_up
 from fertilis.schemas.countries import COUNTRIES
 from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import add_flag, has
 from fertilis.transforms.ages import AGES, five_year_groups, with_older_groups
-from fertilis.transforms.arrays import Array, floats
+from fertilis.transforms.arrays import Array, floats, ratio
 from fertilis.transforms.census_defaults import ages_over_six
 from fertilis.transforms.combined.age_errors import true_unevenness
 from fertilis.transforms.survival import YEARS
@@ -34,6 +34,8 @@ class Counts(NamedTuple):
 
     Beside its key, a unit has `people`, its population; `open_from`, the age at which its women's five-year groups
     end; `single_ages`, whether its children are by single years; and `unevenness`, how rough its adult cohorts are.
+    `record_weight` is 1 in a full count. `sample_error` is the error of ln TFR that a sample's households and women add
+    to that of its children's records. It is the same at all ages, and 0 in a full count.
     """
 
     units: pd.DataFrame
@@ -54,8 +56,8 @@ class Counts(NamedTuple):
         return Counts(units, *(each[units.index] for each in arrays))
 
 
-def all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, log: Log) -> Counts:
-    parts = [_from_ages(population, log)]
+def all_counts(population: pd.DataFrame, child_counts: pd.DataFrame, samples: pd.DataFrame, log: Log) -> Counts:
+    parts = [_from_ages(population, samples, log)]
     for country in COUNTRIES.values():
         own = child_counts[child_counts["geo_id"].map(country.has_census_id).astype(bool)]
         parts.append(_from_child_counts(own[own["population"] > 0], country.census.women_per_female_over_six))
@@ -75,7 +77,7 @@ def _in_year_of_births(units: pd.DataFrame) -> pd.DataFrame:
     return units.assign(year=units["year"].mask(is_new_year, units["year"] - 1))
 
 
-def _from_ages(population: pd.DataFrame, log: Log) -> Counts:
+def _from_ages(population: pd.DataFrame, samples: pd.DataFrame, log: Log) -> Counts:
     """Leaves out projections, and units whose ages are too few or too wide."""
     census = age_distributions(population)
     women_until = census.groups_until[:, FEMALE]
@@ -90,11 +92,15 @@ def _from_ages(population: pd.DataFrame, log: Log) -> Counts:
             "Give single ages or five-year groups, for women up to 45-49 at least.",
         )
     everyone = census.people.sum(axis=1)  # (unit, age)
+    design = look_up(census.units, samples, AREA_YEAR)[["record_weight", "design_effect"]].fillna(1)
+    records = everyone / design[["record_weight"]].to_numpy()
     units = census.units.assign(
+        record_weight=design["record_weight"],
+        sample_error=np.sqrt(ratio(design["design_effect"] - 1, records[:, :5].sum(axis=1), otherwise=0)),
         single_ages=single_until >= YEARS,
         open_from=women_until,
         people=everyone.sum(axis=1),
-        unevenness=np.where(single_until >= _YOUNGEST_OPEN_GROUP, true_unevenness(everyone), 0),
+        unevenness=np.where(single_until >= _YOUNGEST_OPEN_GROUP, true_unevenness(records), 0),
     )
     add_flag(units, "older_women_assumed", women_until < _OLDEST_WOMEN)
     usable = enough_ages & ~projected
@@ -121,6 +127,7 @@ def _from_child_counts(rows: pd.DataFrame, women_per_female: list[float]) -> Cou
     units = rows[[*AREA_YEAR, "ref_date", "flags"]].assign(
         single_ages=False, open_from=_OLDEST_WOMEN, people=rows["population"], unevenness=0.0
     )
+    units = units.assign(record_weight=1.0, sample_error=0.0)
     add_flag(units, "age_structure_assumed")
     children = np.zeros((len(rows), YEARS))
     children[:, :ABSTRACT_AGES] = rows[["children"]].to_numpy() / ABSTRACT_AGES

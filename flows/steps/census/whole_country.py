@@ -12,7 +12,7 @@ from fertilis.flows.steps.areas.ancestry import ancestry
 from fertilis.flows.steps.areas.countries import nations_among
 from fertilis.flows.steps.census.unit_counts import Counts
 from fertilis.flows.steps.frames import look_up
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.transforms.arrays import Array
 from fertilis.transforms.combined import constants
 from fertilis.transforms.combined.migration import bulge, draw
@@ -41,16 +41,21 @@ def with_country(counts: Counts, geography: pd.DataFrame, not_countries: list[st
         np.add.at(sums, country[largest], values[largest])
         return sums
 
+    record_weight = counts.units[["record_weight"]].to_numpy()
     roots = geography[geography["geo_id"].isin(above["ancestor_id"].unique())]
     units = counts.units.assign(
         country_number=country,
         nation=above["ancestor_id"].map(nations_among(roots, not_countries)).astype("str"),
         apparent_tfr=np.nan_to_num(apparent_tfr(by_country(counts.children), by_country(counts.women)))[country],
-        jaggedness=jaggedness(by_country(counts.males), by_country(counts.females))[country],
+        jaggedness=jaggedness(by_country(counts.males / record_weight), by_country(counts.females / record_weight))[
+            country
+        ],
     )
 
     def against_country(measure: Callable[[Array, Array], Array], women: Array, others: Array) -> Array:
-        return np.exp(measure(women, others) - measure(by_country(women), by_country(others))[country])
+        """The ages of a group such as the educated show who belongs to it, and not who has moved."""
+        times = np.exp(measure(women, others) - measure(by_country(women), by_country(others))[country])
+        return np.where(has(units["flags"], "children_by_mother"), 1, times)
 
     times_the_draw = against_country(draw, counts.women_aged(20, 29), counts.women_aged(10, 19))
     times_the_bulge = against_country(bulge, counts.women_aged(15, 24), counts.women_aged(10, 29))

@@ -39,7 +39,7 @@ def aarg(
     log: Log,
     indices: pd.DataFrame = needs(results.BONGAARTS, categorical=True),
     fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
-    ages: pd.DataFrame = reads(work.CENSUS_AGES, categorical=True),
+    ages: pd.DataFrame = reads(work.CENSUS_AGES, work.OWN_CHILDREN_AGES, categorical=True),
     correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, categorical=True),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:

@@ -34,6 +34,8 @@ def comparison(
 ) -> pd.DataFrame | None:
     indices["ca"] = indices["ca"].mask(has(indices["flags"], "abortion_assumed_zero"))  # no measurement to compare
     independent = fertility[fertility["method"] != "combined"]  # which is made of the others
+    # One year's rates by age are too rough to check the regression by, and the pooled ones cover the same years.
+    childbearing = childbearing[childbearing["method"] != "own_children"]
     compared = [
         (independent.dropna(subset="tfr").assign(model=None), ["tfr"]),
         (_of_measured_areas(indices), BONGAARTS_INDICES),

@@ -37,12 +37,16 @@ def brass(
         dead = own["proportion_dead"].clip(0, 1)
         found = brass_child_mortality(own["mean_parity"], dead, family, alike["mean_age"].fillna(USUAL_MEAN_AGE), sex)
         # The binomial error of q(x), as a relative error of its odds. In the logit model that is the same at all ages.
-        error_of_odds = np.sqrt(ratio(1 - dead, dead * own["children_born"])) / (1 - found.qx)
+        error_of_odds = np.sqrt(ratio(1 - dead, dead * own["children_born"] / own["record_weight"])) / (1 - found.qx)
         errors = {
             "imr_se": error_of_odds * found.imr * (1 - found.imr),
             "q5_se": error_of_odds * found.q5 * (1 - found.q5),
         }
-        columns = found._asdict() | errors | {"child_age": np.array(CHILD_AGES), "dead": own["children_dead"]}
+        columns = (
+            found._asdict()
+            | errors
+            | {"child_age": np.array(CHILD_AGES), "dead": own["children_dead"] / own["record_weight"]}
+        )
         frames.append(spread(alike, "age", AGE_GROUPS, columns))
     if not frames:
         return None

@@ -14,6 +14,7 @@ from fertilis.transforms.arrays import Array, Mask, ratio
 from fertilis.transforms.indirect.brass import MOST_DEAD
 from fertilis.transforms.indirect.parities import HIGHEST_PARITY
 
+_COUNTS = ("women", "children_born", "children_dead", "births")  # in a sample, they are judged by their records
 _MANY_WOMEN = 500  # among fewer, anything can happen
 _MANY_CHILDREN = 100
 _LOWEST_TFR, _LOWEST_PARITY = 0.2, 0.1
@@ -23,10 +24,14 @@ _AGED_15_19, _AGED_20_24, _OVER_30 = 0, 1, slice(3, None)  # columns of the coun
 
 
 class _Reporter:
-    """Reports a fault once for each file, at the first of the units where it holds."""
+    """Reports a fault once for each file, at the first of the units where it holds.
+
+    In a file of persons, a misread column shows in the totals. A subgroup such as the single may be very unusual.
+    """
 
     def __init__(self, units: pd.DataFrame, log: Log) -> None:
         self._units, self._log = units, log
+        self._is_judged = ~units["is_of_persons"] | (units["subgroup"] == "total")
 
     def error(self, where: Any, column: str, message: str, remedy: str) -> None:
         self._report("error", where, column, message, remedy)
@@ -35,7 +40,7 @@ class _Reporter:
         self._report("warning", where, column, message, remedy)
 
     def _report(self, severity: Severity, where: Any, column: str, message: str, remedy: str) -> None:
-        for _, in_file in self._units[where].groupby("file"):
+        for _, in_file in self._units[where & self._is_judged].groupby("file"):
             row = in_file.iloc[0]
             place = row["geo_id"] if row["subgroup"] == "total" else f"{row['geo_id']} ({row['subgroup']})"
             text = f"For {place} in {row['year']}, {message}"
@@ -53,6 +58,7 @@ def check_mothers(
     parities count different women.
     """
     report = _Reporter(units, log)
+    counts = counts | {name: counts[name] / units[["record_weight"]].to_numpy() for name in _COUNTS}
     many_women = np.nansum(counts["women"], axis=1) >= _MANY_WOMEN
     _refuse_impossible_fertility(counts, many_women, _of_one_sex(units), report)
     _refuse_impossible_deaths(counts, report)

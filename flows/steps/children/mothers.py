@@ -9,7 +9,7 @@ All arrays have the axes (unit, age group).
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.engine.step import Log, Tables, needs, step
+from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.children.checks import check_mothers
 from fertilis.flows.steps.frames import AREA_YEAR, by_age, look_up, spread
 from fertilis.schemas import core, results, work
@@ -30,10 +30,14 @@ def mothers(
     log: Log,
     children: pd.DataFrame = needs(core.CHILDREN),
     parities: pd.DataFrame = needs(core.PARITIES),
+    samples: pd.DataFrame = reads(core.SAMPLES),
 ) -> Tables:
     described = [*AREA_YEAR, "ref_date", "flags", "file", "row"]
     units = pd.concat([children[described], parities[described]], ignore_index=True)
     units = units.assign(flags=pooled_flags(units, AREA_YEAR)).drop_duplicates(AREA_YEAR, ignore_index=True)
+    design = look_up(units, samples, AREA_YEAR)
+    units["is_of_persons"] = design["records"].notna()
+    units["record_weight"] = (design["record_weight"] * design["design_effect"]).fillna(1)
     given = by_age(units, _in_groups(children, _COUNTS))
     tallied = by_age(units, _tallies(parities))
     stated = np.where(

@@ -53,7 +53,8 @@ def recent_births(settings: Children, log: Log, mothers: pd.DataFrame = needs(wo
     _warn_of_registration(units, log)
     women, births, parity = (counts[name][usable] for name in ("women", "births", "mean_parity"))
     reported = births / women
-    add_flag(units, "small_counts", births.sum(axis=1) < _FEW_BIRTHS)
+    records_of_births = births / counts["record_weight"][usable]
+    add_flag(units, "small_counts", records_of_births.sum(axis=1) < _FEW_BIRTHS)
 
     at_birth = settings.age_at_birth
     pattern = reported if at_birth else at_age_of_birth(reported)
@@ -62,12 +63,14 @@ def recent_births(settings: Children, log: Log, mothers: pd.DataFrame = needs(wo
     reported_flags = united(without(units["flags"], *_FLAGS_OF_PARITIES), flag("births_as_reported"))
     pf_flags = united(units["flags"], flag("fertility_fell", pf.rise > errors.NOTABLE_RISE))
     gompertz_flags = united(pf_flags, flag("poor_fit", fit.rmse > GOOD_FIT))
-    chance_under_25 = errors.by_chance(births[:, :2], women[:, :2])  # their few births decide an adjusted level
+    chance_under_25 = errors.by_chance(
+        records_of_births[:, :2], women[:, :2]
+    )  # their few births decide an adjusted level
     estimates = {
         "recent_births": _Estimate(
             rates=reported,
             by_age_at_birth=pattern,
-            chance=errors.by_chance(births, women),
+            chance=errors.by_chance(records_of_births, women),
             assumed_error=errors.of_recent_births(pf.factor),
             flags=reported_flags,
         ),
@@ -91,7 +94,7 @@ def recent_births(settings: Children, log: Log, mothers: pd.DataFrame = needs(wo
 
     ratios = {"mean_parity": parity, "cumulated_fertility": pf.cumulated, "pf_ratio": pf.ratios}
     patterns = spread(units.assign(flags=reported_flags), "age", AGE_GROUPS, {"asfr": pattern, "women": women})
-    patterns = patterns[np.repeat(births.sum(axis=1) >= _FEW_BIRTHS, len(AGE_GROUPS))]
+    patterns = patterns[np.repeat(records_of_births.sum(axis=1) >= _FEW_BIRTHS, len(AGE_GROUPS))]
     line = {name: getattr(fit, name) for name in ("alpha", "beta", "rmse", "oldest_age", "tfr")}
     return {
         work.FROM_BIRTHS: pd.concat([rows.fertility for rows in by_method], ignore_index=True),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from fertilis.flows.steps.census.projection import projection_in
 from fertilis.flows.steps.combined.units import unit_numbers
+from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Array, Integers, ratio
 from fertilis.transforms.combined.tree import NO_UNIT
 from fertilis.transforms.survival import YEARS
@@ -21,7 +22,7 @@ def at_tfr_of_one(back_projection: pd.DataFrame, units: pd.DataFrame, years: Int
     projection = projection_in(back_projection)
     births = projection.estimate.births_per_unit_tfr
     by_age = {  # (rows of projection.units, the age of the children who were born then)
-        "births": births,
+        "births": np.where(has(projection.units["flags"], "relative_weights")[:, None], np.nan, births),
         "gfr": 1000 * ratio(births, projection.estimate.women_15_49),
         "cbr": 1000 * ratio(births, projection.population),
     }
@@ -41,14 +42,17 @@ def at_tfr_of_one(back_projection: pd.DataFrame, units: pd.DataFrame, years: Int
 def _best_census_of_each_year(censuses: pd.DataFrame, units: pd.DataFrame, years: Integers) -> pd.DataFrame:
     """A row for each `unit` and `position` in `years` that a census reaches, with that census's `row` and `ref_date`.
 
-    A census with ages comes before one with only ages 0-6, then the nearest in time, then one with single ages.
+    A census with ages comes before one with only ages 0-6, and a full count before a sample. Then comes the
+    nearest in time, and then one with single ages.
     """
     censuses = censuses[["abstract_only", "year", "ref_date"]].assign(
-        unit=unit_numbers(censuses, units), has_grouped_ages=censuses["misreporting"].isna()
+        unit=unit_numbers(censuses, units),
+        has_grouped_ages=censuses["misreporting"].isna(),
+        is_sample=has(censuses["flags"], "from_sample"),
     )
     years_before = censuses[["year"]].to_numpy() - years
     is_reached = (years_before >= 0) & (years_before < YEARS) & (censuses[["unit"]].to_numpy() != NO_UNIT)
     row, position = np.nonzero(is_reached)
     cells = censuses.iloc[row].assign(row=row, position=position)
-    best_first = cells.sort_values(["abstract_only", "year", "has_grouped_ages"], kind="stable")
+    best_first = cells.sort_values(["abstract_only", "is_sample", "year", "has_grouped_ages"], kind="stable")
     return best_first.drop_duplicates(["unit", "position"])

@@ -58,6 +58,8 @@ def _national_count(country: Country) -> pd.DataFrame:
         mortality_error=uncertainty.DEFAULT_MORTALITY_ERROR,
         pattern_error=0.0,
         unevenness=0.0,
+        record_weight=1.0,
+        sample_error=0.0,
         detail=SINGLE_AGES,
         is_listed=False,
     )

@@ -18,6 +18,8 @@ Beside the source, area, year, ref_date, women and flags, its columns are:
     is_register      The count is a register or an official estimate.
     seen_roughness, likely_roughness
                      These stand in where there are no single ages: see transforms.trust.
+    record_weight, sample_error
+                     Of a sample: see census.unit_counts.
     unevenness       The roughness of real cohorts: see transforms.combined.age_errors.
 """
 
@@ -54,7 +56,7 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     projection = projection_in(back_projection)
     censuses = projection.units
     has_grouped_ages = censuses["misreporting"].isna()  # it can be measured only from single ages
-    inputs = ["mortality_error", "mortality_from", "pattern_error", "pattern_from"]
+    inputs = ["mortality_error", "mortality_from", "pattern_error", "pattern_from", "record_weight", "sample_error"]
     quality = ["is_register", "seen_roughness", "likely_roughness", "unevenness", "flags"]
     counts = censuses[[*CENSUS_AND_AREA, "year", "ref_date", *_WOMEN, *inputs, *quality]].assign(
         detail=np.select([censuses["abstract_only"], has_grouped_ages], [AGES_0_TO_6, FIVE_YEAR_AGES], SINGLE_AGES),
@@ -98,7 +100,7 @@ def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     parts["flags"] = pd.Series(without(pooled_flags(parts, CENSUS_AND_AREA), *FLAGS_OF_MIGRATION), dtype="str")
     summed = dict.fromkeys([*_WOMEN, *_BY_AGE], "sum")
     described = {"year": "max", "ref_date": "mean", "detail": "max", "flags": "first", "is_register": "min"}
-    errors = {"mortality_error": "mean", "pattern_error": "mean"}
+    errors = {"mortality_error": "mean", "pattern_error": "mean", "record_weight": "mean", "sample_error": "min"}
     quality = {"unevenness": "median", "seen_roughness": "mean", "likely_roughness": "mean"}
     sums = parts.groupby(CENSUS_AND_AREA, as_index=False).agg(summed | described | errors | quality)
     return sums.assign(is_listed=False, mortality_from=SUM_OF_PARTS)

@@ -35,7 +35,7 @@ from fertilis.flows.steps.combined.repeats import latest_usable_end
 from fertilis.flows.steps.combined.units import of_parent
 from fertilis.flows.steps.frames import spread
 from fertilis.schemas.countries import COUNTRIES
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants
@@ -76,7 +76,8 @@ def child_count_observations(counts: pd.DataFrame, units: pd.DataFrame) -> pd.Da
     children, expected, births = (counts[names].to_numpy() @ IN_RANGE.T for names in (CHILDREN, EXPECTED, BIRTHS))
     survival = expected / births
 
-    log_tfr = np.log((children + constants.CONTINUITY_CORRECTION) / expected)
+    half_a_record = constants.CONTINUITY_CORRECTION * counts[["record_weight"]].to_numpy()
+    log_tfr = np.log((children + half_a_record) / expected)
     value = np.where(is_relative[:, None], log_tfr - log_tfr[parent_row], log_tfr)
 
     poisson_variance = _poisson_variance(counts)
@@ -88,13 +89,15 @@ def child_count_observations(counts: pd.DataFrame, units: pd.DataFrame) -> pd.Da
     omission_sd = np.where(counts["is_register"], 0, uncertainty.RELATIVE_OMISSION)
     is_region = counts["unit"].map(units["is_region"]).to_numpy()
     shape_scale = np.where(is_relative & ~is_region, constants.BELOW_REGION_SCALE, 1)
+    level_sd = np.where(is_relative, np.hypot(migration.level_sd, omission_sd), constants.ABSOLUTE_LEVEL_SD)
     by_count = counts[["source", "unit", "year", "ref_date", "is_register"]].assign(
+        is_sample=has(counts["flags"], "from_sample"),
         is_relative=is_relative,
         detail=comparison.detail,
         poisson_sd=np.sqrt(poisson_variance),
         roughness=_roughness_of_systematic_errors(counts, comparison, stabilised),
         shape_scale=shape_scale,
-        level_sd=np.where(is_relative, np.hypot(migration.level_sd, omission_sd), constants.ABSOLUTE_LEVEL_SD),
+        level_sd=np.hypot(level_sd, counts["sample_error"]),
         migration_sd=migration.yearly_sd,
         level_attenuation=np.where(is_relative, shape_scale * _known_attenuation(counts, units), 0),
         from_census=True,
@@ -134,9 +137,10 @@ def _comparison(counts: pd.DataFrame, units: pd.DataFrame) -> _Comparison:
 
 
 def _poisson_variance(counts: pd.DataFrame) -> Array:
-    """The variance of the logarithm of one age's count: 1 / (the mean count at one age + 0.5)."""
+    """The variance of the logarithm of one age's count: 1 / (the mean of its effective records + 0.5)."""
     ages_counted = np.where(counts["detail"] == AGES_0_TO_6, _AGES_IN_0_TO_6, YEARS)
-    return 1 / (counts[CHILDREN].to_numpy().sum(axis=1) / ages_counted + constants.CONTINUITY_CORRECTION)
+    records: Array = counts[CHILDREN].to_numpy().sum(axis=1) / counts["record_weight"].to_numpy()
+    return 1 / (records / ages_counted + constants.CONTINUITY_CORRECTION)
 
 
 def _measured_roughness(counts: pd.DataFrame, log_tfr: Array, poisson_variance: Array) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fertilis.flows.steps.census.census_inputs import place_of
 from fertilis.flows.steps.combined.census_counts import CHILDREN, EXPECTED, USUAL_BIRTHS, WOMEN_THEN
+from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants, migration
 from fertilis.transforms.combined.age_errors import FIRST_AGE, IN_RANGE, LAST_AGE
@@ -30,7 +31,9 @@ def migration_terms(counts: pd.DataFrame, parent_row: Integers, top_row: Integer
     women_10_19, women_15_24, women_20_29 = counts[["women_10_19", "women_15_24", "women_20_29"]].to_numpy().T
     draw = migration.draw(women_20_29, women_10_19)
     bulge = migration.bulge(women_15_24, women_10_19 + women_20_29)
-    reliability = migration.reliability(roughness[top_row])
+    # The ages of a group such as the educated show who belongs to it, and not who has moved.
+    shows_migration = ~has(counts["flags"], "children_by_mother")
+    reliability = migration.reliability(roughness[top_row]) * shows_migration
     has_own_pattern = (counts["pattern_from"] == place_of(counts)).to_numpy(dtype=bool)
     years_since_birth = (FIRST_AGE + LAST_AGE + 1) / 2
     pull = migration.pull(draw - draw[top_row])[:, None]
@@ -42,7 +45,7 @@ def migration_terms(counts: pd.DataFrame, parent_row: Integers, top_row: Integer
     # Ages 0-4 are taken because every kind of count has them.
     children, expected = (counts[names[:5]].to_numpy().sum(axis=1) for names in (CHILDREN, EXPECTED))
     log_tfr = np.log((children + constants.CONTINUITY_CORRECTION) / expected)
-    mobility = np.hypot(draw - draw[parent_row], bulge - bulge[parent_row])
+    mobility = np.hypot(draw - draw[parent_row], bulge - bulge[parent_row]) * shows_migration
     return MigrationTerms(
         allowance=allowance_against(parent_row),
         is_notable=np.abs(allowance_against(top_row)).max(axis=1) >= constants.NOTABLE_ALLOWANCE,

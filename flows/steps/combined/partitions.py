@@ -6,6 +6,7 @@ import pandas as pd
 from fertilis.flows.steps.combined.census_counts import SINGLE_AGES
 from fertilis.flows.steps.combined.units import unit_numbers
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, concat, look_up
+from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined import constants
 from fertilis.transforms.combined.tree import NO_PARTITION, NO_UNIT, Partitions, group_totals, sums_by
@@ -16,6 +17,8 @@ def women_by_year(counts: pd.DataFrame, unit_count: int, years: Integers) -> Arr
     women = np.full((unit_count, len(years)), np.nan)
     if counts.empty:
         return women
+    is_sample_size = pd.Series(has(counts["flags"], "relative_weights"), counts.index)
+    counts = counts[~is_sample_size | is_sample_size.groupby(counts["unit"]).transform("all")]
     censuses = counts[["unit", "year", "detail", "ref_date", "women"]].sort_values(["unit", "year", "detail"])
     censuses = censuses.drop_duplicates(["unit", "year"])
     previous = censuses.groupby("unit")[["women", "ref_date"]].shift()
@@ -37,6 +40,7 @@ def women_by_source(
 ) -> pd.DataFrame:
     """The `women` of each source and unit, from which `partitions_of` judges whether some units are all of a parent."""
     columns = ["source", "unit", "year", "women"]
+    counts = counts[~has(counts["flags"], "children_by_mother")]  # too unlike in age for their TFRs to average
     frames = [counts[[*columns, "detail"]].assign(has_child_counts=True)]
     others = [_surveyed_women(asfr, units), recent_births.drop_duplicates(["source", "unit"])]
     frames += [rows[columns].assign(detail=SINGLE_AGES, has_child_counts=False) for rows in others if len(rows)]

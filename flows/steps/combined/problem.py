@@ -12,7 +12,7 @@ from fertilis.flows.steps.combined.child_count_observations import child_count_o
 from fertilis.flows.steps.combined.given_observations import given_observations
 from fertilis.flows.steps.combined.partitions import partitions_of, women_by_source, women_by_year
 from fertilis.flows.steps.combined.recent_birth_observations import METHODS, UNUSED_METHODS, recent_birth_observations
-from fertilis.flows.steps.combined.repeats import without_repeats
+from fertilis.flows.steps.combined.repeats import without_repeats, without_samples_of_full_counts
 from fertilis.flows.steps.combined.units import unit_numbers, units_of
 from fertilis.flows.steps.frames import AREA, concat
 from fertilis.schemas.flagging import has
@@ -40,7 +40,7 @@ def set_up(
 ) -> Problem | None:
     """None if there is nothing to observe."""
     counts = with_national_counts(census_counts(back_projection, parents_of(geography)))
-    recent_births = given[given["method"].isin(METHODS)]
+    recent_births = without_samples_of_full_counts(given[given["method"].isin(METHODS)])
     is_estimate = (given["tfr"] > 0) & ~has(given["flags"], "projected")
     given = without_repeats(given[is_estimate & ~given["method"].isin([*METHODS, *UNUSED_METHODS])])
     if counts.empty and given.empty and recent_births.empty:

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.combined.census_counts import AGES_0_TO_6, FIVE_YEAR_AGES, SINGLE_AGES
-from fertilis.flows.steps.frames import AREA, look_up
+from fertilis.flows.steps.frames import AREA, is_in, look_up
+from fertilis.schemas.flagging import has
+from fertilis.schemas.publishers import DHS_LAYOUTS, DHS_MEMBERS_LAYOUT
 from fertilis.transforms.arrays import Array
 from fertilis.transforms.combined import constants
 
@@ -54,14 +56,35 @@ def _without_overlapping_periods(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~(is_earlier_period & (period_end - main_start > constants.DATE_TOLERANCE_YEARS))]
 
 
+def without_members_of_surveys(
+    back_projection: pd.DataFrame, given: pd.DataFrame, sources: pd.DataFrame
+) -> pd.DataFrame:
+    """The children in a DHS survey's households are those of its birth histories, which date them better."""
+    of_members = back_projection["source"].isin(sources["source"][sources["layout"] == DHS_MEMBERS_LAYOUT])
+    if not of_members.any():
+        return back_projection
+    rounds = back_projection.loc[of_members & (back_projection["age"] == 0), ["source", "geo_id", "year"]]
+    of_dhs = given["source"].isin(sources["source"][sources["layout"].isin(DHS_LAYOUTS)])
+    surveyed = given.loc[of_dhs & (given["tfr"] > 0) & (given["method"] != EARLIER_PERIODS), ["geo_id", "year"]]
+    pairs = rounds.drop_duplicates().merge(surveyed.drop_duplicates(), on="geo_id", suffixes=("", "_of_women"))
+    repeated = pairs["source"][(pairs["year"] - pairs["year_of_women"]).abs() <= 1]
+    return back_projection[~back_projection["source"].isin(repeated)]
+
+
+def without_samples_of_full_counts(recent_births: pd.DataFrame) -> pd.DataFrame:
+    """A census's births in its last year count once, though it comes both as a table and as a sample of persons."""
+    is_sample = has(recent_births["flags"], "from_sample")
+    return recent_births[~(is_sample & is_in(recent_births, recent_births[~is_sample], [*AREA, "year"]))]
+
+
 def latest_usable_end(counts: pd.DataFrame) -> Array:
     """For each census count, the latest date at which the period of one of its observations may end.
 
-    A unit's counts that are near in time are taken to be of the same children. They are ranked by detail and then by
-    date, the latest first. The best is used in full, and its limit is infinite. Each of the others is used only for the
-    births before those that the better ones cover.
+    A unit's counts that are near in time are taken to be of the same children. A full count comes before a sample.
+    Then they are ranked by detail, and by date, the latest first. The best is used in full, and its limit is infinite.
+    Each of the others is used only for the births before those that the better ones cover.
 
-    `counts` has a source, unit, ref_date and detail, and its index runs from 0.
+    `counts` has a source, unit, ref_date, detail and is_sample, and its index runs from 0.
     """
     rows = counts.sort_values(["unit", "ref_date"])
     is_same_as_previous = rows.groupby("unit")["ref_date"].diff() < constants.SAME_CENSUS_YEARS
@@ -69,7 +92,7 @@ def latest_usable_end(counts: pd.DataFrame) -> Array:
     rows["oldest_start"] = rows["ref_date"] - (rows["detail"].map(_LAST_AGE) + 1)
     rows["oldest_end"] = rows["ref_date"] - rows["detail"].map(_FIRST_AGE)
 
-    rows = rows.sort_values(["detail", "ref_date", "source"], ascending=[True, False, True])
+    rows = rows.sort_values(["is_sample", "detail", "ref_date", "source"], ascending=[True, True, False, True])
     rank = rows.groupby("census").cumcount()
     covered_from = np.full(rows["census"].max() + 1, np.inf)  # by census
     latest_end = np.full(len(counts), np.inf)  # by row of `counts`

@@ -9,6 +9,7 @@ from fertilis.flows.steps.combined.births import at_tfr_of_one
 from fertilis.flows.steps.combined.output_years import OutputYears, output_years, year_pairs
 from fertilis.flows.steps.combined.problem import Problem, set_up
 from fertilis.flows.steps.combined.provenance import provenance
+from fertilis.flows.steps.combined.repeats import without_members_of_surveys
 from fertilis.flows.steps.combined.solving import Solution, solve
 from fertilis.flows.steps.frames import AREA, spread
 from fertilis.schemas import core, work
@@ -31,11 +32,13 @@ def combined(
     asfr: pd.DataFrame = reads(core.ASFR),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     measured: pd.DataFrame = reads(work.MEASURED_YEARS),
+    sources: pd.DataFrame = reads(core.SOURCES),
 ) -> Tables | None:
     if settings.exclude:
         _check_excluded_names(settings, back_projection, given, log)
         back_projection = back_projection[~back_projection["source"].isin(settings.exclude)]
         given = given[~given["source"].isin(settings.exclude)]
+    back_projection = without_members_of_surveys(back_projection, given, sources)
     problem = set_up(back_projection, given, asfr, geography, settings)
     if problem is None:
         return None

@@ -13,9 +13,9 @@ from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
 from fertilis.schemas import core, meta, raw, work
 from fertilis.schemas.countries import COUNTRIES, country_of
 from fertilis.schemas.findings import listed
-from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.flagging import add_flag, has
 from fertilis.schemas.keys import distinct
-from fertilis.schemas.publishers import LENIENT_LAYOUTS, PUBLISHED_LAYOUTS
+from fertilis.schemas.publishers import LENIENT_LAYOUTS, PERSON_LAYOUTS, PUBLISHED_LAYOUTS
 from fertilis.schemas.raw import ALL_AGES
 
 _MANY_PEOPLE = 100_000
@@ -34,15 +34,17 @@ def population(
 ) -> Tables | None:
     rows = each_once(core.POPULATION, matched_rows(core.POPULATION, rows, matches, log), KEY, log)
     _check_one_round(rows, log)
-    in_known_units = sources["source"][sources["layout"].isin(PUBLISHED_LAYOUTS)]
+    in_known_units = sources["source"][sources["layout"].isin(PUBLISHED_LAYOUTS | PERSON_LAYOUTS)]
     _question_fractions(rows[~rows["source"].isin(in_known_units)], log)
     published = sources["source"][sources["layout"].isin(LENIENT_LAYOUTS)]
     table = CensusTable(rows, sources["source"][sources["set_aside_faults"]], published, log)
     table.check_ages()
     table.check_sexes()
-    table.check_residences()
+    # The parts of a file of persons add up by construction, but for those whose area or residence is not stated.
+    is_table = ~table.series["source"].isin(sources["source"][sources["layout"].isin(PERSON_LAYOUTS)])
+    table.check_residences(is_table)
     stated = geography[~geography["geo_id"].isin(found_parents["geo_id"])]  # a user is not refused for our guess
-    table.check_parents(_parents(stated, crosswalk), _has_all_parts(table.series, sources))
+    table.check_parents(_parents(stated, crosswalk), _has_all_parts(table.series, sources), is_table)
     table.check_subtotals()
     if log.failed or not table.usable.all():
         return None
@@ -124,5 +126,6 @@ def _fates(dropped: pd.DataFrame, table: CensusTable) -> pd.DataFrame:
 
 def _latest_women(rows: pd.DataFrame) -> pd.DataFrame:
     women = rows[rows["age"].between(15, 49) & (rows["sex"] == "female") & (rows["subgroup"] == "total")]
+    women = women[~has(women["flags"], "relative_weights")]
     women = women.groupby(["geo_id", "year", "source"], as_index=False).agg(women=("population", "sum"))
     return women.astype({"source": "str"}).sort_values(["year", "source"]).drop_duplicates("geo_id", keep="last")

@@ -182,19 +182,20 @@ class CensusTable:
                 lacking = pd.MultiIndex.from_frame(first_of_each[SERIES])
                 self._report_series(lacking, f"has no {needed} rows beside it.", "Give males and females separately.")
 
-    def check_residences(self) -> None:
+    def check_residences(self, is_checked: pd.Series) -> None:
         """Rural and urban must sum to the total, where all three are stated."""
         summed, number_of_parts = self._sum(self.counts, "subgroup", dict.fromkeys(RESIDENCES, "total"))
         faulty_before = self.faulty.copy()
-        self._compare(self._trusted(self.counts)[number_of_parts == 2], summed, "rural and urban parts")
+        self._compare(self._trusted(self.counts)[is_checked & (number_of_parts == 2)], summed, "rural and urban parts")
         # That marked the totals. But one that adds up by age and sex is more likely right than its parts.
         differing_totals = self.series[self.faulty & ~faulty_before]
         its_total_differs = is_in(self.series.assign(subgroup="total"), differing_totals, SERIES)
         self.faulty = faulty_before | (self.series["subgroup"].isin(RESIDENCES) & its_total_differs)
 
-    def check_parents(self, parents: Mapping[str, str], complete: pd.Series) -> None:
+    def check_parents(self, parents: Mapping[str, str], complete: pd.Series, is_checked: pd.Series) -> None:
         """Where `complete`, an area's parts must sum to it. Elsewhere they only must not exceed it."""
         summed, number_of_parts = self._sum(self.counts, "geo_id", parents)
+        summed = summed.where(is_checked, axis="index")
         # Each part of an estimate, and the whole, may have been rounded by half a person.
         rounding = (_TOLERANCE * self.counts).add(_HALF_A_PERSON * (number_of_parts + 1), axis="index")
         exceeded = (summed - self.counts > rounding).any(axis=1)

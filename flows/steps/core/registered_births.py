@@ -44,7 +44,7 @@ def check_births(
         return None
     rows = with_combined_areas(core.BIRTHS, rows, crosswalk, None, log).sort_values(core.BIRTHS.key_columns)
     units, births, own_women = _births_by_age(rows.reset_index(drop=True), log)
-    women = _mid_year_women(units, population)
+    women = _mid_year_women(units, population[~has(population["flags"], "relative_weights")])
     has_own = ~np.isnan(own_women).any(axis=1)
     women[has_own] = own_women[has_own]
     units["is_single"] &= has_own | units["has_single_women"]

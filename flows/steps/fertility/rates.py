@@ -45,7 +45,7 @@ def given_fertility(
 @step(writes=results.FERTILITY)
 def fertility(
     rows: pd.DataFrame = needs(
-        work.CENSUS, work.FROM_BIRTHS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True
+        work.CENSUS, work.OWN_CHILDREN, work.FROM_BIRTHS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True
     ),
 ) -> pd.DataFrame:
     return rows
@@ -61,9 +61,11 @@ def mortality(
 
 
 @step(writes=(results.ASFR, work.SCHEDULE_CHILDBEARING))
-def schedules(asfr: pd.DataFrame = needs(core.ASFR), from_births: pd.DataFrame = needs(work.BIRTHS_ASFR)) -> Tables:
+def schedules(
+    asfr: pd.DataFrame = needs(core.ASFR), estimated: pd.DataFrame = needs(work.BIRTHS_ASFR, work.OWN_CHILDREN_ASFR)
+) -> Tables:
     found = schedules_in(asfr)
     possible = (found.rates <= 1).all(axis=1)  # a handful of women in a survey can give any rate
     indices = childbearing_from_schedule(found.rates[possible], range(FIRST_AGE, LAST_AGE + 1))
     childbearing = found.units[possible].assign(model="schedule", tfr=found.tfr[possible], **indices)
-    return {results.ASFR: pd.concat([asfr, from_births]), work.SCHEDULE_CHILDBEARING: childbearing}
+    return {results.ASFR: pd.concat([asfr, estimated]), work.SCHEDULE_CHILDBEARING: childbearing}

@@ -24,7 +24,9 @@ def regression(
     settings: Regression,
     log: Log,
     fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True),
-    from_schedules: pd.DataFrame = reads(work.SCHEDULE_CHILDBEARING, work.BIRTHS_CHILDBEARING),
+    from_schedules: pd.DataFrame = reads(
+        work.SCHEDULE_CHILDBEARING, work.BIRTHS_CHILDBEARING, work.OWN_CHILDREN_CHILDBEARING
+    ),
     own_coefficients: pd.DataFrame = reads(core.COEFFICIENTS),
     refitted: pd.DataFrame = reads(results.REFIT_COEFFICIENTS),
     fits: pd.DataFrame = reads(results.REFIT_ERRORS),
