@@ -28,7 +28,20 @@ _ASSETS = Path(__file__).parent / "assets"
 # They are joined into one module, in this order.
 _SCRIPTS = (
     *("data", "words", "names", "series", "peers", "elements", "saving", "charts", "specs"),
-    *("headline", "trend", "map", "rankings", "reasons", "causes", "sources", "children", "plans", "cautions", "page"),
+    *(
+        "headline",
+        "trend",
+        "map",
+        "rankings",
+        "reasons",
+        "causes",
+        "sources",
+        "children",
+        "mothers",
+        "plans",
+        "cautions",
+        "page",
+    ),
 )
 
 

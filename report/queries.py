@@ -87,6 +87,12 @@ SECTIONS = {
         f"""results.mortality SEMI JOIN (FROM results.mortality WHERE method <> 'reported') USING (geo_id, subgroup)
         WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {NOT_PROJECTED}""",
     ),
+    "schedules": Query(
+        "source, year, age, round(1000 * asfr) AS rate, round(share_linked, 3) AS linked",
+        """(FROM results.asfr WHERE method = 'own_children_pooled')
+        JOIN (SELECT source, geo_id, subgroup, method, year, share_linked FROM results.fertility)
+        USING (source, geo_id, subgroup, method, year)""",
+    ),
     "ratios": Query("source, flags, year, age, round(pf_ratio, 2) AS ratio", "results.pf_ratios"),
     "plans": Query(
         "scenario, base_year, year, status, round(base_tfr, 2) AS base_tfr, round(base_cpr, 3) AS base_cpr,"

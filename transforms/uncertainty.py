@@ -11,6 +11,7 @@ from fertilis.transforms.arrays import Array, log, ratio
 from fertilis.transforms.survival import CHILD_AGES, YEARS, ReverseSurvival
 
 Z_95 = 1.959964
+_LARGEST_ERROR = 10  # of a logarithm. A larger one says no more, and its interval would have no finite end
 
 # Relative errors of under-five mortality. 0.4 is the spread of ln(infant mortality) among India's larger states.
 OWN_MORTALITY_ERROR = 0.1
@@ -74,4 +75,5 @@ def relative_variance(
 
 def interval(value: Array, relative_error: Array) -> tuple[Array, Array]:
     """The 95 % interval of a quantity whose logarithm is normal."""
-    return value * np.exp(-Z_95 * relative_error), value * np.exp(Z_95 * relative_error)
+    margin = Z_95 * np.minimum(relative_error, _LARGEST_ERROR)
+    return value * np.exp(-margin), value * np.exp(margin)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fertilis.readers.formats import limits
 from fertilis.readers.formats.containers import Item
@@ -21,6 +23,7 @@ from fertilis.readers.formats.delimited import delimiter_of
 from fertilis.readers.formats.encodings import evident_encoding
 from fertilis.readers.formats.fixed_width import ROW, fixed_width_blocks
 from fertilis.readers.formats.sheet import decoded_text
+from fertilis.readers.formats.signatures import HEAD_BYTES
 from fertilis.readers.formats.spss import SpssFile
 from fertilis.readers.formats.stata import StataFile
 from fertilis.readers.formats.workbooks import parsing
@@ -152,7 +155,8 @@ def _text_file(item: Item, ddi: Ddi | None, options: Reading) -> BlockFile:
     def blocks(wanted: Collection[str]) -> Iterator[pa.Table]:
         with _as_utf8(item) as stream:
             stream.readline()
-            yield from _numbered(_delimited_blocks(stream, names, delimiter, wanted), first_row=2)
+            numbered = _numbered(_delimited_blocks(stream, names, delimiter, wanted), first_row=2)
+            yield from filter(len, map(_without_empty_rows, numbered))
 
     return _with_labels_of(ddi, BlockFile(names, blocks, settings=("encoding", "delimiter", "decimal")))
 
@@ -164,27 +168,32 @@ def _fixed_width(item: Item, ddi: Ddi, wanted: Collection[str]) -> Iterator[pa.T
 
 @contextmanager
 def _as_utf8(item: Item) -> Iterator[IO[bytes]]:
-    """UTF-16 is converted. Other text stays as it is, and each distinct value is decoded when it is first met."""
+    """UTF-16 is converted, and so are lines that end in a bare return. Other text stays as it is, and each distinct
+    value is decoded when it is first met.
+    """
     with item.stream() as stream:
-        encoding = evident_encoding(stream.read(100))
+        head = stream.read(HEAD_BYTES)
+    encoding = evident_encoding(head)
     with item.stream() as stream:
-        if encoding in (None, "utf-8-sig"):
-            yield stream
+        if encoding not in (None, "utf-8-sig"):
+            yield cast(IO[bytes], _Recoded(stream, str(encoding), "utf-8"))
+        elif b"\r" in head[:-1] and b"\n" not in head:
+            yield cast(IO[bytes], _Recoded(stream, "latin1", "latin1"))  # which keeps every byte
         else:
-            yield cast(IO[bytes], _Recoded(stream, str(encoding)))
+            yield stream
 
 
 class _Recoded:
-    """A text in another encoding, read as if it were UTF-8."""
+    """A text as bytes of another encoding, with a new line at the end of each line."""
 
-    def __init__(self, stream: IO[bytes], encoding: str) -> None:
-        self._text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
+    def __init__(self, stream: IO[bytes], encoding: str, new_encoding: str) -> None:
+        self._text, self._encoding = io.TextIOWrapper(stream, encoding, errors="replace"), new_encoding
 
     def read(self, size: int) -> bytes:
-        return self._text.read(size).encode()
+        return self._text.read(size).encode(self._encoding)
 
     def readline(self, size: int = -1) -> bytes:
-        return self._text.readline(size).encode()
+        return self._text.readline(size).encode(self._encoding)
 
 
 def _delimited_blocks(
@@ -194,26 +203,32 @@ def _delimited_blocks(
 
     if repeated := [name for name in wanted if names.count(name) > 1]:
         raise refusal("Two columns have this name.", "Rename one.", 1, repeated[0])
-    lines_before, bad_lines = 1, []
-
-    def note_bad_line(line: Any) -> str:
-        if line.text.strip(f"{delimiter} \x1a"):
-            bad_lines.append(line)
-        return "skip"
-
     options = (
-        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=4 * _BYTES_AT_ONCE),
-        arrow_csv.ParseOptions(delimiter=delimiter, invalid_row_handler=note_bad_line),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=8 * _BYTES_AT_ONCE),
+        arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(wanted, pa.binary()), include_columns=list(wanted)),
     )
+    lines_before = 1
     while content := _whole_records(stream):
-        with parsing("file"):
+        try:
             block = arrow_csv.read_csv(pa.BufferReader(content), *options)
-        for line in bad_lines:
-            message = f"The row has {line.actual_columns:,} cells, and the header {line.expected_columns:,}."
-            raise refusal(message, "Correct the row, or save the file again.", lines_before + line.number)
+        except pa.ArrowInvalid as error:  # its text quotes a person's record, and so is not passed on
+            found = re.search(r"Row #(\d+): Expected (\d+) columns, got (\d+)", str(error))
+            message = f"The row has {found[3]} cells, and the header {found[2]}." if found else "The file is damaged."
+            row = lines_before + int(found[1]) if found else None
+            raise refusal(message, "Correct it, or save the file again.", row) from None
         lines_before += len(block)
         yield block
+
+
+def _without_empty_rows(block: pa.Table) -> pa.Table:
+    """Such as a spreadsheet leaves at the end of a file."""
+    is_empty = np.ones(len(block), dtype=bool)
+    for name in block.column_names[:-1]:  # the last is ROW
+        is_empty &= pc.binary_length(block[name]).to_numpy() == 0
+        if not is_empty.any():
+            return block
+    return block.filter(~is_empty)
 
 
 def _whole_records(stream: IO[bytes]) -> bytes:

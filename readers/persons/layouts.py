@@ -108,7 +108,7 @@ class Layout:
 
 def known_layout(names: list[str]) -> str | None:
     upper = {name.strip().upper() for name in names}
-    if upper >= {"HVIDX", "HV005"}:
+    if upper >= {"HVIDX", "HV005"} and "B3_01" not in upper and "B3$01" not in upper:  # merged into a women's file
         return DHS_MEMBERS_LAYOUT
     return IPUMS_LAYOUT if upper >= {"SERIAL", "PERNUM"} and upper & {*_IPUMS["weight"]} else None
 
@@ -120,7 +120,7 @@ def may_be_persons(options: Reading) -> bool:
 
 def surely_persons(options: Reading) -> bool:
     has_own_role = not options.columns.keys().isdisjoint(_ONLY_OF_PERSONS)
-    return options.table == "persons" or (may_be_persons(options) and has_own_role)
+    return options.table == "persons" or (options.may_be_of_persons and has_own_role)
 
 
 def has_column_of_figures(names: list[str]) -> bool:

@@ -39,7 +39,8 @@ class Places:
             combination = pd.factorize(combination * len(values) + places)[0]
         examples = firsts.take(np.unique(combination, return_index=True)[1]).to_pylist()
         of_combination = np.array([self._number(record) for record in examples])
-        return of_combination[combination][np.cumsum(starts) - 1], starts
+        place = of_combination[combination][np.cumsum(starts) - 1]
+        return place, np.diff(place, prepend=-1) != 0  # one place may be spelt in two ways
 
     def _number(self, record: dict[str, int]) -> int:
         codes = tuple(variable.code_of(record[variable.name]) for variable in self._variables)

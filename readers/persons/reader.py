@@ -46,6 +46,8 @@ _DHS_LABELS = {
 }
 _DHS_WEIGHT_OF_ONE = 1e6
 _POSITION, _WEIGHT = "(position)", "(weight)"  # columns that are added to a block
+_LARGEST_EXACT = 2**53  # of the whole numbers in floating point
+_MANY_PERSONS, _MOST_OF_ONE = 100, 0.2
 _OLD = 65
 _FEW_CLASHES = 0.02  # of households
 
@@ -75,6 +77,7 @@ class PersonReader:
         }
         self.totals: Counter[str] = Counter()  # of persons, of households, and of faults
         self._labels_of_sex: frozenset[str] = frozenset()
+        self._all_weights, self._heaviest = 0.0, (0.0, 0)  # the second is a weight and its row
         self._first_rows: dict[str, int] = {}  # of each fault
 
     @property
@@ -143,7 +146,7 @@ class PersonReader:
             message = "The households are not listed together, so a mother's line cannot be her position in one."
             raise refusal(message, "Name line in columns, and every column that tells households apart.")
         if sort:
-            blocks = households.in_order_of(blocks, [*self.layout.of_places, *of_clusters, *of_households], scratch)
+            blocks = households.in_order_of(blocks, [*of_clusters, *of_households, *self.layout.of_places], scratch)
         if of_clusters or of_households:
             blocks = households.kept_whole(blocks, of_clusters or of_households)
         seen = {"cluster": Seen(of_clusters), "household": Seen([*of_clusters, *of_households])}
@@ -169,16 +172,20 @@ class PersonReader:
         for decoder in (*self.filters.values(), *self.decoders.get("resident", ())):
             is_kept = decoder(block) > 0
             block = block if is_kept.all() else block.filter(is_kept)
-        if "weight" in self.layout.variables and len(block):
-            (name,) = self.layout.variables["weight"]
-            weight = self.variables[name].numbers(block)
-            if (is_bad := ~np.isfinite(weight) | (weight < 0)).any():
-                raise self.variables[name].refusal(block, is_bad, "The weight is missing or negative.")
-            if name.upper() == "HV005":
-                weight = weight / _DHS_WEIGHT_OF_ONE
-            block = block.append_column(_WEIGHT, pa.array(weight))
-            block = block if weight.all() else block.filter(weight > 0)
-        return block
+        return self._weighted(block) if "weight" in self.layout.variables and len(block) else block
+
+    def _weighted(self, block: pa.Table) -> pa.Table:
+        """With the weights as numbers, and without the persons whose weight is 0."""
+        (name,) = self.layout.variables["weight"]
+        weight = self.variables[name].numbers(block)
+        if (is_bad := ~np.isfinite(weight) | (weight < 0)).any():
+            raise self.variables[name].refusal(block, is_bad, "The weight is missing or negative.")
+        if name.upper() == "HV005":
+            weight = weight / _DHS_WEIGHT_OF_ONE
+        self._all_weights += weight.sum()
+        self._heaviest = max(self._heaviest, (weight.max(), block[ROW][int(weight.argmax())].as_py()))
+        block = block.append_column(_WEIGHT, pa.array(weight))
+        return block if weight.all() else block.filter(weight > 0)
 
     def _persons(self, block: pa.Table, seen: dict[str, Seen]) -> Persons:
         place, new_place = self.places.numbers(block)
@@ -228,7 +235,7 @@ class PersonReader:
     def _lines(self, block: pa.Table) -> Codes | None:
         if "line" in self.layout.variables:
             numbers = self.variables[self.layout.variables["line"][0]].numbers(block)
-            return np.nan_to_num(numbers, nan=UNKNOWN, posinf=UNKNOWN).astype(np.int64)
+            return np.where(np.abs(numbers) < _LARGEST_EXACT, numbers, UNKNOWN).astype(np.int64)
         return block[_POSITION].to_numpy() if _POSITION in block.column_names else None
 
     def _note_clashes(self, persons: Persons, block: pa.Table) -> None:
@@ -258,6 +265,10 @@ class PersonReader:
         if not self.totals["persons"]:
             values = [label for each in self.filters.values() for label in labels_met(each)]
             raise refusal("No person with a weight is left.", f"Check keep and drop. The file has {listed(values, 8)}.")
+        if self.totals["persons"] > _MANY_PERSONS and self._heaviest[0] > _MOST_OF_ONE * self._all_weights:
+            message = "This record has much of the weight of the whole file."
+            remedy = "If it is a row of totals, or a code for a missing weight, remove it."
+            raise refusal(message, remedy, self._heaviest[1], self.layout.variables["weight"][0])
         for fault, row in self._first_rows.items():
             if self.totals[fault] > _FEW_CLASHES * self.totals["households"]:
                 what = "two heads" if fault == "head" else "two persons with one line number"

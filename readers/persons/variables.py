@@ -21,6 +21,7 @@ from fertilis.schemas.findings import MOST_OF_A_KIND, DataError, Finding, refusa
 from fertilis.schemas.persons import UNKNOWN
 
 NUMBER = re.compile(r"-?\d+(\.\d*)?")
+_CORRECT = "Correct the record, or leave it out with drop in a [[source]]."
 
 
 def plain_code(code: str) -> str:
@@ -45,6 +46,8 @@ class Variable:
             if key.casefold() in own_keys
             for old, new in recode.items()
         }
+        for key, _, _ in self._recodes.values():
+            extract.heed_entry("recode", key)
 
     @property
     def is_recoded(self) -> bool:
@@ -84,14 +87,18 @@ class Variable:
         except pa.ArrowInvalid:  # a blank, a space or a decimal comma
             pass
         values, places = self.distinct(block)
-        texts = [self.label(self.code_of(value)).replace(",", ".") for value in values]
+        texts = [self.label(self.code_of(value)) for value in values]
+        decimal, with_commas = self._extract.options.decimal, [text for text in texts if "," in text]
+        if with_commas and not decimal and all(re.fullmatch(r"\d{1,3},\d{3}", text) for text in with_commas):
+            message = "The comma may be a decimal mark, or may part thousands."
+            raise self.refusal(block, places == texts.index(with_commas[0]), message, 'Set decimal to "," or ".".')
+        texts = [text.replace(",", "" if decimal == "." else ".") for text in texts]
         for at, text in enumerate(texts):
             if text and not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
                 raise self.refusal(block, places == at, "The value is not a number.")
         return np.array([float(text or "nan") for text in texts])[places]
 
-    def refusal(self, block: pa.Table, where: NDArray[np.bool_], message: str) -> DataError:
-        remedy = "Correct the record, or leave it out with drop in a [[source]]."
+    def refusal(self, block: pa.Table, where: NDArray[np.bool_], message: str, remedy: str = _CORRECT) -> DataError:
         return refusal(message, remedy, block[ROW][int(np.argmax(where))].as_py(), self.name)
 
 

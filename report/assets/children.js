@@ -1,7 +1,7 @@
 // The sections on child mortality, and on how a census's births agree with its parities.
 
 const MORTALITY_METHODS = {
-  brass: ["Census: children born and surviving", "#3c8d5a"],
+  brass: ["Children born and surviving", "#3c8d5a"],
   birth_history: ["Survey birth histories", "#c2492f"],
   reported: ["As reported", "#1c2b36"],
 };
@@ -28,7 +28,7 @@ function mortality(area, subgroup) {
   if (!rows.length) return null;
   const notes = [
     rows.some((row) => row.margin != null) && "Bars allow for chance alone.",
-    rows.some((row) => row.method === "brass") && "Each census point is from one age group of mothers, by Brass’s method. Mothers under 20 are left out, since their children die more often.",
+    rows.some((row) => row.method === "brass") && "Each point from children born and surviving is for one age group of mothers, by Brass’s method. Mothers under 20 are left out, since their children die more often.",
   ];
   return section("How many children die", "half", chart("Under-five mortality", mortalitySpec(rows)), note(notes));
 }
@@ -46,7 +46,7 @@ function ratiosSpec(rows) {
           x: { field: "ages", type: "ordinal", title: "Women’s age", axis: { labelAngle: 0 } },
           y: number("ratio", "P/F", { scale: { zero: false }, axis: { tickCount: 5 } }),
           color: category("census", null, { scale: { range: [ACCENT, CHOSEN, "#3c8d5a", "#8a5fb0", "#d9a441"] } }),
-          tooltip: [category("census", "Census"), category("ages", "Age"), number("ratio", "P/F")],
+          tooltip: [category("census", "Source"), category("ages", "Age"), number("ratio", "P/F")],
         },
       },
     ],

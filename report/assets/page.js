@@ -39,7 +39,7 @@ function show() {
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
   const leading = reasonsOf(area, subgroup) ? [causes, map, trends, ranking, pace, plans] : [trends, map, ranking, pace, plans, causes];
-  const sections = [...leading, measured, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
+  const sections = [...leading, measured, mothersAges, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
   const simulated = isSimulated(area);
   document.body.classList.toggle("simulated", simulated);
   report.replaceChildren(

@@ -11,9 +11,9 @@ const METHODS = {
   own_children_pooled: ["Own children, five-year periods", "#2a9d9a"],
   own_children: ["Own children, single years", "#a8cf8e"],
   reverse_survival: ["Children counted, single years", "#c9a24a"],
-  recent_births: ["Census, births last year", "#8795a0"],
-  pf_ratio: ["Census, P/F ratio", "#b9770e"],
-  gompertz: ["Census, Gompertz", "#c77fa8"],
+  recent_births: ["Births last year", "#8795a0"],
+  pf_ratio: ["P/F ratio", "#b9770e"],
+  gompertz: ["Gompertz model", "#c77fa8"],
   xtfr: ["Children per woman: xTFR", "#6b7a2f"],
   itfr: ["Children per woman: iTFR", "#7a4b2f"],
 };
@@ -29,8 +29,8 @@ const POINTS = {
   reverse_survival_pooled: ["Children counted, by five years", "#3c8d5a", "square"],
   child_0_6: ["Children counted at ages 0-6", "#3c8d5a", "square"],
   reverse_survival: ["Children counted at each age", "#3c8d5a", "square"],
-  recent_births: ["Census: births last year", "#8795a0", "triangle-up"],
-  pf_ratio: ["Census: P/F ratio", "#b9770e", "cross"],
+  recent_births: ["Births last year", "#8795a0", "triangle-up"],
+  pf_ratio: ["P/F ratio", "#b9770e", "cross"],
   target: ["Target", "#8a5fb0", "triangle-down"],
 };
 const MODELS = { revised: "revised model", age_specific: "age-specific model", original: "original model", regression: "from the TFR alone" };

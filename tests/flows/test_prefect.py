@@ -17,6 +17,7 @@ import psutil
 import pytest
 from distributed import Client
 from filelock import FileLock
+from simulated_persons import as_ipums, persons, write_extract
 
 from fertilis.flows.demo.survey import Round, simulate_round, write_round
 from fertilis.flows.engine.project import open_project
@@ -340,6 +341,7 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, 
         write_round(
             records.assign(**(records[dates] + 12 * years)), ["North", "South"], project.extracts / f"{years}.dta"
         )
+    write_extract(project, as_ipums(persons()))
     port = free_port()
     address, local = (
         f"tcp://127.0.0.1:{port}",
@@ -374,4 +376,5 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(project, tmp_path, 
             member.kill()
             member.wait()
     assert project.value("SELECT count(DISTINCT year) FROM results.fertility WHERE method = 'birth_history'") == 10
+    assert project.value("SELECT count(DISTINCT year) FROM results.fertility WHERE method = 'own_children'") == 15
     assert project.content() == project.fresh_content(tmp_path / "twin")

@@ -324,8 +324,9 @@ def test_an_offices_file_in_its_own_words(project):
     )
     columns = 'sex = "sexo", age = "Años", weight = "Factor", marital_status = "Estado", residence = "Área"'
     project.settings(columns_setting(["children_born"]).replace('"children_born"', f'"Hijos + Hijas", {columns}'))
-    for encoding in ("cp1252", "utf-16"):
-        found = Read(project.write("persons.csv", spanish.to_csv(index=False, sep=";").encode(encoding)))
+    for encoding, line_end in (("cp1252", "\r\n"), ("utf-16", "\n"), ("utf-8-sig", "\r")):
+        text = (spanish.to_csv(index=False, sep=";") + ";" * 7 + "\n\n").replace("\n", line_end)
+        found = Read(project.write("persons.csv", text.encode(encoding)))
         for table in ("population", "children", "married"):
             pd.testing.assert_frame_equal(found[table], plain[table])
 
@@ -390,6 +391,9 @@ def changed(rows, column, value, at=5):
         ),
         (lambda rows: rows.assign(births=2 - rows["births"]), 'column "births": Too many women would have given birth'),
         (lambda rows: rows.drop(columns="household"), "mother_line, which is of no use without household"),
+        (lambda rows: changed(rows, "weight", rows["weight"].sum()), 'row 7, column "weight": This record has much'),
+        (lambda rows: rows.assign(weight=np.where(rows.index % 99, 1, 99_999)), "A few records have nearly all"),
+        (lambda rows: changed(rows, "weight", "1,234"), 'row 7, column "weight": The comma may be a decimal mark'),
         (lambda rows: rows[:0], "It has no persons"),
         (lambda rows: rows[:30], "Nothing can be tabulated"),
     ],

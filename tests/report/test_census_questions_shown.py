@@ -18,3 +18,15 @@ def test_a_district_has_its_mortality_its_ratios_and_measured_causes_first(demo,
     causes = section(page, "Why it changed")
     assert {each["factor"] for each in marks(causes, "rect")} == {"Marriage", "All that was not measured"}
     assert "inferred from the TFR alone" not in causes.inner_text()
+
+
+def test_a_subgroup_has_its_mothers_ages_from_own_children(demo, page):
+    page.goto((demo.folder / "report.html").as_uri() + "#area=XS-1&subgroup=literacy%3Dliterate")
+    shown(page, "Northern")
+    own = "WHERE geo_id = 'XS-1' AND subgroup = 'literacy=literate' AND method = 'own_children_pooled'"
+    mothers = section(page, "At what ages")
+    expected = demo.sql(f"SELECT 1000 * asfr AS rate FROM results.asfr {own} ORDER BY rate")["rate"].tolist()
+    assert len(expected) == 21
+    assert sorted(each["rate"] for each in marks(mothers, "symbol")) == pytest.approx(expected, abs=0.51)
+    linked = demo.value(f"SELECT share_linked FROM results.fertility {own} AND year = 2020")
+    assert f"{linked:.1%} of the children" in mothers.inner_text()

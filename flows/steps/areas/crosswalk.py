@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
+from fertilis.flows.steps.areas.common_groups import in_common_age_groups, with_common_last_parity
 from fertilis.flows.steps.frames import AREA_YEAR, finding_at, is_in
 from fertilis.schemas import core
 from fertilis.schemas.findings import listed
@@ -83,6 +84,10 @@ def with_combined_areas(
     if overruled.all():
         return rows
     parts = parts[~overruled]
+    if table == core.POPULATION:
+        parts = in_common_age_groups(parts)
+    elif table == core.PARITIES:
+        parts = with_common_last_parity(parts)
     _check_age_groups(table, parts, log)
     combined = _combined(table, parts, census_women)
     return pd.concat([rows[~is_in(rows, combined, AREA_YEAR)], combined], ignore_index=True)
@@ -113,11 +118,6 @@ def _check_age_groups(table: Table, parts: pd.DataFrame, log: Log) -> None:
         for _, row in groups[groups.duplicated(table.key_columns, keep=False)].head(1).iterrows():
             message = f"The parts of {row['geo_id']} have different age groups."
             log.report([finding_at(row, message, "Group them alike.", "age")])
-    if "or_more" in parts:
-        open_groups = parts[parts["or_more"].eq(True)].drop_duplicates(table.key_columns)
-        for _, row in open_groups[open_groups.duplicated([*AREA_YEAR, "age"])].head(1).iterrows():
-            message = f"The parts of {row['geo_id']} end their parities differently."
-            log.report([finding_at(row, message, "Group them alike.", "parity")])
 
 
 def _combined(table: Table, parts: pd.DataFrame, census_women: pd.DataFrame | None) -> pd.DataFrame:

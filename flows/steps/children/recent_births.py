@@ -11,7 +11,7 @@ from fertilis.flows.steps.frames import AREA, spread
 from fertilis.schemas import results, work
 from fertilis.schemas.defaults import AGE_GROUPS, HIGHEST_TFR
 from fertilis.schemas.findings import listed
-from fertilis.schemas.flagging import Flags, add_flag, flag, united, without
+from fertilis.schemas.flagging import Flags, add_flag, flag, has, united, without
 from fertilis.schemas.project import Children
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array, ratio
@@ -107,6 +107,7 @@ def recent_births(settings: Children, log: Log, mothers: pd.DataFrame = needs(wo
 
 
 def _warn_of_registration(units: pd.DataFrame, log: Log) -> None:
+    units = units[~has(units["flags"], "from_sample")]  # a continuous survey asks the question every year
     years_since_previous = units.sort_values("year").groupby(AREA)["year"].diff().sort_index()
     yearly = units[years_since_previous.eq(1).fillna(False)]
     if len(yearly):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fertilis.readers.persons.reader import PersonReader
 from fertilis.readers.persons.samples import Sample
-from fertilis.schemas.findings import Finding, Severity, listed
+from fertilis.schemas.findings import Finding, Severity, listed, refusal
 from fertilis.schemas.flagging import add_flag
 from fertilis.schemas.persons import FEMALE
 from fertilis.schemas.publishers import DHS_MEMBERS_LAYOUT
@@ -20,6 +20,7 @@ from fertilis.transforms.survival import YEARS
 TOTAL = ""  # the name of the tally that has no breakdown
 FEWEST_WOMEN = 25  # records of women aged 15-49, in a unit that is stored
 _KEY = ["geo_id", "subgroup"]
+_MOST_UNEVEN = 20  # the record weight, as a multiple of the mean weight
 _NEARLY_ONE = 0.002
 # Children's own levels stand for their mothers' if no more than this share would have to move to make the two alike.
 _MOST_UNLIKE = 0.25
@@ -42,6 +43,7 @@ def units_of(sample: Sample, tallies: Mapping[str, Tally], reader: PersonReader,
     total = tallies[TOTAL]
     in_sample = np.isin(total.places, sample.places)
     whole = {name: values[in_sample].sum(axis=0) for name, values in total.counts.items()}
+    _check_weights(whole, reader)
     parts = [_totals(sample, total, reader)]
     parts += [_levels(name, sample, tallies[name], reader, link) for name in reader.levels]
     rows = pd.concat([rows for rows, _ in parts], ignore_index=True)
@@ -65,6 +67,14 @@ def units_of(sample: Sample, tallies: Mapping[str, Tally], reader: PersonReader,
     is_stored = women >= FEWEST_WOMEN
     _warn_of_small_units(rows[~is_stored], reader)
     return Units(rows, counts, whole).of(is_stored) if is_stored.any() else None
+
+
+def _check_weights(whole: Counts, reader: PersonReader) -> None:
+    weights, squares = whole["weights"]
+    mean_weight = whole["people"].sum() / whole["records"].sum()
+    if squares > _MOST_UNEVEN * mean_weight * weights and "weight" in reader.layout.variables:
+        remedy = "Check that the column is the weight, and has no code for a missing one."
+        raise refusal("A few records have nearly all the weight.", remedy, column=reader.layout.variables["weight"][0])
 
 
 def _summed(members: pd.DataFrame, tally: Tally, reader: PersonReader) -> tuple[pd.DataFrame, Counts]:

@@ -72,7 +72,7 @@ def add_answers(units: Units, sample: Sample, reader: PersonReader) -> bool:
 def _add_married(of: _Women) -> bool:
     statuses = of.units.counts["marital_status"]
     answered = statuses[..., :NO_STATUS].sum(axis=-1)
-    if not answered.any():
+    if not _was_asked(of, "marital_status", answered):
         return False
     if not of.units.whole["marital_status"][:, NEVER_MARRIED].any():
         remedy = 'If a blank means that, set recode = { marital_status = { "" = "never married" } } in a [[source]].'
@@ -116,7 +116,8 @@ def _warn_of_young(of: _Women, role: str, outcome: str) -> None:
 
 def _was_asked(of: _Women, role: str, answered: Array) -> bool:
     if role in of.reader.layout.variables and not answered.any():
-        of.report("note", role, "no woman aged 15-49 has an answer.")
+        is_named = role in of.reader.extract.options.columns  # whereas IPUMS has a blank for what a sample lacks
+        of.report("warning" if is_named else "note", role, "no woman aged 15-49 has an answer.")
     return bool(answered.any())
 
 

@@ -233,3 +233,29 @@ def test_the_design_effect_equals_that_of_deleting_each_household(project):
     jackknife = (len(households) - 1) * np.log(children / women).var()
     variance = found["design_effect"] * found["record_weight"] / households[:, 0].sum()
     assert variance == pytest.approx(jackknife, rel=0.005) and found["design_effect"] > 1.8
+
+
+def test_a_crosswalk_joins_areas_whose_groups_differ(project):
+    rows = persons()[[*LINKED, "children_born"]]
+    rows["geo_id"] = np.select([rows["household"] % 8 == 0, rows["household"] % 2 == 0], ["A", "B"], "C")
+    project.write("crosswalk.csv", "from_id,to_id\nA,ALL\nB,ALL\nC,ALL\n")
+    population = with_true_mortality(project, rows).sql("FROM core.population WHERE sex = 'female' AND age IS NOT NULL")
+    groups = population.groupby("geo_id").size()
+    assert groups["ALL"] == groups["A"] < groups["C"]
+    women = population.query("15 <= age < 50").groupby("geo_id")["population"].sum()
+    assert women["ALL"] == women["XS"]
+    for query in (
+        "SELECT geo_id, mean_parity AS figure FROM results.parities WHERE age = 25",
+        "SELECT geo_id, asfr / sum(asfr) OVER (PARTITION BY geo_id) AS figure FROM results.asfr"
+        " WHERE method = 'own_children_pooled' AND year = 2020 QUALIFY age = 25",
+    ):
+        figures = project.sql(query).set_index("geo_id")["figure"]
+        assert figures["ALL"] == pytest.approx(figures["XS"], rel=1e-3)
+
+
+def test_the_demos_sample_shows_the_true_differences_by_literacy(demo):
+    truth = pd.read_csv(demo.folder / "truth/simulated_true_literacy.csv").set_index("subgroup").squeeze()
+    for method, year in (("own_children_pooled", 2020), ("combined", 2015)):
+        rows = demo.sql(f"FROM results.fertility WHERE method = '{method}' AND geo_id = 'XS' AND year = {year}")
+        tfr = rows.set_index("subgroup")["tfr"]
+        np.testing.assert_allclose(tfr[truth.index] / tfr["total"], truth, rtol=0.05)
