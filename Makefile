@@ -50,6 +50,7 @@ benchmarks: .venv/installed
 	$(BIN)/python benchmarks/combined.py
 	$(BIN)/python benchmarks/combined_simulated.py
 	$(BIN)/python benchmarks/census_questions.py
+	$(BIN)/python benchmarks/own_children.py
 	$(BIN)/python benchmarks/survey_trend.py
 
 docs: .venv/installed

@@ -48,7 +48,8 @@ def persons(weight=200, seed=0):
 def columns_setting(rows, more=""):
     """Each column has the name of its role."""
     columns = ", ".join(f'{name} = "{name}"' for name in rows)
-    return f'[[source]]\npath = "persons*"\ndate = {YEAR}-07-01\nconstants = {{ geo_id = "XS" }}\ncolumns = {{ {columns} }}\n{more}'
+    source = f'[[source]]\npath = "persons*"\ndate = {YEAR}-07-01\nconstants = {{ geo_id = "XS" }}'
+    return f"{source}\ncolumns = {{ {columns} }}\n{more}"
 
 
 def as_ipums(rows):
@@ -99,7 +100,8 @@ def codebook(rows, labels=LABELS, hierarchical=False):
         variables.append(f"<var {attributes}>{location}{categories}</var>")
         ends[kind] += width
     return (
-        '<?xml version="1.0"?><codeBook xmlns="ddi:codebook:2_5"><stdyDscr><serName>IPUMS, simulated</serName></stdyDscr>'
+        '<?xml version="1.0"?><codeBook xmlns="ddi:codebook:2_5">'
+        "<stdyDscr><serName>IPUMS, simulated</serName></stdyDscr>"
         f'<fileDscr><fileStrc type="{"hierarchical" if hierarchical else "rectangular"}"/></fileDscr>'
         f"<dataDscr>{''.join(variables)}</dataDscr></codeBook>"
     )

@@ -2,7 +2,7 @@
 
 Each woman lives through her district's true fertility of every year, which her education and residence raise or lower.
 She and her children die at the true rates. Some children then live with another family, and the orphans always do.
-Ages are reported without error.
+The adults have the ages at which the census counted them, and no age is misreported beyond that.
 """
 
 import numpy as np
@@ -118,7 +118,7 @@ def _women_and_children(
 
 
 def _cohort_survival(q5: Array) -> Array:
-    """Of those born in each year before the census. At each age they meet the mortality of the year that they are in."""
+    """Of those born in each year before the census. At each age they meet the mortality of that year."""
     lived = survivors(q5, floats(np.arange(len(q5)) + 0.5))  # (year, age)
     from_age_before = lived / np.column_stack([np.ones(len(q5)), lived[:, :-1]])
     return floats([from_age_before[born - np.arange(born + 1), np.arange(born + 1)].prod() for born in range(len(q5))])

@@ -1,12 +1,11 @@
 """From a file's blocks to `Persons`: whole households, filtered by the settings, in standard codes."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +14,7 @@ from fertilis.readers.extract import Extract
 from fertilis.readers.formats.blocks import BlockFile, read_ahead
 from fertilis.readers.formats.fixed_width import ROW
 from fertilis.readers.persons import households, meanings
+from fertilis.readers.persons.checks import Checks
 from fertilis.readers.persons.households import Seen, changes, starts_of
 from fertilis.readers.persons.layouts import Layout, variable_named
 from fertilis.readers.persons.places import Places
@@ -24,7 +24,7 @@ from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import standard_level
 from fertilis.schemas.findings import DataError, errors_in, listed, refusal
-from fertilis.schemas.persons import MOST_LEVELS, UNKNOWN, Codes, Persons, Relationship
+from fertilis.schemas.persons import MOST_LEVELS, UNKNOWN, Codes, Persons
 from fertilis.schemas.publishers import DHS_MEMBERS_LAYOUT
 
 _MEANINGS: dict[str, meanings.Meaning] = {
@@ -47,9 +47,7 @@ _DHS_LABELS = {
 _DHS_WEIGHT_OF_ONE = 1e6
 _POSITION, _WEIGHT = "(position)", "(weight)"  # columns that are added to a block
 _LARGEST_EXACT = 2**53  # of the whole numbers in floating point
-_MANY_PERSONS, _MOST_OF_ONE = 100, 0.2
-_OLD = 65
-_FEW_CLASHES = 0.02  # of households
+_OLD = 65  # wider age groups from here on do no harm
 
 
 class PersonReader:
@@ -75,10 +73,8 @@ class PersonReader:
         self._of_levels = {
             name: self._decoder(variable, partial(self._level, name)) for name, variable in layout.breakdowns.items()
         }
-        self.totals: Counter[str] = Counter()  # of persons, of households, and of faults
+        self._checks, self._records_in_file = Checks(layout), 0
         self._labels_of_sex: frozenset[str] = frozenset()
-        self._all_weights, self._heaviest = 0.0, (0.0, 0)  # the second is a weight and its row
-        self._first_rows: dict[str, int] = {}  # of each fault
 
     @property
     def has_grouped_ages(self) -> bool:
@@ -168,7 +164,7 @@ class PersonReader:
         return block.append_column(_POSITION, pa.array(1 + rows - np.maximum.accumulate(rows * starts)))
 
     def _filtered(self, block: pa.Table) -> pa.Table:
-        self.totals["in file"] += len(block)
+        self._records_in_file += len(block)
         for decoder in (*self.filters.values(), *self.decoders.get("resident", ())):
             is_kept = decoder(block) > 0
             block = block if is_kept.all() else block.filter(is_kept)
@@ -182,8 +178,6 @@ class PersonReader:
             raise self.variables[name].refusal(block, is_bad, "The weight is missing or negative.")
         if name.upper() == "HV005":
             weight = weight / _DHS_WEIGHT_OF_ONE
-        self._all_weights += weight.sum()
-        self._heaviest = max(self._heaviest, (weight.max(), block[ROW][int(weight.argmax())].as_py()))
         block = block.append_column(_WEIGHT, pa.array(weight))
         return block if weight.all() else block.filter(weight > 0)
 
@@ -197,7 +191,6 @@ class PersonReader:
         new_household = starts.get("household", np.ones(len(block), dtype=bool))
         new_cluster = starts.get("cluster", new_household)
         self.places.count_clusters(place[new_cluster])
-        self.totals.update({"persons": len(block), "households": int(new_household.sum())})
 
         if not self._labels_of_sex:
             variable = self.decoders["sex"][0].variable
@@ -221,8 +214,7 @@ class PersonReader:
             date=self.decoders["date"][0](block, np.float64) if "date" in self.decoders else None,
             **answers,
         )
-        if "household" in starts:
-            self._note_clashes(persons, block)
+        self._checks.add(persons, block[ROW].to_numpy())
         return persons
 
     def _answers(self, role: str, block: pa.Table) -> Codes:
@@ -238,43 +230,17 @@ class PersonReader:
             return np.where(np.abs(numbers) < _LARGEST_EXACT, numbers, UNKNOWN).astype(np.int64)
         return block[_POSITION].to_numpy() if _POSITION in block.column_names else None
 
-    def _note_clashes(self, persons: Persons, block: pa.Table) -> None:
-        """Two heads, or two persons of one line, show that different households have the same id."""
-        if persons.line is not None and "line" in self.layout.variables:
-            same_household = persons.household[1:] == persons.household[:-1]
-            if (same_household & (persons.line[1:] <= persons.line[:-1])).any():
-                rows = np.lexsort((persons.line, persons.household))
-                line = persons.line[rows]
-                self._note("line", rows[1:][same_household & (line[1:] == line[:-1]) & (line[1:] > 0)], persons, block)
-        elif persons.relationship is not None:
-            heads = np.flatnonzero(persons.relationship == Relationship.HEAD)
-            self._note("head", heads[1:][np.diff(persons.household[heads]) == 0], persons, block)
-
-    def _note(self, fault: str, rows: Any, persons: Persons, block: pa.Table) -> None:
-        if len(rows):
-            self.totals[fault] += len(np.unique(persons.household[rows]))
-            self._first_rows.setdefault(fault, block[ROW][int(rows[0])].as_py())
-
     def _report(self) -> None:
         decoders = [decoder for own in self.decoders.values() for decoder in own]
         findings = [finding for decoder in decoders for finding in decoder.findings()]
         if errors_in(findings):
             raise DataError(findings)
-        if not self.totals["in file"]:
+        if not self._records_in_file:
             raise refusal("It has no persons.", "Copy or download it again.")
-        if not self.totals["persons"]:
+        if not self._checks.persons:
             values = [label for each in self.filters.values() for label in labels_met(each)]
             raise refusal("No person with a weight is left.", f"Check keep and drop. The file has {listed(values, 8)}.")
-        if self.totals["persons"] > _MANY_PERSONS and self._heaviest[0] > _MOST_OF_ONE * self._all_weights:
-            message = "This record has much of the weight of the whole file."
-            remedy = "If it is a row of totals, or a code for a missing weight, remove it."
-            raise refusal(message, remedy, self._heaviest[1], self.layout.variables["weight"][0])
-        for fault, row in self._first_rows.items():
-            if self.totals[fault] > _FEW_CLASHES * self.totals["households"]:
-                what = "two heads" if fault == "head" else "two persons with one line number"
-                remedy = 'Name every column that tells households apart, as in household = "village + number".'
-                message = f"{self.totals[fault]:,} households have {what}."
-                raise refusal(message, remedy, row, self.layout.variables["household"][-1])
+        self._checks.judge()
         self.extract.report(findings)
 
 

@@ -64,7 +64,8 @@ def mean_by_group(women, values):
 
 def test_puerto_rico_from_its_two_files_alone(project):
     project.copy("microdata/ipums/usa_00196.xml", "microdata/ipums/usa_00196.dat.gz").compute()
-    sums = "sum(population), sum(population) FILTER (age < 5), sum(population) FILTER (sex = 'female' AND age // 5 BETWEEN 3 AND 9)"
+    women = "sex = 'female' AND age BETWEEN 15 AND 49"
+    sums = f"sum(population), sum(population) FILTER (age < 5), sum(population) FILTER ({women})"
     assert project.sql(f"SELECT {sums} FROM core.population").to_numpy().tolist() == [[3_667_084, 209_359, 881_365]]
     assert project.sql("SELECT source, records, year FROM core.samples").values.tolist() == [
         ["ipums_2012_prcs", 33_057, 2012]
@@ -411,7 +412,7 @@ def test_codes_without_labels_are_not_guessed(project):
     assert "These codes have no labels" in found.told("warning") and "residences have no labels" in found.told(
         "warning"
     )
-    recode = 'recode = { marital_status = { "1" = "married", "2" = "single" }, residence = { "1" = "rural", "2" = "urban" } }'
+    recode = 'recode = { marital_status = { 1 = "married", 2 = "single" }, residence = { 1 = "rural", 2 = "urban" } }'
     found = office(project, rows, recode)
     assert len(found["married"]) == 21 and not found.told("warning")
 

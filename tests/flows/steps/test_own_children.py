@@ -70,7 +70,8 @@ def test_the_share_linked_is_that_of_the_records(project):
 
 @pytest.mark.slow
 def test_members_agree_with_the_birth_history_and_do_not_count_beside_it(project, tmp_path):
-    combined = "SELECT tfr, tfr_se FROM results.fertility WHERE method = 'combined' AND geo_id = 'ZZ' AND subgroup = 'total' ORDER BY year"
+    combined = """SELECT tfr, tfr_se FROM results.fertility
+        WHERE method = 'combined' AND geo_id = 'ZZ' AND subgroup = 'total' ORDER BY year"""
     alone = Project(tmp_path / "women").copy("dhs_model/ZZIR62FL.dta.gz").compute().sql(combined)
     project.copy("dhs_model/ZZIR62FL.dta.gz", "microdata/ZZPR62FL.dta.gz").compute()
     pd.testing.assert_frame_equal(project.sql(combined), alone)
@@ -196,7 +197,8 @@ def test_errors_follow_the_records_and_not_the_weights(tmp_path):
 
     # The same people as a table are a full count, and the combined series then leaves the sample out.
     table = heavy.sql(
-        "SELECT geo_id, '2020-07-01' AS date, sex, age, population FROM core.population WHERE age_end = age + 1 AND age < 65"
+        "SELECT geo_id, '2020-07-01' AS date, sex, age, population FROM core.population"
+        " WHERE age_end = age + 1 AND age < 65"
     )
     table = pd.concat([table, table[table["age"] == 64].assign(age="65+")])
     combined = "SELECT tfr_se / tfr FROM results.fertility WHERE method = 'combined' AND year = 2013"
