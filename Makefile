@@ -36,7 +36,8 @@ lowest: | $(BIN)/uv
 	$(call INSTALL_IN,.venv/lowest,--constraint .venv/lowest/constraints.txt --editable ".[dask]")
 	cd .venv/lowest && bin/python -c "import prefect_dask" && bin/fertilis demo 2> errors || { cat errors; exit 1; }
 	cd .venv/lowest && bin/fertilis export fertilis-demo 2>> errors && bin/fertilis sql fertilis-demo "FROM meta.format"
-	! grep -iE "warning|error|leak|traceback" .venv/lowest/errors
+	@# Which steps the progress names depends on timing, and one is called check_index_errors.
+	! grep -v "^Running the step " .venv/lowest/errors | grep -iE "warning|error|leak|traceback"
 
 benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q $(PACKAGES)
