@@ -22,7 +22,7 @@ def test_a_district_has_its_mortality_its_ratios_and_measured_causes_first(demo,
 
 def test_a_subgroup_has_its_mothers_ages_from_own_children(demo, page):
     page.goto((demo.folder / "report.html").as_uri() + "#area=XS-1&subgroup=literacy%3Dliterate")
-    shown(page, "Northern")
+    shown(page, "Northern (literacy: literate)")
     own = "WHERE geo_id = 'XS-1' AND subgroup = 'literacy=literate' AND method = 'own_children_pooled'"
     mothers = section(page, "At what ages")
     expected = demo.sql(f"SELECT 1000 * asfr AS rate FROM results.asfr {own} ORDER BY rate")["rate"].tolist()

@@ -45,7 +45,8 @@ def test_the_points_are_the_sources_and_other_methods_are_a_click_away(demo, pag
         *("combined", "birth_history", "birth_history_trend", "reported"),
         *("reverse_survival_pooled", "recent_births", "pf_ratio"),
     }
-    assert points.count("birth_history") == 2 and points.count("reverse_survival_pooled") == 6
+    assert points.count("birth_history") == 2
+    assert points.count("reverse_survival_pooled") == 3 * 3  # of two censuses and a sample of persons
     trend.locator("select").select_option(label="Every method")
     trend.locator("svg", has_text="Children counted, single years").wait_for()
 

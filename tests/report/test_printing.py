@@ -16,7 +16,7 @@ def test_it_fits_a4_without_its_controls(demo, page):
     ranking.locator("svg").wait_for()
 
     sheets = re.findall(rb"/MediaBox \[0 0 (\S+) (\S+)\]", page.pdf(prefer_css_page_size=True))
-    assert 3 <= len(sheets) <= 7 and [float(side) for side in sheets[0]] == pytest.approx([595, 842], abs=1)
+    assert 3 <= len(sheets) <= 8 and [float(side) for side in sheets[0]] == pytest.approx([595, 842], abs=1)
     assert page.locator("details[open]").count() == 0
 
     width = round(180 * PIXELS_PER_MM)

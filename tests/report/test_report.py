@@ -29,7 +29,7 @@ def test_figures_that_repeat_are_all_drawn(project, page):
 def test_the_demos_report_has_every_section_and_saves_its_charts(demo, page):
     page.goto((demo.folder / "report.html").as_uri())
     text = shown(page, "Simuland (simulated)")
-    assert page.locator("section").count() == 12 and page.locator(".chart svg").count() == 13
+    assert page.locator("section").count() == 13 and page.locator(".chart svg").count() == 14
     assert "describe no real population" in text and "Ca = 1 is assumed" in page.text_content("details")
     for button, start in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
         with page.expect_download() as saved:
