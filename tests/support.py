@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tarfile
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -60,6 +61,14 @@ def process(*arguments, **options):
     done = subprocess.run([*FERTILIS, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
     assert "Traceback" not in done.stderr and "unexpectedly" not in done.stderr, done.stderr
     return Result(done.returncode, done.stdout, done.stderr)
+
+
+def released_project(number, folder):
+    """As the release of this warehouse format left it. tests/released/record.py makes the archive for a new format."""
+    with tarfile.open(ROOT / f"tests/released/format-{number}.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # which the first releases of 3.11 lack
+        archive.extractall(folder)
+    return Project(folder)
 
 
 def copy_package(folder):

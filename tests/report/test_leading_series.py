@@ -1,12 +1,11 @@
 """The headline and the chart of the combined series."""
 
 import re
-import tarfile
 
 import pytest
 from browsing import country, marks, opened, section, shown
 
-from support import ROOT, Project, census
+from support import census, released_project
 
 TREND = "How fertility has changed"
 
@@ -60,9 +59,7 @@ def test_the_uns_figures_are_credited_where_they_are_used(project, page):
 
 @pytest.mark.parametrize("number", [1, 2])
 def test_an_older_releases_warehouse_leads_with_its_preferred_figure(number, tmp_path, page):
-    with tarfile.open(ROOT / f"tests/released/format-{number}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    text = opened(page, Project(tmp_path), "A")
+    text = opened(page, released_project(number, tmp_path), "A")
     # ln(3 / 4) / 10 years
     assert "2015, a woman here would have 3.0 children" in text and "fell by 2.9% a year" in text
     assert "describe no real population" in text and "Combined" not in text

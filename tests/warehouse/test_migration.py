@@ -1,7 +1,5 @@
 """Projects that released versions really wrote, each with a table and a view of the user's own."""
 
-import tarfile
-
 import duckdb
 import pandas as pd
 import pytest
@@ -9,17 +7,14 @@ import pytest
 from fertilis.flows.engine.project import open_project
 from fertilis.schemas import version
 from fertilis.warehouse.publish import migrations
-from support import ROOT, Project, command, quick_and_slow
+from support import command, quick_and_slow, released_project
 
 OLDER_FORMATS = range(1, version.WAREHOUSE_FORMAT)
 
 
 @pytest.fixture(params=quick_and_slow(OLDER_FORMATS[::-1]), ids="format-{}".format)
 def released(request, tmp_path):
-    """tests/released/record.py makes the archive for a new format."""
-    with tarfile.open(ROOT / f"tests/released/format-{request.param}.tar.xz") as archive:
-        archive.extractall(tmp_path / "released", filter="data")
-    project = Project(tmp_path / "released")
+    project = released_project(request.param, tmp_path / "released")
     assert project.value("FROM meta.format") == request.param
     return project
 
