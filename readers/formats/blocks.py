@@ -67,6 +67,12 @@ def read_ahead(blocks: Iterator[pa.Table]) -> Generator[pa.Table, None, None]:
             yield block
 
 
+def text_in_block(raw: bytes, options: Reading) -> str:
+    """A file in UTF-16 or UTF-32 has already become UTF-8, whatever the setting says."""
+    is_converted = codecs.lookup(options.encoding or "utf-8").name.startswith(("utf-16", "utf-32"))
+    return decoded_text(raw, None if is_converted else options.encoding)
+
+
 def _numbered(blocks: Iterable[pa.Table], first_row: int = 1) -> Iterator[pa.Table]:
     for block in blocks:
         if len(block):
@@ -144,7 +150,7 @@ def _plain(column: pa.Array, name: str) -> pa.Array:
 
 def _text_file(item: Item, ddi: Ddi | None, options: Reading) -> BlockFile:
     with _as_utf8(item) as stream:
-        header = decoded_text(stream.readline(limits.LINE_BYTES).removeprefix(codecs.BOM_UTF8), options.encoding)
+        header = text_in_block(stream.readline(limits.LINE_BYTES).removeprefix(codecs.BOM_UTF8), options)
     header = header.partition("\r")[0].rstrip("\n")
     delimiter = options.delimiter or delimiter_of([header])
     names = next(csv.reader([header[: csv.field_size_limit()].replace("\0", "")], delimiter=delimiter), [])

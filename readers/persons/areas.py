@@ -120,6 +120,8 @@ def _areas(
 ) -> Iterator[Area | None]:
     """Of each place. Two codes with the same name stay apart, unless recode joins them."""
     of_name = reader.variables[variables.name or str(variables.id)]
+    # A column that is named only as geo_name may hold areas of any level.
+    is_of_known_level = bool(level) and variables.name not in reader.layout.variables.get("geo_name", ())
     first_codes: dict[str, str] = {}
     for place, parent in parents.items():
         code = codes.at[place, of_name.name]
@@ -135,8 +137,7 @@ def _areas(
             if is_namesake and of_name.labels and not of_name.is_recoded:
                 name = f"{name} ({plain_code(code)})"
             name = name.title() if name.islower() else name
-            geo_level = level if level in (*reader.layout.variables, "region") or len(reader.layout.areas) > 1 else None
-            yield Area(id_from_name(name, parent), name, parent, geo_level or None, named=True)
+            yield Area(id_from_name(name, parent), name, parent, level if is_of_known_level else None, named=True)
         else:
             yield None
 

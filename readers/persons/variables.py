@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fertilis.readers.extract import Extract
+from fertilis.readers.formats.blocks import text_in_block
 from fertilis.readers.formats.fixed_width import ROW
 from fertilis.readers.formats.records import BLANK
-from fertilis.readers.formats.sheet import decoded_text, text_of
+from fertilis.readers.formats.sheet import text_of
 from fertilis.schemas.findings import MOST_OF_A_KIND, DataError, Finding, refusal
 from fertilis.schemas.persons import UNKNOWN
 
@@ -68,7 +69,7 @@ class Variable:
 
     def code_of(self, value: Any) -> str:
         if isinstance(value, bytes):
-            value = decoded_text(value, self._extract.options.encoding)
+            value = text_in_block(value, self._extract.options)
         code = "" if value is None else text_of(value)
         return "" if BLANK.fullmatch(code) else code
 

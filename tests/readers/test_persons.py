@@ -324,8 +324,9 @@ def test_an_offices_file_in_its_own_words(project):
         }
     )
     columns = 'sex = "sexo", age = "Años", weight = "Factor", marital_status = "Estado", residence = "Área"'
-    project.settings(columns_setting(["children_born"]).replace('"children_born"', f'"Hijos + Hijas", {columns}'))
+    settings = columns_setting(["children_born"]).replace('"children_born"', f'"Hijos + Hijas", {columns}')
     for encoding, line_end in (("cp1252", "\r\n"), ("utf-16", "\n"), ("utf-8-sig", "\r")):
+        project.settings(settings + 'encoding = "utf-16"' * (encoding == "utf-16"))
         text = (spanish.to_csv(index=False, sep=";") + ";" * 7 + "\n\n").replace("\n", line_end)
         found = Read(project.write("persons.csv", text.encode(encoding)))
         for table in ("population", "children", "married"):
