@@ -69,7 +69,7 @@ def _read_together(file: InputFile) -> list[InputFile]:
 
 def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratch: Path) -> None:
     """An item is a file, or a member of an archive."""
-    partners = {item: codebook_of(item, items) or birth_history_of(item, items) for item in items}
+    partners = {item: _partner_of(item, items, scratch) for item in items}
     others, has_records = {}, False
     for item in (item for item in items if item not in partners.values()):
         extract.place = item.name
@@ -85,6 +85,11 @@ def _read_items(items: list[Item], extract: Extract, settings: Bongaarts, scratc
         place = finding.file or name
         unread = Finding("note", f"Not read. {finding.message}", file=place)
         extract.report([unread if has_records else replace(finding, file=place)])
+
+
+def _partner_of(item: Item, items: list[Item], scratch: Path) -> Item | None:
+    """Only respondents' records have a birth history. Two tables may have such names by chance."""
+    return codebook_of(item, items) or (birth_history_of(item, items) if holds_records(item, scratch) else None)
 
 
 def _read_item(item: Item, partner: Item | None, extract: Extract, settings: Bongaarts, scratch: Path) -> bool:

@@ -1,6 +1,7 @@
 """The DHS model survey rewritten in MICS's layout. No real MICS file is tested."""
 
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -181,3 +182,10 @@ def test_it_needs_the_womens_file_and_a_country(mics, tmp_path):
     assert "does not say which country" in Read(women, births).errors
     found = Read(women, births, constants={"geo_id": "PK-PB", "parent_id": "PK"})
     assert found.row("tfr", "PK-PB")["tfr"] == printed(4.718, 3)
+
+
+def test_two_tables_that_are_named_like_a_surveys_files_are_both_read(project):
+    with zipfile.ZipFile(project.extracts / "regions.zip", "w") as archive:
+        for area in ("wm", "bh"):
+            archive.writestr(f"{area}.csv", f"geo_id,year,tfr\n{area}-1,2020,2")
+    assert project.compute().value("SELECT count(*) FROM core.tfr") == 2
