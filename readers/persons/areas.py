@@ -11,6 +11,7 @@ from fertilis.readers.persons.layouts import AreaVariables
 from fertilis.readers.persons.meanings import no_answer
 from fertilis.readers.persons.reader import PersonReader
 from fertilis.readers.persons.variables import NUMBER, Variable, plain_code
+from fertilis.readers.surveys.breakdowns import area_in_settings
 from fertilis.schemas.countries.subdivisions import country_of_parts
 from fertilis.schemas.countries.world import nation_coded, nation_named
 from fertilis.schemas.findings import Finding, listed
@@ -18,7 +19,6 @@ from fertilis.schemas.names import id_from_name, slug
 from fertilis.schemas.publishers import DHS_MEMBERS_LAYOUT, IPUMS_LAYOUT, PERSONS_LAYOUT
 from fertilis.schemas.raw import UNNAMED_WHOLE
 
-_CONSTANTS = ("geo_id", "geo_name", "parent_id", "geo_level")
 _LEVELS = ("region", "district")
 
 
@@ -67,7 +67,7 @@ def _variables_of(reader: PersonReader, level: str, codes: pd.DataFrame) -> Area
     """The first candidate that has labels for this sample, or else the first that has codes for it."""
     found: list[tuple[bool, AreaVariables]] = []
     for candidate in reader.layout.areas.get(level, ()):
-        variable = reader.variables[candidate.name or str(candidate.id)]
+        variable = reader.variables[candidate.shown]
         if labels := {label_or_blank(variable, code) for code in codes[variable.name].unique()} - {""}:
             found.append((all(NUMBER.fullmatch(label) for label in labels), candidate))
     if not found:
@@ -82,9 +82,7 @@ def _variables_of(reader: PersonReader, level: str, codes: pd.DataFrame) -> Area
 
 def _whole(reader: PersonReader, codes: pd.DataFrame, chosen: dict[str, AreaVariables], country: str) -> Area:
     extract = reader.extract
-    given = {name: str(value) for name, value in extract.options.constants.items() if name in _CONSTANTS}
-    for name in given:
-        extract.heed_entry("constants", name)
+    given = area_in_settings(extract)
     area = _whole_in_file(reader, codes, chosen, country)
     if "geo_id" in given:
         area = Area(given["geo_id"], geo_level=None if "parent_id" in given else "country")
@@ -102,7 +100,7 @@ def _whole_in_file(reader: PersonReader, codes: pd.DataFrame, chosen: dict[str, 
     nation = nation_coded(country) if country.isalpha() else None
     if not country and chosen:
         largest = next(iter(chosen.values()))
-        variable = reader.variables[largest.name or str(largest.id)]
+        variable = reader.variables[largest.shown]
         labels = sorted({label_or_blank(variable, code) for code in codes[variable.name].unique()} - {""})
         if len(labels) == 1:  # the file is of one area, which it names
             return next(filter(None, _areas(reader, "", largest, codes, pd.Series(None, codes.index, dtype=object))))
@@ -119,7 +117,7 @@ def _areas(
     reader: PersonReader, level: str, variables: AreaVariables, codes: pd.DataFrame, parents: pd.Series
 ) -> Iterator[Area | None]:
     """Of each place. Two codes with the same name stay apart, unless recode joins them."""
-    of_name = reader.variables[variables.name or str(variables.id)]
+    of_name = reader.variables[variables.shown]
     # A column that is named only as geo_name may hold areas of any level.
     is_of_known_level = bool(level) and variables.name not in reader.layout.variables.get("geo_name", ())
     first_codes: dict[str, str] = {}
@@ -150,7 +148,7 @@ def _is_same(only_part: Area, whole: Area) -> bool:
 
 def _are_only_some(reader: PersonReader, level: str, variables: AreaVariables, codes: pd.DataFrame) -> bool:
     """Whether keep or drop left areas out, or an extract was made for at most half of the regions that it names."""
-    variable = reader.variables[variables.name or str(variables.id)]
+    variable = reader.variables[variables.shown]
     of_level = {name for candidate in reader.layout.areas[level] for name in candidate}
     for decoder in (each for each in reader.filters.values() if each.variable.name in of_level):
         dropped = (decoder.variable.code_of(value) for value, is_kept in decoder.meanings.items() if not is_kept)

@@ -85,6 +85,11 @@ class AreaVariables(NamedTuple):
     id: str | None
     name: str | None
 
+    @property
+    def shown(self) -> str:
+        """The variable whose labels name the areas."""
+        return self.name or str(self.id)
+
 
 @dataclass(frozen=True)
 class Layout:

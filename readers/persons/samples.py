@@ -13,6 +13,8 @@ from fertilis.readers.formats.ddi import Ddi
 from fertilis.readers.persons.areas import Areas, areas_of, label_or_blank
 from fertilis.readers.persons.reader import PersonReader, labels_met
 from fertilis.readers.persons.variables import NUMBER, plain_code
+from fertilis.readers.surveys.scope import joined_labels
+from fertilis.readers.surveys.survey import country_with_own_calendar
 from fertilis.readers.tables.dates import parse_when
 from fertilis.readers.tables.header import key_of
 from fertilis.readers.tables.labels import RESIDENCE_WORDS
@@ -23,10 +25,8 @@ from fertilis.schemas.findings import Finding, listed, refusal
 from fertilis.schemas.names import words
 from fertilis.schemas.publishers import DHS_MEMBERS_LAYOUT, IPUMS_LAYOUT
 
-_OWN_CALENDARS = {"NP": "Nepal", "ET": "Ethiopia", "AF": "Afghanistan"}
 _PUERTO_RICO = re.compile("PRCS|Puerto Rico")  # in the name of a sample of IPUMS USA
 _STATE_OF_PUERTO_RICO = "72"
-_MOST_LABELS = 4  # that a subgroup's name lists in full
 
 
 class Sample(NamedTuple):
@@ -119,17 +119,20 @@ def _when(reader: PersonReader, country: str, year: str, label: str, mean_date: 
     if extract.options.date is not None:
         extract.heed("date", "day_first")
         return parse_when(extract.options.date, extract.options.day_first)
-    if reader.layout.name == DHS_MEMBERS_LAYOUT and country in _OWN_CALENDARS:
-        raise refusal(f"Surveys of {_OWN_CALENDARS[country]} may use the country's own calendar.", remedy)
+    if reader.layout.name == DHS_MEMBERS_LAYOUT and (name := country_with_own_calendar(country)):
+        raise refusal(f"Surveys of {name} may use the country's own calendar.", remedy)
     if mean_date:
         if not 1500 < mean_date < datetime.date.today().year + 1:
             raise refusal(f"The interviews are dated {mean_date:.0f}, perhaps by another calendar.", remedy)
         return When(int(mean_date), mean_date, exact=True)
     if span := re.match(r"(\d{4})-(\d{4})", label):  # several years of a continuous survey
         return over_years(int(span[1]), int(span[2]))
-    if "year" in reader.layout.variables or (found := re.search(r"(?<!\d)\d{4}(?!\d)", label)):
+    in_label = re.search(r"(?<!\d)\d{4}(?!\d)", label)
+    if in_label and "year" not in reader.layout.variables:
+        year = in_label[0]
+    if in_label or "year" in reader.layout.variables:
         try:
-            return parse_when(year if "year" in reader.layout.variables else found and found[0])
+            return parse_when(year)
         except ValueError as error:
             column = reader.layout.variables.get("year", [None])[0]
             raise refusal(f'"{year[:60]}" {error.args[0]}', error.args[1], row, column) from None
@@ -176,8 +179,7 @@ def _narrowed(reader: PersonReader) -> list[str]:
         ]
         if name in (*layout.of_samples, *layout.of_areas, *of_who_is_counted) or not (left_out or is_residence):
             continue
-        labels = [label.lower() or "not stated" for label in labels_met(decoder, bool)]
-        named = " or ".join(labels) if len(labels) <= _MOST_LABELS else f"{labels[0]} to {labels[-1]} ({len(labels)})"
+        named = joined_labels([label or "not stated" for label in labels_met(decoder, bool)])
         subgroup = f"{'residence' if is_residence else key.lower()}={named}"
         subgroups[name] = RESIDENCE_WORDS.get(key_of(named), subgroup) if is_residence else subgroup
     return list(subgroups.values())

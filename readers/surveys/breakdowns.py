@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fertilis.readers.extract import Extract
 from fertilis.readers.surveys.groups import AREAS, NO_GROUP, STANDARD, Groups, groups_of
 from fertilis.readers.surveys.scope import Scope, scope_of
 from fertilis.readers.surveys.survey import Survey
@@ -62,11 +63,17 @@ def _first_women(groups: Groups) -> Any:
     return first[found != NO_GROUP]
 
 
-def _add_country(survey: Survey, source: str) -> str:
-    extract = survey.records.extract
+def area_in_settings(extract: Extract) -> dict[str, str]:
+    """What `constants` says of the area that a file of records covers."""
     given = {name: str(value) for name, value in extract.options.constants.items() if name in _CONSTANTS}
     for name in given:
         extract.heed_entry("constants", name)
+    return given
+
+
+def _add_country(survey: Survey, source: str) -> str:
+    extract = survey.records.extract
+    given = area_in_settings(extract)
     area = {"geo_id": survey.country, "geo_level": None if "parent_id" in given else "country"} | given
     extract.add_areas(source, area | {"geo_id": [area["geo_id"]], "named": "geo_id" not in given})
     return str(area["geo_id"])

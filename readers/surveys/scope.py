@@ -73,9 +73,13 @@ def _present(survey: Survey, role: str) -> list[str]:
 
 
 def _subgroup(survey: Survey, role: str) -> str:
-    labels = _present(survey, role) or ["not stated"]
+    return f"{role}={joined_labels(_present(survey, role) or ['not stated'])}"
+
+
+def joined_labels(labels: list[str]) -> str:
+    """The name of a subgroup that has these levels."""
     named = " or ".join(labels) if len(labels) <= _MOST_LABELS else f"{labels[0]} to {labels[-1]} ({len(labels)})"
-    return f"{role}={named.lower()}"
+    return named.lower()
 
 
 def _warn(survey: Survey, sampled: list[str], absent: list[str], partial: bool) -> None:

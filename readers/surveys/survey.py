@@ -44,8 +44,13 @@ class Survey:
     def own_calendar(self) -> str | None:
         """The country's name, if its surveys may be dated in a calendar of its own."""
         areas = self.country, str(self.records.options.constants.get("parent_id", ""))
-        nations = (nation_coded(geo_id.partition("-")[0]) for geo_id in areas)
-        return next((nation.name for nation in nations if nation and nation.iso2 in _OWN_CALENDARS), None)
+        return next(filter(None, (country_with_own_calendar(geo_id.partition("-")[0]) for geo_id in areas)), None)
+
+
+def country_with_own_calendar(code: str) -> str | None:
+    """Its name, if the country of this code is one of those."""
+    nation = nation_coded(code)
+    return nation.name if nation and nation.iso2 in _OWN_CALENDARS else None
 
 
 def unknown_labels(records: Records, codebooks: Mapping[str, Codebook]) -> list[Finding]:

@@ -9,6 +9,7 @@ from fertilis.flows.steps.persons.population_rows import add_linked_children, ad
 from fertilis.flows.steps.persons.units import TOTAL, Units, units_of
 from fertilis.flows.steps.persons.women_rows import add_answers
 from fertilis.readers.extract import Extract
+from fertilis.readers.persons.areas import Area
 from fertilis.readers.persons.files import PersonsFile
 from fertilis.readers.persons.households import NotInOrder
 from fertilis.readers.persons.layouts import layout_of
@@ -57,12 +58,13 @@ def tabulate_persons(persons: PersonsFile, extract: Extract, scratch: Path | Non
     for sample in samples_in(first.reader, persons.ddi, first.by_place("people"), first.by_place("dates")):
         # A variable may be blank for all of one sample. The file is then read again, and linked in the next way.
         best = next((each for each in map(linked_by, ways) if each.has_links(sample)), first)
-        if ways and not best.has_links(sample):
+        link = best.link if best.has_links(sample) else None
+        if ways and not link:
             message = f"In {sample.source}, no child is linked to a mother, so there is no own-children estimate."
             extract.report([Finding("warning", message, column=layout.variables[ways[0]][0])])
-        if units := units_of(sample, best.tallies, best.reader, best.link if best.has_links(sample) else None):
+        if units := units_of(sample, best.tallies, best.reader, link):
             has_rows |= _add_rows(units, sample, best.reader)
-    extract.findings = list(dict.fromkeys(extract.findings))
+    extract.findings = list(dict.fromkeys(extract.findings))  # each pass and each sample may report the same
     if not has_rows:
         raise refusal("Nothing can be tabulated from this file.", "See the warnings about it.")
 
@@ -90,5 +92,5 @@ def _add_rows(units: Units, sample: Sample, reader: PersonReader) -> bool:
     for _ in range(2):  # their regions, and then their country
         used |= {sample.areas.known[geo_id].parent_id for geo_id in used & sample.areas.known.keys()}
     areas = [area for area in sample.areas.known.values() if area.geo_id in used]
-    extract.add_areas(sample.source, dict(zip(areas[0]._fields, map(list, zip(*areas, strict=True)), strict=True)))
+    extract.add_areas(sample.source, {field: [getattr(area, field) for area in areas] for field in Area._fields})
     return True

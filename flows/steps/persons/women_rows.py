@@ -123,10 +123,8 @@ def _was_asked(of: _Women, role: str, answered: Array) -> bool:
 
 def _children(of: _Women, rows: pd.DataFrame) -> dict[str, Array]:
     """Adds the parities, and gives the children born and surviving. `rows` get their flags."""
-    whole, parities, records = (
-        of.units.whole["parities"].copy(),
-        *(of.units.counts[name].copy() for name in ("parities", "parity_records")),
-    )
+    whole = of.units.whole["parities"].copy()
+    parities, records = of.units.counts["parities"].copy(), of.units.counts["parity_records"].copy()
     if not _was_asked(of, "children_born", whole[:, :PARITIES]):
         return {}
     if _is_of_ever_married(of, "children_born", whole[:, NoParity.SINGLE]):
