@@ -32,7 +32,8 @@ def without_notes(entry):
 def record(commit, name, scratch):
     code = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(code)) as archive:
-        archive.extractall(scratch / "fertilis", filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # which the first releases of 3.11 lack
+        archive.extractall(scratch / "fertilis")
     (scratch / "fertilis/__init__.py").touch()
     project = Project(scratch / "project").settings(SETTINGS).write("census.csv", census(grouped=True))
     # The second run revises a figure of A, withdraws B and adds C.
