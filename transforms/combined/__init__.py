@@ -17,6 +17,9 @@ Modules, in the order in which to read them
     model            The stages of a fit.
     prior            The distribution of each deviation before any data.
     observations     The observation equation, and its design matrix.
+    child_counts     Observations from a census's children. census describes its input.
+    reported         Observations from surveys and reported series.
+    recent_births    Observations from a census's births of the last year.
     errors           The covariance of the observations' errors; age_errors has the part that depends on age.
     migration        The allowance for migration in a child count, and its errors.
     conditioning     What each unit's own observations say.

@@ -22,12 +22,50 @@ instead. What the allowance misses is an error, which grows with the children's 
 mobility = sqrt(draw^2 + bulge^2). benchmarks/fit_migration.py fits the constants.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from fertilis.transforms.arrays import Array, Mask
+from fertilis.transforms.arrays import Array, Integers, Mask
 from fertilis.transforms.combined import constants
-from fertilis.transforms.combined.age_errors import AGE_GAPS, by_ranges
+from fertilis.transforms.combined.age_errors import AGE_GAPS, FIRST_AGE, IN_RANGE, LAST_AGE, by_ranges
+from fertilis.transforms.combined.census import Counts
 from fertilis.transforms.survival import CHILD_AGES
+
+_AGES_0_TO_4 = slice(0, 5)  # every kind of count has them
+
+
+@dataclass(frozen=True)
+class MigrationTerms:
+    allowance: Array  # (counts, ranges) to add to ln TFR relative to the parent
+    is_notable: Mask  # the allowances of the unit and its ancestors together are large enough for a flag
+    level_sd: Array  # of a relative count
+    yearly_sd: Array
+
+
+def allow_for_migration(counts: Counts, roughness: Array) -> MigrationTerms:
+    """Gives each count its allowance and its errors. An absolute count is compared with itself, and so gets none."""
+    parent, top = counts.compared_row, counts.top_row
+    concentration = np.log((counts.usual_births @ IN_RANGE.T) / (counts.women_then @ IN_RANGE.T))
+    draws = draw(counts.women_20_29, counts.women_10_19)
+    bulges = bulge(counts.women_15_24, counts.women_10_19 + counts.women_20_29)
+    trust = reliability(roughness[top]) * counts.shows_migration
+    years_since_birth = (FIRST_AGE + LAST_AGE + 1) / 2
+    pulls = pull(draws - draws[top])[:, None]
+
+    def allow_against(rows: Integers) -> Array:
+        for_concentration = allowance(concentration - concentration[rows], years_since_birth, counts.has_own_pattern)
+        return trust[:, None] * (for_concentration + pulls - pulls[rows])
+
+    children, expected = counts.children[:, _AGES_0_TO_4].sum(axis=1), counts.expected[:, _AGES_0_TO_4].sum(axis=1)
+    log_tfr = np.log((children + constants.CONTINUITY_CORRECTION) / expected)
+    mobility = np.hypot(draws - draws[parent], bulges - bulges[parent]) * counts.shows_migration
+    return MigrationTerms(
+        allowance=allow_against(parent),
+        is_notable=np.abs(allow_against(top)).max(axis=1) >= constants.NOTABLE_ALLOWANCE,
+        level_sd=level_sd(mobility, deviation=log_tfr - log_tfr[parent]),
+        yearly_sd=trust * yearly_sd(mobility),
+    )
 
 
 def draw(women_20_29: Array, women_10_19: Array) -> Array:

@@ -1,7 +1,7 @@
 """The `combined` method: one series for each area, from every census, survey and reported series.
 
-This package turns tables into the inputs of the model, and its posterior into rows. The model itself, its terms and all
-its constants are in transforms/combined/. docs/combined-model.md has the equations of both.
+This package turns tables into the inputs of the model, and its posterior into rows. The model itself, with all its
+equations and constants, is in transforms/combined/. docs/combined-model.md states them.
 
 series.py is the step. It goes through three stages, with these modules:
 
@@ -10,7 +10,6 @@ series.py is the step. It goes through three stages, with these modules:
        observation_table           The columns that every observation has.
        census_counts               Each census's children, and how many a TFR of 1 would leave.
        child_count_observations    Observations from those.
-       migration_terms             Their allowance for migration.
        recent_birth_observations   Observations from a census's question on births in the last year.
        given_observations          Observations from surveys and reported series.
        built_in                    National data that come with the package.

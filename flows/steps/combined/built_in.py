@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.combined.census_counts import CENSUS_AND_AREA, SINGLE_AGES, columns_by_age
+from fertilis.flows.steps.combined.census_counts import CENSUS_AND_AREA, columns_by_age
 from fertilis.flows.steps.combined.observation_table import is_child_count, observation_table
 from fertilis.flows.steps.combined.observed_years import first_to_last, observed_years
 from fertilis.flows.steps.frames import concat, is_in
@@ -11,6 +11,7 @@ from fertilis.schemas.countries import COUNTRIES, Country
 from fertilis.transforms import uncertainty
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined import constants
+from fertilis.transforms.combined.census import SINGLE_AGES
 from fertilis.transforms.survival import reverse_survival
 
 _PERIOD_YEARS = 5  # of each TFR in a ReferenceSeries

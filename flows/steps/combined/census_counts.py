@@ -1,26 +1,11 @@
 """The table of census counts, which has a row for each census and unit.
 
-Beside the source, area, year, ref_date, women and flags, its columns are:
+Beside the source, area, year, ref_date, women and flags, it has the fields of transforms.combined.census.Counts that a
+census gives. Those by age are in the columns children_0 to children_14, and so on. The other columns are:
 
-    children_0..14   The children counted at each age.
-    births_0..14     The births that a TFR of 1 would have given in their year of birth.
-    expected_0..14   The survivors of those births. So children / expected is the TFR by reverse survival.
-    usual_0..14      The same births with the country's usual age pattern of fertility.
-    women_then_0..14 The women aged 15-49 in that year.
-    women_10_19, women_15_24, women_20_29
-                     The females counted at those ages.
-    detail           How finely the census gives ages.
     is_listed        The census has the unit. Otherwise the row is the sum of the unit's parts, or is built in.
     mortality_from   The area whose mortality was used.
-    mortality_error  The relative error of that mortality.
-    pattern_error    The error in ln TFR from the assumed age pattern of fertility.
-    pattern_from     The area whose pattern was used.
-    is_register      The count is a register or an official estimate.
-    seen_roughness, likely_roughness
-                     These stand in where there are no single ages: see transforms.trust.
-    record_weight, sample_error
-                     Of a sample: see census.unit_counts.
-    unevenness       The roughness of real cohorts: see transforms.combined.age_errors.
+    pattern_from     The area whose age pattern of fertility was used.
 """
 
 import numpy as np
@@ -31,6 +16,7 @@ from fertilis.flows.steps.frames import AREA, concat, is_in
 from fertilis.schemas.countries import country_of
 from fertilis.schemas.flagging import pooled_flags, without
 from fertilis.transforms.arrays import Array
+from fertilis.transforms.combined.census import AGES_0_TO_6, FIVE_YEAR_AGES, SINGLE_AGES
 from fertilis.transforms.survival import YEARS, ReverseSurvival
 
 CHILDREN = [f"children_{age}" for age in range(YEARS)]
@@ -40,11 +26,6 @@ USUAL_BIRTHS = [f"usual_{age}" for age in range(YEARS)]
 WOMEN_THEN = [f"women_then_{age}" for age in range(YEARS)]
 _BY_AGE = [*CHILDREN, *EXPECTED, *BIRTHS, *USUAL_BIRTHS, *WOMEN_THEN]
 _WOMEN = ["women", "women_10_19", "women_15_24", "women_20_29"]
-
-# The values of `detail`, from the best to the worst.
-SINGLE_AGES = 0
-FIVE_YEAR_AGES = 1
-AGES_0_TO_6 = 2  # one total, as in India's Primary Census Abstract
 
 SUM_OF_PARTS = "its parts"  # the `mortality_from` of a row that is a sum
 FLAGS_OF_MIGRATION = "draws_young_women", "loses_young_women", "many_students"

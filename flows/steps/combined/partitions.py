@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.combined.census_counts import SINGLE_AGES
 from fertilis.flows.steps.combined.units import unit_numbers
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, concat, look_up
 from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Array, Integers
 from fertilis.transforms.combined import constants
+from fertilis.transforms.combined.census import SINGLE_AGES
 from fertilis.transforms.combined.tree import NO_PARTITION, NO_UNIT, Partitions, group_totals, sums_by
 
 

@@ -1,13 +1,4 @@
-"""Observations from a census's question on births in the last year.
-
-Two methods give a TFR from those births: as they were reported, and adjusted by the P/F ratio. They rest on the same
-answers, so they make one observation. It is the mean of their logarithms, each weighted by its precision:
-
-    precision = 1 / ((scale * systematic_sd)^2 + sampling_sd^2)
-
-The scale is 1 for an absolute observation, and less for a relative one. The two methods' errors are not independent,
-so the mean's error has a floor.
-"""
+"""Rows of observations from a census's births of the last year. transforms.combined.recent_births has the equations."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +7,8 @@ from fertilis.flows.steps.combined.observation_table import observation_table
 from fertilis.flows.steps.combined.units import of_parent
 from fertilis.flows.steps.frames import concat, is_in
 from fertilis.schemas.flagging import pooled_flags, without
-from fertilis.transforms.combined import constants
+from fertilis.transforms.arrays import floats
+from fertilis.transforms.combined import recent_births
 
 METHODS = ("recent_births", "pf_ratio")
 UNUSED_METHODS = ("gompertz",)  # it rests on the same answers, and overshoots most where fertility has fallen
@@ -28,27 +20,25 @@ def recent_birth_observations(rows: pd.DataFrame, units: pd.DataFrame) -> pd.Dat
     """`rows` are those of work.from_births, with each one's `unit`. The result has one more column, `is_summed`."""
     estimates = _estimates_with_parents(rows, units)
     parent_tfr = of_parent(estimates, units, ["source", "method"], "tfr")
-    is_relative = parent_tfr.notna()
-    scale = np.where(is_relative, constants.RELATIVE_RECENT_BIRTHS_SCALE, 1)
-    precision = 1 / ((scale * estimates["systematic_sd"]) ** 2 + estimates["sampling_sd"] ** 2)
     estimates = estimates.assign(
-        is_relative=is_relative,
-        scale=scale,
-        precision=precision,
-        weighted_value=np.log(estimates["tfr"] / parent_tfr.fillna(1)) * precision,
+        is_relative=parent_tfr.notna(),
         flags=without(pooled_flags(estimates, ["source", "unit"]), *_FLAGS_COVERED_BY_THE_ERROR),
     )
-
-    described = dict.fromkeys(["year", "ref_date", "scale", "is_summed", "flags"], "first")
-    combined = {"weighted_value": "sum", "precision": "sum", "sampling_sd": "min"}
-    means = estimates.groupby(["source", "unit", "is_relative"], as_index=False).agg(described | combined)
-    smallest_sd = np.hypot(means["scale"] * constants.MIN_RECENT_BIRTHS_SD, means["sampling_sd"])
+    by_observation = estimates.groupby(["source", "unit", "is_relative"], as_index=False)
+    value, independent_sd = recent_births.pool_methods(
+        by_observation.ngroup().to_numpy(),
+        np.log(floats(estimates["tfr"] / parent_tfr.fillna(1))),
+        floats(estimates["sampling_sd"]),
+        floats(estimates["systematic_sd"]),
+        estimates["is_relative"].to_numpy(),
+    )
+    means = by_observation[["year", "ref_date", "is_summed", "flags"]].first()
     observations = means.assign(
         start=means["ref_date"] - 0.5,
         end=means["ref_date"] + 0.5,
         last_year=means["year"],
-        value=means["weighted_value"] / means["precision"],
-        independent_sd=np.maximum(means["precision"] ** -0.5, smallest_sd),
+        value=value,
+        independent_sd=independent_sd,
         from_census=True,
     )
     return observation_table(observations).assign(is_summed=means["is_summed"])
@@ -60,10 +50,10 @@ def _estimates_with_parents(rows: pd.DataFrame, units: pd.DataFrame) -> pd.DataF
     A parent that the census lacks is added as the mean of its children, and marked `is_summed`. Otherwise their
     observations would be absolute, and the error that they share would seem to cancel in their average.
     """
+    errors = (floats(rows[name]) for name in ("tfr", "tfr_se", "tfr_se_unshared"))
+    sampling_sd, systematic_sd = recent_births.split_error(*errors)
     estimates = rows[[*_KEY, "year", "ref_date", "women", "tfr", "flags"]].assign(
-        sampling_sd=rows["tfr_se_unshared"] / rows["tfr"],
-        systematic_sd=np.sqrt(rows["tfr_se"] ** 2 - rows["tfr_se_unshared"] ** 2) / rows["tfr"],
-        is_summed=False,
+        sampling_sd=sampling_sd, systematic_sd=systematic_sd, is_summed=False
     )
     for depth in range(units["depth"].max(), 0, -1):
         children = estimates[estimates["unit"].map(units["depth"]) == depth]

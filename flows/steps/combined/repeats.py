@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.combined.census_counts import AGES_0_TO_6, FIVE_YEAR_AGES, SINGLE_AGES
 from fertilis.flows.steps.frames import AREA, is_in, look_up
 from fertilis.schemas.flagging import has
 from fertilis.schemas.publishers import DHS_LAYOUTS, DHS_MEMBERS_LAYOUT
 from fertilis.transforms.arrays import Array
 from fertilis.transforms.combined import constants
+from fertilis.transforms.combined.census import AGES_0_TO_6, FIVE_YEAR_AGES, SINGLE_AGES
 
 EARLIER_PERIODS = "birth_history_trend"  # the method of a survey's TFRs for five-year periods
 
