@@ -42,6 +42,7 @@ def example():
         assumed_sd=drawn(0.01, 0.05, ~IS_COUNT),
         bias_sd=drawn(0.01, 0.05, ~IS_COUNT),
         age_range=AGE_RANGE,
+        is_sparse=np.zeros(COUNT, dtype=bool),
         poisson_sd=drawn(0.01, 0.05, IS_COUNT),
         mortality_sd=drawn(0.01, 0.05, IS_COUNT),
         level_sd=drawn(0.01, 0.05, IS_COUNT),

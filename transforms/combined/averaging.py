@@ -36,13 +36,12 @@ def linearised(log_tfr: Array, partitions: Partitions) -> LinearAverages:
     weight * ln(weight / share).
     """
     members = partitions.is_member
-    share = partitions.share[members]
-    births = share * np.exp(log_tfr[members])
-    share_of_births = births / group_totals(partitions.number[members], births)
+    share, tfr = partitions.share[members], np.exp(log_tfr[members])
+    tfr_over_average = tfr / group_totals(partitions.number[members], share * tfr)
 
     weight, offset = np.zeros_like(log_tfr), np.zeros_like(log_tfr)
-    weight[members] = share_of_births
-    offset[members] = share_of_births * np.log(share_of_births / share)
+    weight[members] = share * tfr_over_average
+    offset[members] = weight[members] * np.log(tfr_over_average)
     return LinearAverages(partitions.number, weight, offset)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fertilis.transforms.arrays import Array, Integers, Mask
+from fertilis.transforms.combined import constants
 from fertilis.transforms.combined.tree import NO_UNIT, roots
 
 # How finely a census gives ages, from the best to the worst.
@@ -24,7 +25,8 @@ class Counts:
     usual_births: Array  # the same births with the country's usual age pattern of fertility
     women_then: Array  # aged 15-49 in that year
 
-    women_10_19: Array  # the females counted at these ages
+    women_15_49: Array  # the females counted at these ages
+    women_10_19: Array
     women_15_24: Array
     women_20_29: Array
     parent_row: Integers  # the count of the unit's parent in the same census, or NO_UNIT
@@ -58,6 +60,13 @@ class Counts:
         return roots(self.parent_row)
 
     @property
+    def is_sparse(self) -> Mask:
+        """The count is relative, and has too few women for the logarithm of its children to mean anything."""
+        has_few_women = self.women_15_49 / self.record_weight < constants.SPARSE_WOMEN
+        return self.is_relative & (has_few_women | (self.expected == 0).any(axis=1))
+
+    @property
     def shared_detail(self) -> Integers:
         """The worse of its own detail and its parent's, since both must have the same ranges of ages."""
-        return np.maximum(self.detail, self.detail[self.compared_row])
+        detail = np.where(self.is_sparse, np.maximum(self.detail, FIVE_YEAR_AGES), self.detail)
+        return np.maximum(detail, detail[self.compared_row])

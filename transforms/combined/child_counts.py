@@ -4,6 +4,11 @@
 
 Where the census also has the unit's parent, the parent's value is subtracted, and the observation is relative.
 
+That logarithm is far too high where most ages have no child, as in a hamlet. Such a sparse count is compared with m,
+the children that its parent's TFR would leave:
+
+    ln TFR - the parent's = (children - m) / m,    with the variance 1 / m
+
 Most of this module sizes the errors, from three measures of roughness (see age_errors):
 
     measured     What the unit's own single ages show, or what transforms.trust expects if its ages are grouped.
@@ -44,13 +49,20 @@ class ChildCountTerms:
 
 def observe(counts: Counts) -> ChildCountTerms:
     """Turns each count into observations of ln TFR, with the sizes of their errors."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # a sparse count may have no women in some years
+        return _observe(counts)
+
+
+def _observe(counts: Counts) -> ChildCountTerms:
     is_relative, parent = counts.is_relative, counts.compared_row
     children, expected, births = (each @ IN_RANGE.T for each in (counts.children, counts.expected, counts.births))
-    survival = expected / births
+    survival = np.nan_to_num(expected / births, nan=1)
+    is_sparse = counts.is_sparse[:, None]
 
     half_a_record = constants.CONTINUITY_CORRECTION * counts.record_weight[:, None]
     log_tfr = np.log((children + half_a_record) / expected)
     value = np.where(is_relative[:, None], log_tfr - log_tfr[parent], log_tfr)
+    sparse_value, sparse_sd = _compare_sparse_counts(counts, children, expected)
 
     poisson_variance = _estimate_poisson_variance(counts)
     measured = _measure_roughness(counts, log_tfr, poisson_variance)
@@ -66,9 +78,9 @@ def observe(counts: Counts) -> ChildCountTerms:
     level_sd = np.where(is_relative, np.hypot(moves.level_sd, omission_sd), constants.ABSOLUTE_LEVEL_SD)
     shape_scale = np.where(is_relative & ~counts.is_region, constants.BELOW_REGION_SCALE, 1)
     heaping_by_range = heaping_sd[:, None] / _RANGE_WIDTH**constants.HEAPING_WIDTH_EXPONENT
+    corrected = value + moves.allowance + shortfall + _correct_for_heaping(counts, stabilised)
     return ChildCountTerms(
         by_count={
-            "poisson_sd": np.sqrt(poisson_variance),
             "roughness": _pool_roughness(counts, stabilised),
             "shape_scale": shape_scale,
             "level_sd": np.hypot(level_sd, counts.sample_error),
@@ -76,15 +88,26 @@ def observe(counts: Counts) -> ChildCountTerms:
             "level_attenuation": np.where(is_relative, shape_scale * counts.hidden_differences, 0),
         },
         by_range={
-            "value": value + moves.allowance + shortfall + _correct_for_heaping(counts, stabilised),
+            "value": np.where(is_sparse, sparse_value, corrected),
+            "poisson_sd": np.where(is_sparse, sparse_sd, np.sqrt(poisson_variance)[:, None]),
             "independent_sd": np.hypot(heaping_by_range, constants.MIN_CHILD_COUNT_SD),
             "mortality_sd": _estimate_mortality_sd(counts, survival),
             # More children die where fertility is higher. With the parent's mortality, part of a deviation is not seen.
             "survival_factor": np.where((is_relative & counts.has_parents_mortality)[:, None], survival, 1),
         },
-        is_observed=counts.shared_detail[:, None] == _RANGE_DETAIL,
+        is_observed=(counts.shared_detail[:, None] == _RANGE_DETAIL) & (~is_sparse | np.isfinite(sparse_sd)),
         has_notable_allowance=moves.is_notable,
     )
+
+
+def _compare_sparse_counts(counts: Counts, children: Array, expected: Array) -> tuple[Array, Array]:
+    """Gives the linear form of each observation, and the Poisson SD of one year of it, which is not finite if m is 0.
+
+    The value has a ceiling, since a children's home in a hamlet says nothing of the fertility of its few women.
+    """
+    at_parents_tfr = expected * (children / expected)[counts.compared_row]
+    sd = np.sqrt(counts.record_weight[:, None] / at_parents_tfr)
+    return np.minimum(children / at_parents_tfr - 1, constants.MAX_SPARSE_SDS * sd), sd * np.sqrt(_RANGE_WIDTH)
 
 
 def _estimate_poisson_variance(counts: Counts) -> Array:
@@ -97,7 +120,8 @@ def _estimate_poisson_variance(counts: Counts) -> Array:
 def _measure_roughness(counts: Counts, log_tfr: Array, poisson_variance: Array) -> Array:
     of_single_ages = age_errors.roughness(log_tfr[:, _SINGLE_AGE_RANGES], poisson_variance)
     misreporting = age_errors.beyond_unevenness(of_single_ages, counts.unevenness)
-    return np.where(counts.detail == SINGLE_AGES, misreporting, counts.likely_roughness)
+    measured = np.where(counts.detail == SINGLE_AGES, misreporting, counts.likely_roughness)
+    return np.where(counts.is_sparse, measured[counts.top_row], measured)
 
 
 def stabilise(measured: Array, poisson_variance: Array, fallback: Array) -> Array:

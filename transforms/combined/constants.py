@@ -71,6 +71,11 @@ HEAPING_WIDTH_EXPONENT = 0.75  # more than 0.5, because heaping mostly cancels w
 MIN_CHILD_COUNT_SD = 0.002
 MAX_MORTALITY_ERROR = 1  # relative, of under-five mortality
 
+# Very small areas, by their women aged 15-49.
+VERY_SMALL_WOMEN = 300  # they bear about 20 children a year, so chance alone moves a year's TFR by over a fifth
+SPARSE_WOMEN = 100  # so few that many ages have no child
+MAX_SPARSE_SDS = 4
+
 # Surveys and reported series.
 NATIONAL_SURVEY_SD = 0.03
 LOCAL_SURVEY_SD = 0.06

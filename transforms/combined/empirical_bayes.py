@@ -84,7 +84,7 @@ def fitted_variances(
 
     # Stage 2. The groups are renumbered from 0, and all the units of a group have the same starting values.
     _, first_unit, peer_group = np.unique(tree.peer_group, return_index=True, return_inverse=True)
-    is_sampled = _systematic_sample(peer_group) & ~tree.is_root
+    is_sampled = _systematic_sample(peer_group, ~_find_sparse_units(batches, len(theta))) & ~tree.is_root
     samples = [sample(batch.take(is_sampled[batch.units]), peer_group) for batch in batches]
     start_weight = _by_parameter(
         constants.PEER_FIXED_WEIGHT,
@@ -151,11 +151,19 @@ def _components(batch: Batch, kernels: Array) -> Array:
     return components
 
 
-def _systematic_sample(peer_group: Integers) -> Mask:
+def _find_sparse_units(batches: Sequence[Batch], unit_count: int) -> Mask:
+    """Marks the units with a sparse count. One large family there would inflate the variances of all its peers."""
+    is_sparse = np.zeros(unit_count, dtype=bool)
+    for batch in batches:
+        is_sparse[batch.units] = batch.observations.is_sparse.any(axis=1)
+    return is_sparse
+
+
+def _systematic_sample(peer_group: Integers, is_eligible: Mask) -> Mask:
     """About PEER_SAMPLE_SIZE units of each group, or all of a smaller one. Nothing is random, so every run agrees."""
-    group_size = np.bincount(peer_group)[peer_group]
-    evenly_spread = (np.arange(len(peer_group)) * constants.PEER_SAMPLE_STEP) % 1
-    return evenly_spread < constants.PEER_SAMPLE_SIZE / group_size
+    group_size = np.bincount(peer_group, is_eligible)[peer_group]
+    evenly_spread = ((np.cumsum(is_eligible) - 1) * constants.PEER_SAMPLE_STEP) % 1
+    return is_eligible & (evenly_spread * group_size < constants.PEER_SAMPLE_SIZE)
 
 
 def _can_be_fitted_alone(batch: Batch, tree: Tree) -> Mask:

@@ -49,21 +49,22 @@ def allow_for_migration(counts: Counts, roughness: Array) -> MigrationTerms:
     concentration = np.log((counts.usual_births @ IN_RANGE.T) / (counts.women_then @ IN_RANGE.T))
     draws = draw(counts.women_20_29, counts.women_10_19)
     bulges = bulge(counts.women_15_24, counts.women_10_19 + counts.women_20_29)
-    trust = reliability(roughness[top]) * counts.shows_migration
+    shows_migration = counts.shows_migration & ~counts.is_sparse
+    trust = reliability(roughness[top]) * shows_migration
     years_since_birth = (FIRST_AGE + LAST_AGE + 1) / 2
     pulls = pull(draws - draws[top])[:, None]
 
     def allow_against(rows: Integers) -> Array:
         for_concentration = allowance(concentration - concentration[rows], years_since_birth, counts.has_own_pattern)
-        return trust[:, None] * (for_concentration + pulls - pulls[rows])
+        return np.where(shows_migration[:, None], trust[:, None] * (for_concentration + pulls - pulls[rows]), 0)
 
     children, expected = counts.children[:, _AGES_0_TO_4].sum(axis=1), counts.expected[:, _AGES_0_TO_4].sum(axis=1)
     log_tfr = np.log((children + constants.CONTINUITY_CORRECTION) / expected)
-    mobility = np.hypot(draws - draws[parent], bulges - bulges[parent]) * counts.shows_migration
+    mobility = np.hypot(draws - draws[parent], bulges - bulges[parent]) * shows_migration
     return MigrationTerms(
         allowance=allow_against(parent),
         is_notable=np.abs(allow_against(top)).max(axis=1) >= constants.NOTABLE_ALLOWANCE,
-        level_sd=level_sd(mobility, deviation=log_tfr - log_tfr[parent]),
+        level_sd=level_sd(mobility, deviation=np.where(counts.is_sparse, 0, log_tfr - log_tfr[parent])),
         yearly_sd=trust * yearly_sd(mobility),
     )
 

@@ -35,6 +35,7 @@ class Observations:
 
     # The rest describe child counts. Other observations have NO_AGE_RANGE, a survival_factor of 1, and otherwise 0.
     age_range: Integers  # a row of age_errors.RANGES
+    is_sparse: Mask  # it has too few women to say how much areas differ
     poisson_sd: Array  # of one year's births
     mortality_sd: Array  # from the mortality and the age pattern of fertility that reverse survival assumed
     level_sd: Array  # shared by all the ages of a count, beyond what its roughness implies

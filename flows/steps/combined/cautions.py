@@ -63,6 +63,8 @@ def flags_of_inputs(problem: Problem) -> Flags:
     pooled = without(pooled_flags(rows, ["unit"]), *_FLAGS_COVERED_BY_THE_ERROR)
     by_unit = units[["root_id"]].assign(flags=pooled[: len(units)])
 
+    add_flag(by_unit, "very_small_area", units["is_very_small"])
+
     # A survey or series of the unit itself does not depend on who moved.
     has_own_series = units.index.isin(observations["unit"][~observations["from_census"]])
     by_unit["flags"] = without(by_unit["flags"], *FLAGS_OF_MIGRATION, where=has_own_series)

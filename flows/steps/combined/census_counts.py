@@ -14,8 +14,9 @@ import pandas as pd
 from fertilis.flows.steps.census.projection import projection_in
 from fertilis.flows.steps.frames import AREA, concat, is_in
 from fertilis.schemas.countries import country_of
-from fertilis.schemas.flagging import pooled_flags, without
+from fertilis.schemas.flagging import has, pooled_flags, without
 from fertilis.transforms.arrays import Array
+from fertilis.transforms.combined import constants
 from fertilis.transforms.combined.census import AGES_0_TO_6, FIVE_YEAR_AGES, SINGLE_AGES
 from fertilis.transforms.survival import YEARS, ReverseSurvival
 
@@ -47,11 +48,26 @@ def census_counts(back_projection: pd.DataFrame, parents: pd.Series) -> pd.DataF
     if counts.empty:
         return counts
 
-    has_mothers_and_children = (counts[EXPECTED] > 0).all(axis=1) & (counts[CHILDREN].sum(axis=1) > 0)
-    counts = counts[has_mothers_and_children].reset_index(drop=True)
+    # Many women without one child mean a table that leaves the children out. A few may really have none.
+    has_few_women = counts["women"] / counts["record_weight"] < constants.SPARSE_WOMEN
+    is_complete = counts[[*EXPECTED, *CHILDREN]].notna().all(axis=1)
+    counts = counts[is_complete & (has_few_women | (counts[CHILDREN].sum(axis=1) > 0))].reset_index(drop=True)
     while len(sums := _summed_parents(counts, parents)):
         counts = concat([counts, sums])
-    return counts
+    return _drop_counts_without_tfr(counts, parents)
+
+
+def _drop_counts_without_tfr(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
+    """Drops the units without women, and those that lack children or some years' mothers and have no parent to use."""
+    counts = counts[counts["women"] > 0]
+    while True:
+        is_area = counts["subgroup"] == "total"
+        parent_id = counts["geo_id"].map(parents).astype("str").where(is_area, counts["geo_id"])
+        has_parent = is_in(counts[["source"]].assign(geo_id=parent_id, subgroup="total"), counts, CENSUS_AND_AREA)
+        is_usable = has_parent | ((counts[EXPECTED] > 0).all(axis=1) & (counts[CHILDREN].sum(axis=1) > 0))
+        if is_usable.all():
+            return counts.reset_index(drop=True)
+        counts = counts[is_usable]
 
 
 def columns_by_age(estimate: ReverseSurvival, usual_births: Array) -> pd.DataFrame:
@@ -93,6 +109,8 @@ def _known_number_of_parts(geo_id: str) -> int:
     return country.number_of_parts(geo_id) if country else 0
 
 
-def women_in_registers(counts: pd.DataFrame) -> pd.Series:
-    """The women aged 15-49 of each `unit` that a register counts."""
-    return counts[counts["is_register"].astype(bool)].groupby("unit")["women"].mean()
+def count_women(counts: pd.DataFrame) -> pd.DataFrame:
+    """Gives each counted `unit` its mean number of `women` aged 15-49, and that mean `in_registers` alone."""
+    counts = counts[~has(counts["flags"], "relative_weights")]
+    women = counts[["women"]].assign(in_registers=counts["women"].where(counts["is_register"].astype(bool)))
+    return women.groupby(counts["unit"]).mean()

@@ -30,6 +30,7 @@ def child_count_observations(counts: pd.DataFrame, units: pd.DataFrame) -> pd.Da
     by_count = counts[["source", "unit", "year", "ref_date", "is_register"]].assign(
         is_sample=has(counts["flags"], "from_sample"),
         is_relative=arrays.is_relative,
+        is_sparse=arrays.is_sparse,
         detail=arrays.shared_detail,
         from_census=True,
         **terms.by_count,
@@ -53,6 +54,7 @@ def _convert_to_arrays(counts: pd.DataFrame, units: pd.DataFrame) -> Counts:
         expected=floats(counts[EXPECTED]),
         usual_births=floats(counts[USUAL_BIRTHS]),
         women_then=floats(counts[WOMEN_THEN]),
+        women_15_49=floats(counts["women"]),
         women_10_19=floats(counts["women_10_19"]),
         women_15_24=floats(counts["women_15_24"]),
         women_20_29=floats(counts["women_20_29"]),

@@ -16,9 +16,9 @@ from fertilis.transforms.combined import constants, reported
 from fertilis.transforms.combined.tree import NO_UNIT
 
 
-def given_observations(rows: pd.DataFrame, units: pd.DataFrame, women_in_registers: pd.Series) -> pd.DataFrame:
-    """`rows` are those of work.given, with each one's `unit`."""
-    arrays = _convert_to_arrays(rows, units, women_in_registers)
+def given_observations(rows: pd.DataFrame, units: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
+    """`rows` are those of work.given, with each one's `unit`. `counted` is from census_counts.count_women."""
+    arrays = _convert_to_arrays(rows, units, counted)
     # A period with no stated length runs to the end of its year, and is at least a year long.
     half_period = (rows["window_years"] / 2).fillna(rows["year"] + 1 - rows["ref_date"]).clip(lower=0.5)
     end = rows["ref_date"] + half_period
@@ -38,14 +38,17 @@ def given_observations(rows: pd.DataFrame, units: pd.DataFrame, women_in_registe
     return observation_table(observations)
 
 
-def _convert_to_arrays(rows: pd.DataFrame, units: pd.DataFrame, women_in_registers: pd.Series) -> reported.Reported:
+def _convert_to_arrays(rows: pd.DataFrame, units: pd.DataFrame, counted: pd.DataFrame) -> reported.Reported:
     has_one_decimal = pd.Series(reported.has_one_decimal(floats(rows["tfr"])), rows.index)
+    # The TFR of a few women is far off by chance, even if every birth was counted.
+    few_women = rows["unit"].map(counted["women"][units["is_very_small"]])
+    woman_years = rows["woman_years"].fillna(few_women * rows["window_years"].fillna(1))
     return reported.Reported(
         tfr=floats(rows["tfr"]),
         parent_tfr=floats(of_parent(rows, units, ["source", "year", "method"], "tfr")),
         tfr_se=floats(rows["tfr_se"]),
-        woman_years=floats(rows["woman_years"]),
-        women_in_register=floats(rows["unit"].map(women_in_registers)),
+        woman_years=floats(woman_years),
+        women_in_register=floats(rows["unit"].map(counted["in_registers"])),
         is_survey=rows["window_years"].notna().to_numpy(),
         is_root=(rows["unit"].map(units["parent"]) == NO_UNIT).to_numpy(),
         is_small_sample=has(rows["flags"], "small_sample"),

@@ -23,6 +23,7 @@ _DEFAULTS = {
     "assumed_sd": 0.0,
     "bias_sd": 0.0,
     "age_range": NO_AGE_RANGE,
+    "is_sparse": False,
     "poisson_sd": 0.0,
     "mortality_sd": 0.0,
     "level_sd": 0.0,

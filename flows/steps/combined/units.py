@@ -10,9 +10,10 @@ Columns
     is_region         It is an area directly below a root.
     is_known_country  It is a country for which the package has figures.
 
-problem.py adds two more:
+problem.py adds three more:
     is_listed         The inputs have rows for it. Only such units get a combined series.
     is_summed         A census lacks it, so its counts there are the sum of its parts'.
+    is_very_small     A census counts so few women there that chance decides its number of children.
 """
 
 import pandas as pd
