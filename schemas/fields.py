@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fertilis.schemas.defaults import AGES_KEPT
+from fertilis.schemas.project import METHODS, MODELS
 
 Kind = Literal["text", "integer", "number", "boolean", "flags", "timestamp"]
 
@@ -14,6 +15,11 @@ class Field:
     description: str
     low: float | None = None
     high: float | None = None
+    choices: tuple[str, ...] = ()  # the only texts that it may hold
+
+
+def _choice(description: str, *choices: str) -> Field:
+    return Field("text", description, choices=choices)
 
 
 def _text(description: str) -> Field:
@@ -55,12 +61,16 @@ _IDENTITY = {
     "sex": _text("male, female, other, or both for everyone"),
     "age": Field("integer", "The lower bound of the age group", 0, 130),
     "age_end": Field("integer", "The age at which the next group starts; null for the open group", 1, 131),
-    "method": _text(
+    "method": _choice(
         "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
         "own_children, own_children_pooled, recent_births, pf_ratio, gompertz, itfr, xtfr, combined, birth_history, "
-        "birth_history_trend or reported"
+        "birth_history_trend or reported",
+        *METHODS,
+        *("brass", "birth_history_pooled"),  # of mortality
     ),
-    "model": _text("How the indices were obtained: regression, schedule, original, age_specific or revised"),
+    "model": _choice(
+        "How the indices were obtained: regression, schedule, original, age_specific or revised", *MODELS, "schedule"
+    ),
     "flags": Field("flags", "Why the row deserves caution; meta.flags explains each. Null if there is nothing to say"),
     "caution": _text("major if a flag can change a conclusion, minor if the flags only record assumptions, or none"),
     "file": _text("The file, relative to the project folder, with the sheet where it has several"),
@@ -272,7 +282,13 @@ _REGRESSION = {
 _PLANNING = {
     "scenario": _text("The scenario's name in the project file"),
     "base_year": _year("The year that the plan starts from"),
-    "status": _text("attainable, already_met, unattainable, or projected where prevalence was the input"),
+    "status": _choice(
+        "attainable, already_met, unattainable, or projected where prevalence was the input",
+        "attainable",
+        "already_met",
+        "unattainable",
+        "projected",
+    ),
     "base_tfr": _amount("The TFR in the base year"),
     "base_cpr": _proportion("Prevalence in the base year"),
     "target_tfr": _amount("The TFR aimed at", 15),

@@ -39,12 +39,14 @@ FERTILITY = Table(
         "women": "Women aged 15-49 at the census, or for combined in that year if it is between two: the"
         " weight with which areas average to their parent"
     },
+    required="tfr",
 )
 ASFR = Table(
     "results.asfr",
     "Measured or published fertility by age. Reverse survival assumes an age pattern, so it has no rows here.",
     f"{_AREA} method year age",
     "age_end ref_date asfr asfr_se woman_years flags",
+    required="asfr",
 )
 MORTALITY = Table(
     "results.mortality",
@@ -79,6 +81,7 @@ CHILDBEARING = Table(
     "When women start and stop bearing children." + _TFR_ALONE,
     f"{_AREA} method model year",
     f"ref_date tfr {' '.join(CHILDBEARING_INDICES)} {_intervals(CHILDBEARING_INDICES)} flags",
+    required="tfr macb",
 )
 BONGAARTS = Table(
     "results.bongaarts",
@@ -86,6 +89,7 @@ BONGAARTS = Table(
     f"{_AREA} method model year",
     "ref_date tfr cm cc ci ca tf tfr_predicted overestimate_pct tm tn phase cm_se cc_se ci_se tf_se "
     f"tfr_predicted_se {_intervals((*BONGAARTS_INDICES, 'tf'))} flags",
+    required="tfr cm cc ci ca tf",
 )
 BONGAARTS_BY_AGE = Table(
     "results.bongaarts_by_age",
@@ -110,6 +114,7 @@ AARG = Table(
         "factor": "cm, cc, ci, ca, tf, remainder for all that was not measured, or tfr for the whole",
         "change_births": "The factor's part of the TFR's change, in births per woman. Null for the regression",
     },
+    required="aarg",
 )
 DECOMPOSITION = Table(
     "results.decomposition",
@@ -188,6 +193,7 @@ PLAN = Table(
     "cm cc ci ca married_women users non_users_equivalent tnfr cbr_nortman cbr_mauldin_segal flags "
     "trend_tfr trend_tfr_low trend_tfr_high base_demand within_demand",
     _TARGET_YEAR,
+    required="status base_tfr base_cpr",
 )
 PLAN_METHODS = Table(
     "results.plan_methods",

@@ -9,13 +9,17 @@ from fertilis.schemas.fields import FIELDS, Field
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`key` and `values` are field names, separated by spaces. `meanings` rewords a field for this table."""
+    """`key`, `values` and `required` are field names, separated by spaces. `meanings` rewords a field for this table.
+
+    A step may leave out the values that its method does not give, but not those that are `required`.
+    """
 
     name: str
     description: str
     key: str
     values: str
     meanings: dict[str, str] = field(default_factory=dict)
+    required: str = ""
 
     @property
     def short_name(self) -> str:

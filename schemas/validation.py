@@ -30,6 +30,8 @@ _NULLABLE_KEYS = {
 
 
 def _bounds(field: Field) -> list[pa.Check]:
+    if field.choices:
+        return [pa.Check.isin(field.choices, error=f"must be one of {', '.join(field.choices)}")]
     if field.kind != "number" and field.low is None:
         return []
     low = -sys.float_info.max if field.low is None else field.low
@@ -96,6 +98,25 @@ def check_values(table: Table, rows: pd.DataFrame) -> list[Finding]:
         )
 
     return capped(map(describe, failures["column"], failures["index"]), len(failures))
+
+
+def check_columns(table: Table, frame: pd.DataFrame) -> list[Finding]:
+    """Finds the columns that a step has forgotten or misnamed, before `conform` would fill them with nulls.
+
+    A step may return working columns, and leave out figures that its method does not give. But it must return the
+    required ones, and no column that differs from an absent one only in its capitals or underscores.
+    """
+    absent = [name for name in table.fields if name not in frame]
+    spellings = {_plain(str(name)) for name in frame if name not in table.fields}
+    wrong = [name for name in absent if name in table.required.split() or _plain(name) in spellings]
+    return [
+        Finding("error", f"The step that writes {table.name} gives no column {name}.", "Please report this as a bug.")
+        for name in wrong
+    ]
+
+
+def _plain(name: str) -> str:
+    return name.replace("_", "").casefold()
 
 
 def check_table(table: Table, frame: pd.DataFrame) -> list[Finding]:

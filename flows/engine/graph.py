@@ -15,7 +15,7 @@ from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import DataError, Finding, errors_in
 from fertilis.schemas.frames import conform
 from fertilis.schemas.project import Settings
-from fertilis.schemas.validation import check_table
+from fertilis.schemas.validation import check_columns, check_table
 from fertilis.warehouse.files.hashes import digest
 
 T = TypeVar("T")
@@ -96,6 +96,8 @@ class Graph:
         if not self.force and (earlier := self.store.get(step.name, key)):
             return earlier
         made = step.run({name: [part.path for part in parts] for name, parts in inputs.items()}, self.settings, log)
+        for table, frame in made.items():
+            log.report(check_columns(table, frame) if len(frame) else [])
         frames = {table.name: conform(table, made[table]) for table in step.writes if table in made}
         for name, frame in frames.items():
             if name in BUILT and len(frame) and not log.failed:

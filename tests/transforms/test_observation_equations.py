@@ -172,6 +172,7 @@ def simulate_censuses():
     region = Count(2, 4e5, rough, is_region=True, has_parents_mortality=True, mortality_error=0.6, women_20_29=2.5e5)
     clean = Count(3, 8e6, heaping=0.006, is_register=True, unevenness=0.001)
     city = Count(4, 9e5, clean, heaping=0.004, is_register=True, has_own_pattern=True, unevenness=0.001)
+    slightly_rough = Count(17, 1e7, heaping=0.03)
     students = Count(5, 500, region)
     students.expected[10:] = students.births[10:] = students.usual_births[10:] = students.women_then[10:] = 0
     return {
@@ -190,6 +191,8 @@ def simulate_censuses():
         "a smooth part of that city": Count(13, 3e5, city, heaping=0.02),
         "a country whose ages are rougher than its mortality explains": Count(15, 1e6, heaping=0.3),
         "a smooth census": Count(16, 1e7, heaping=0.002),
+        "a slightly rough census": slightly_rough,
+        "a region of that": Count(18, 1e6, slightly_rough, is_region=True),
         "a country in five-year groups": Count(14, 1e6, detail=FIVE_YEAR_AGES, seen_roughness=0.03),
     }
 
@@ -239,7 +242,7 @@ ERRORS = {
     "a small sample": ({"is_survey": True, "is_small_sample": True}, [0.15, ROUNDING]),
     "a national series with one decimal": ({"is_coarse": True, "is_root": True}, [0.0072169]),
     "an earlier period": ({"tfr_se": 0.2, "is_recalled": True}, [0.05, ROUNDING, 0.08]),
-    "an earlier period beside the parent's": (
+    "an earlier period, relative": (
         {"tfr_se": 0.2, "parent_tfr": 4, "is_recalled": True},
         [0.05, ROUNDING, 0.02],
     ),
