@@ -21,6 +21,8 @@ CREDITS["cod_ps_part"] = CREDITS["cod_ps"]  # some of the areas are left out, so
 PUBLISHED_LAYOUTS = frozenset(CREDITS)
 CREDITS |= {"ibge": "IBGE, Censo Demográfico", "sinasc": "Brazil's Ministry of Health, SINASC"}
 LAYOUTS_WITH_ALL_PARTS = frozenset({"cod_ps"})
+# These are made from surveys, registers and each other. Those that repeat another come after it.
+COMPILED_LAYOUTS = ("wpp", "world_bank", "owid")
 OFFICE_LAYOUT = "office_table"  # any table that was read as a cube
 # The counts of these are often rounded, and a user cannot be asked to correct them.
 LENIENT_LAYOUTS = PUBLISHED_LAYOUTS | {OFFICE_LAYOUT}

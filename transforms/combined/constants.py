@@ -125,6 +125,7 @@ VARIANCE_ITERATIONS = 10
 
 # Which rows are written, and their flags and warnings.
 YEARS_CARRIED_BACK = 15  # before a unit's own observations, on a larger area's series
+BIRTHS_LAG_YEARS = 2  # by which the last count may be ahead of the last births, without leading the answer
 MAJORITY_SHARE = 0.5  # a parent is observed in a year if children with more than this share of its women are
 MIN_OWN_WEIGHT = 0.8
 REFERENCE_REACH_YEARS = 2  # a series so far from a census's years still shows its bias

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
-from fertilis.schemas.names import match_key
+from fertilis.schemas.names import match_key, words
 
 _SIMILAR_ENOUGH = 75
 _MOSTLY = 0.75
@@ -141,6 +141,8 @@ class Gazetteer:
         names = {geo_id: match_key(self.areas[geo_id].name or geo_id) for geo_id in among}
         best = process.extractOne(match_key(name), names, scorer=fuzz.ratio, score_cutoff=_SIMILAR_ENOUGH)
         if best is None:
-            return None
+            # "East" may be short for "East District".
+            longer = [geo_id for geo_id in among if set(words(name)) < set(words(self.areas[geo_id].name or ""))]
+            return longer[0] if len(longer) == 1 else None
         _name, _score, geo_id = best
         return str(geo_id)

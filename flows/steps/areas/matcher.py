@@ -103,9 +103,9 @@ class Matcher:
         self._match_survey_regions([each for each in mentions if each.key in of_surveys])
 
         unmatched = [match for match in self.matches.values() if match.matched_by == "unmatched"]
-        self._suggest_matches(unmatched)
         # A region that was formed after the census is known to have no match in it.
         unexpected = [match for match in unmatched if match.geo_id not in LATER_REGIONS]
+        self._suggest_matches(unexpected)
         self._flag_siblings(unexpected)
         self._warn_of(unexpected)
 
@@ -311,20 +311,32 @@ class Matcher:
             self._record(mention, own_id, "name")
         self._add(own_id, mention, parent, coded=False)
 
+    def _list_free_areas(self, source: str, parent_id: str | None) -> list[str]:
+        """Lists the parent's coded areas to which the source has not been matched."""
+        taken = {match.geo_id for match in self.matches.values() if match.source == source}
+        all_coded = (geo_id for geo_id, area in self.known.areas.items() if area.coded)
+        candidates = self.known.candidates(parent_id) if parent_id else all_coded
+        return [geo_id for geo_id in candidates if geo_id not in taken]
+
     def _suggest_matches(self, unmatched: list[Match]) -> None:
-        """The most similar name among the coded areas that the same source has not already been matched to."""
-        taken = {(match.source, match.geo_id) for match in self.matches.values()}
-        all_coded = [geo_id for geo_id, area in self.known.areas.items() if area.coded]
-        for match in unmatched:
-            candidates = self.known.candidates(match.parent_id) if match.parent_id else all_coded
-            free = [geo_id for geo_id in candidates if (match.source, geo_id) not in taken]
-            match.suggestion = self.known.suggest(match.given_name or match.given_id, free)
+        """Suggests the most similar name among the free areas."""
+        for place, matches in _by_source_and_parent(unmatched).items():
+            free = self._list_free_areas(*place)
+            for match in matches:
+                match.suggestion = self.known.suggest(match.given_name or match.given_id, free)
 
     def _flag_siblings(self, unmatched: list[Match]) -> None:
-        """An unmatched area may be new, and then its land came from a neighbour that kept the old name."""
-        parents = {(match.source, match.parent_id) for match in unmatched if match.parent_id}
+        """Flags the neighbours of a new area, since its land came from one that kept the old name.
+
+        An unmatched name is more likely another spelling, unless there are more such names than free areas.
+        """
+        with_new_area = {
+            (source, parent_id)
+            for (source, parent_id), matches in _by_source_and_parent(unmatched).items()
+            if parent_id and len(matches) > len(self._list_free_areas(source, parent_id))
+        }
         for match in self.matches.values():
-            if match.matched_by == "name" and (match.source, match.parent_id) in parents:
+            if match.matched_by == "name" and (match.source, match.parent_id) in with_new_area:
                 match.flags = united(match.flags, flag("boundary_unverified"))
 
     def _warn_of(self, unmatched: list[Match]) -> None:
@@ -337,6 +349,13 @@ class Matcher:
             if any(match.suggestion for match in matches):
                 remedy += " Check the near matches in suggested_aliases.csv, and move it to extracts/."
             self._log.warn(f"In {source}, no coded area matches {names}.", remedy)
+
+
+def _by_source_and_parent(matches: list[Match]) -> dict[tuple[str, str | None], list[Match]]:
+    found = defaultdict(list)
+    for match in matches:
+        found[match.source, match.parent_id].append(match)
+    return found
 
 
 def _by_parent_and_name(aliases: list[Any], log: Log) -> dict[ParentAndName, Any]:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import parents_of, with_groupings
-from fertilis.flows.steps.frames import is_in, look_up
+from fertilis.flows.steps.change.neighbours import have_other_neighbours
+from fertilis.flows.steps.frames import is_in
 from fertilis.schemas.flagging import add_flag, has, united
 from fertilis.transforms.arrays import Array
 
@@ -27,12 +27,12 @@ def with_series(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def pair_years(rows: pd.DataFrame, key: list[str], named: Years, geography: pd.DataFrame) -> pd.DataFrame:
     """The pairs of each group of `key`. Every column but the key comes twice, with `_from` and `_to`.
 
-    Within a series they are: first year to last, the same without extrapolated years, last year to the end of any
-    projection, the `named` pairs, and consecutive years. All but the last kind are also taken across a group's series,
-    where no one series has both years.
+    Within a series they are: first year to last, the same without extrapolated years or those after the last
+    births, last year to the end of any projection, the `named` pairs, and consecutive years. All but the last kind are
+    also taken across a group's series, where no one series has both years.
     """
-    rows = with_series(rows, key).assign(sibling_list=_sibling_lists(rows, geography)).reset_index(drop=True)
-    standing = {name: has(rows["flags"], name) for name in ("projected", "extrapolated")}
+    rows = with_series(rows, key).reset_index(drop=True)
+    standing = {name: has(rows["flags"], name) for name in ("projected", "extrapolated", "after_last_births")}
     years = rows[["group", "series", "year"]].assign(**standing).reset_index(names="row")
     within_series = _periods(years, ["group", "series"], named, consecutive=True)
     across_series = _periods(years, ["group"], named)
@@ -45,7 +45,7 @@ def pair_years(rows: pd.DataFrame, key: list[str], named: Years, geography: pd.D
         years=pairs["ref_date_to"] - pairs["ref_date_from"], flags=united(pairs["flags_from"], pairs["flags_to"])
     )
     add_flag(pairs, "different_sources", pairs["series_from"] != pairs["series_to"])
-    add_flag(pairs, "boundary_unverified", pairs["sibling_list_from"] != pairs["sibling_list_to"])
+    add_flag(pairs, "boundary_unverified", have_other_neighbours(pairs, rows, geography))
     return pairs[pairs["years"] > 0]
 
 
@@ -67,7 +67,7 @@ def _periods(years: pd.DataFrame, by: list[str], named: Years, consecutive: bool
     first_to_last, own_years = span_of(estimated), span_of(estimated[~estimated["extrapolated"]])
     with_horizon = first_to_last.merge(projected.drop_duplicates(by, keep="last"), on=by)
     last_to_horizon = with_horizon[by].assign(year_from=with_horizon["year_to"], year_to=with_horizon["year"])
-    wanted = [first_to_last, own_years, last_to_horizon]
+    wanted = [first_to_last, own_years, span_of(estimated[~estimated["after_last_births"]]), last_to_horizon]
     wanted += [first_to_last.assign(year_from=first, year_to=last) for first, last in named]
     years = years[[*by, "year", "row"]]
     if consecutive:
@@ -77,21 +77,3 @@ def _periods(years: pd.DataFrame, by: list[str], named: Years, consecutive: bool
     for end in ("from", "to"):
         periods = periods.merge(years.rename(columns={"year": f"year_{end}", "row": f"row_{end}"}))
     return periods
-
-
-def _sibling_lists(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.Series:
-    """A number for the list of areas that the row's source has under the row's parent.
-
-    Where two sources list different ones, an area of the same name may not be the same land.
-    """
-    areas = rows[["source", "geo_id"]].assign(parent_id=rows["geo_id"].map(parents_of(geography)))
-    # A region that was split within a known grouping took no land from its neighbours.
-    if geography["grouping_id"].notna().any():
-        largest = with_groupings(geography).drop_duplicates("geo_id", keep="last").set_index("geo_id")["grouping_id"]
-        areas["geo_id"] = areas["geo_id"].astype("str").map(largest)
-    # Parts that a crosswalk sums into another area are not extra siblings.
-    listed = areas[~has(rows["flags"], "boundary_changed")].drop_duplicates().dropna().astype("str")
-    lists = listed.groupby(["source", "parent_id"], as_index=False)["geo_id"].agg(frozenset)
-    lists["number"], _ = lists["geo_id"].factorize()
-    no_list = -1  # a number, since two nulls would count as different
-    return look_up(areas, lists, ["source", "parent_id"])["number"].fillna(no_list)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fertilis.flows.steps.change.margins import ByFactor
 from fertilis.flows.steps.frames import AREA, look_up
-from fertilis.schemas.flagging import add_flags, flag, united, without
+from fertilis.schemas.flagging import add_flags, flag, has, united, without
 from fertilis.transforms.arrays import Array
 
 
@@ -22,9 +22,10 @@ def partly_measured(pairs: pd.DataFrame) -> pd.Series:
 
 
 def with_combined_tfr(pairs: pd.DataFrame, fertility: pd.DataFrame) -> pd.DataFrame:
-    """Where either end has no TFR, both take the combined series', so that the change is not one of method."""
+    """Where either end has no TFR of its own, both take the combined series', so that no change is one of method."""
     pairs = pairs.assign(on_combined=pairs["method"] == "combined")
-    lacking = pairs[partly_measured(pairs) & pairs[["tfr_from", "tfr_to"]].isna().any(axis=1)]
+    mixes_sources = has(pairs["flags_from"], "combined_sources") != has(pairs["flags_to"], "combined_sources")
+    lacking = pairs[partly_measured(pairs) & (pairs[["tfr_from", "tfr_to"]].isna().any(axis=1) | mixes_sources)]
     if lacking.empty:
         return pairs
     key, texts = [*AREA, "year"], dict.fromkeys([*AREA, "flags"], "str")

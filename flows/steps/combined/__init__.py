@@ -15,6 +15,7 @@ series.py is the step. It goes through three stages, with these modules:
        built_in                    National data that come with the package.
        repeats                     Leaves out what would be counted twice.
 2. solving.py fits the model to each country.
+       compilations                Keeps a series that is made from others from counting as more evidence.
        observed_years              The years that observations describe.
        output_years                The years that get a row, and the pairs of years whose correlation is wanted.
 3. series.py writes the rows.

@@ -16,7 +16,7 @@ from fertilis.transforms.combined import constants
 from fertilis.transforms.combined.observations import period_weights
 from fertilis.transforms.combined.tree import value_at
 
-_FLAGS_COVERED_BY_THE_ERROR = "small_sample", "very_small_sample", "empty_age_group"
+_FLAGS_COVERED_BY_THE_ERROR = "small_sample", "very_small_sample", "empty_age_group", "women_from_cohorts"
 
 
 def warn_of_unknown_census_bias(units: pd.DataFrame, log: Log) -> None:

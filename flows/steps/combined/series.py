@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
-from fertilis.flows.steps.combined import cautions
+from fertilis.flows.steps.combined import cautions, compilations
 from fertilis.flows.steps.combined.births import at_tfr_of_one
 from fertilis.flows.steps.combined.output_years import OutputYears, output_years, year_pairs
 from fertilis.flows.steps.combined.problem import Problem, set_up
@@ -39,6 +39,8 @@ def combined(
         back_projection = back_projection[~back_projection["source"].isin(settings.exclude)]
         given = given[~given["source"].isin(settings.exclude)]
     back_projection = without_members_of_surveys(back_projection, given, sources)
+    ranks = compilations.rank_compilations(sources)
+    given = compilations.keep_one_compilation(given, ranks)
     problem = set_up(back_projection, given, asfr, geography, settings)
     if problem is None:
         return None
@@ -47,7 +49,7 @@ def combined(
     if settings.project_to:
         cautions.warn_of_projection(output.projected, settings.project_to, log)
     pairs = year_pairs(problem, output, change.pairs, measured)
-    solution = solve(problem, pairs, settings.project_to)
+    solution = compilations.undo_narrowing(problem, solve(problem, pairs, settings.project_to), ranks, pairs.head(0))
 
     # There is a row for every unit and year until the last line, so that arrays (units, years) flatten to columns.
     areas = problem.units[AREA].astype("category")
@@ -96,5 +98,6 @@ def _add_provenance_and_flags(
     add_flag(rows, "trend_assumed", np.repeat(trend_is_assumed, len(problem.years)))
     add_flag(rows, "interpolated", output.interpolated.ravel())
     add_flag(rows, "extrapolated", output.extrapolated.ravel())
+    add_flag(rows, "after_last_births", output.after_last_births.ravel())
     add_flag(rows, "projected", output.projected.ravel())
     add_flag(rows, "sources_disagree", cautions.disagreements(problem, solution, log).ravel())

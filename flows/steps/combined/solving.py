@@ -56,7 +56,7 @@ def solve(problem: Problem, pairs: pd.DataFrame, project_to: int | None = None) 
 
 
 def _years_of_countries(problem: Problem) -> pd.DataFrame:
-    """For each unit, the `first_year` and `last_year` of all the observations under its root."""
+    """For each unit, the `first_year` and `last_year` of all the observations under its root, if there are any."""
     observations = problem.observations
     root_id = observations["unit"].map(problem.units["root_id"])
     first_year = np.floor(observations["start"])
@@ -64,7 +64,7 @@ def _years_of_countries(problem: Problem) -> pd.DataFrame:
     by_root = pd.DataFrame(
         {"first_year": first_year.groupby(root_id).min(), "last_year": last_year.groupby(root_id).max()}
     )
-    return problem.units[["root_id"]].join(by_root.astype(int), on="root_id")
+    return problem.units[["root_id"]].join(by_root.astype(int), on="root_id", how="inner")
 
 
 def _tree_of(problem: Problem, units: Integers, columns: slice, new_number: Integers) -> Tree:

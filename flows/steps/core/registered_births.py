@@ -7,26 +7,27 @@ width:
     TFR  = Σ n(a)·f(a)                     its variance is Σ n(a)²·B(a) / W(a)²
 
 Births under 15 count with the youngest group, and those from 50 with the oldest. Births of unstated age are shared out
-in proportion. The ages are single years if both files have them, and otherwise five-year groups. W(a) is interpolated
-in a straight line between the counts before and after the middle of the year.
+in proportion. The ages are single years if both files have them, and otherwise five-year groups.
+mid_year_women.py finds W(a). Where it follows cohorts from a distant count, the errors grow with each year between.
 """
 
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
+from fertilis.flows.steps.areas.ancestry import parents_of
 from fertilis.flows.steps.areas.crosswalk import with_combined_areas
+from fertilis.flows.steps.core.mid_year_women import AGES, fill_by_single_age, find_mid_year_women
 from fertilis.flows.steps.core.raw_rows import each_once, matched_rows
-from fertilis.flows.steps.frames import AREA, AREA_YEAR, spread
+from fertilis.flows.steps.frames import AREA_YEAR, spread
 from fertilis.schemas import core, raw, work
 from fertilis.schemas.findings import listed
 from fertilis.schemas.flagging import add_flag, has, pooled_flags
 from fertilis.schemas.keys import distinct
 from fertilis.transforms.arrays import Array, Mask
 
-_AGES = np.arange(15, 50)
-_NEAR_YEARS = 1.01  # a lone count of women serves for births within this time of it
-_LONGEST_INTERVAL = 11  # years between two censuses
+# The relative error that each year of following a cohort adds, by judgement. Most migration is within a country.
+_YEARLY_ERROR_OF_A_COUNTRY, _YEARLY_ERROR_OF_A_PART = 0.002, 0.02
 _FEW_BIRTHS = 200
 _NOTABLY_UNSTATED = 0.02
 
@@ -38,17 +39,22 @@ def check_births(
     matches: pd.DataFrame = reads(core.AREA_MATCHES),
     crosswalk: pd.DataFrame = reads(core.CROSSWALK),
     population: pd.DataFrame = reads(core.POPULATION, categorical=True),
+    geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> Tables | None:
     rows = each_once(core.BIRTHS, matched_rows(core.BIRTHS, rows, matches, log), core.BIRTHS.key_columns, log)
     if log.failed:
         return None
     rows = with_combined_areas(core.BIRTHS, rows, crosswalk, None, log).sort_values(core.BIRTHS.key_columns)
     units, births, own_women = _births_by_age(rows.reset_index(drop=True), log)
-    women = _mid_year_women(units, population[~has(population["flags"], "relative_weights")])
+    women = find_mid_year_women(units, population[~has(population["flags"], "relative_weights")])
     has_own = ~np.isnan(own_women).any(axis=1)
     women[has_own] = own_women[has_own]
     units["is_single"] &= has_own | units["has_single_women"]
     add_flag(units, "women_of_another_date", units["is_far"] & ~has_own)
+    add_flag(units, "women_from_cohorts", (units["years_followed"] > 0) & ~has_own)
+    is_part = units["geo_id"].isin(parents_of(geography).index) | (units["subgroup"] != "total")
+    yearly_error = np.where(is_part, _YEARLY_ERROR_OF_A_PART, _YEARLY_ERROR_OF_A_COUNTRY)
+    units["error_of_women"] = np.where(has_own, 0, units["years_followed"] * yearly_error)
     _warn_of_no_women(units, np.isnan(women.sum(axis=1)), log)
 
     is_single = (units["is_single"] & (women > 0).all(axis=1)).to_numpy()
@@ -71,11 +77,11 @@ def _births_by_age(rows: pd.DataFrame, log: Log) -> tuple[pd.DataFrame, Array, A
     def any_in_unit(condition: pd.Series) -> Mask:
         return np.bincount(unit, condition.to_numpy() & is_stated, len(units)) > 0
 
-    births, women = np.zeros((len(units), len(_AGES))), np.full((len(units), len(_AGES)), np.nan)
+    births, women = np.zeros((len(units), len(AGES))), np.full((len(units), len(AGES)), np.nan)
     np.add.at(births, (unit[is_stated], first[is_stated].astype(int) - 15), rows["births"][is_stated])
     with_women = rows[age.between(15, 49) & rows["women"].notna()]
     width = (end.fillna(age + 5).clip(upper=50) - age)[with_women.index].astype(int)
-    _fill_by_single_age(women, unit[with_women.index], age[with_women.index], width, with_women["women"])
+    fill_by_single_age(women, unit[with_women.index], age[with_women.index] - 15, width, with_women["women"])
 
     total, stated = np.bincount(unit, rows["births"]), births.sum(axis=1)
     births *= np.divide(total, stated, out=np.ones(len(units)), where=stated > 0)[:, None]
@@ -87,46 +93,6 @@ def _births_by_age(rows: pd.DataFrame, log: Log) -> tuple[pd.DataFrame, Array, A
         sources = listed(units["source"][too_wide].unique())
         log.warn(f"In {sources}, some age groups of mothers are too wide for rates.", "Give five-year groups or less.")
     return units[~too_wide].reset_index(drop=True), births[~too_wide], women[~too_wide]
-
-
-def _fill_by_single_age(target: Array, unit: np.ndarray, age: pd.Series, width: pd.Series, count: pd.Series) -> None:
-    """Spreads each group evenly over its ages."""
-    widths = width.to_numpy()
-    offset = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
-    target[np.repeat(unit, widths), np.repeat(age.to_numpy(dtype=int), widths) + offset - 15] = np.repeat(
-        count / width, widths
-    )
-
-
-def _mid_year_women(units: pd.DataFrame, population: pd.DataFrame) -> Array:
-    """(unit, age), and NaN where no count is near enough. Adds `has_single_women` and `is_far` to the units."""
-    age, end = population["age"].astype(float), population["age_end"].astype(float)
-    is_usable = (population["sex"] == "female") & (age >= 15) & (end <= 50) & (age // 5 == (end - 1) // 5)
-    rows = population[is_usable & ~has(population["flags"], "projected")]
-    first_rows, count = distinct(rows, AREA_YEAR)
-    counts = first_rows
-    by_age = np.full((len(counts) + 1, len(_AGES)), np.nan)  # the last row stands for no count
-    _fill_by_single_age(by_age, count, age[rows.index], (end - age)[rows.index].astype(int), rows["population"])
-    is_single = np.append(np.bincount(count, minlength=len(counts)) == len(_AGES), True)
-    counts = counts[[*AREA, "ref_date"]].assign(at=np.arange(len(counts)), counted=counts["ref_date"])
-    counts = counts[~np.isnan(by_age[:-1]).any(axis=1)].astype(dict.fromkeys(AREA, "str")).sort_values("ref_date")
-
-    in_order = units[[*AREA, "ref_date"]].astype(dict.fromkeys(AREA, "str")).sort_values("ref_date")
-    before, after = (
-        pd.merge_asof(in_order, counts, on="ref_date", by=AREA, direction=way).set_axis(in_order.index).sort_index()
-        for way in ("backward", "forward")
-    )
-    since, until = units["ref_date"] - before["counted"], after["counted"] - units["ref_date"]
-    is_between, nearest = since + until <= _LONGEST_INTERVAL, np.fmin(since, until)
-    share_after = (since / (since + until)).fillna(0).where(is_between, until == nearest).astype(float)
-    earlier = before["at"].where(share_after < 1, after["at"]).where(is_between | (nearest <= _NEAR_YEARS))
-    later = after["at"].where(share_after > 0, earlier)
-    earlier, later = (each.where(earlier.notna(), len(by_age) - 1).to_numpy(dtype=int) for each in (earlier, later))
-    is_assumed = np.append(has(first_rows["flags"], "census_date_assumed"), False)
-    add_flag(units, "census_date_assumed", is_assumed[earlier] | is_assumed[later])
-    units["has_single_women"] = is_single[earlier] & is_single[later]
-    units["is_far"] = nearest > np.where(is_between, _NEAR_YEARS, 0.25)
-    return by_age[earlier] + share_after.to_numpy()[:, None] * (by_age[later] - by_age[earlier])
 
 
 def _warn_of_no_women(units: pd.DataFrame, lacks_women: np.ndarray, log: Log) -> None:
@@ -146,7 +112,7 @@ def _warn_of_no_women(units: pd.DataFrame, lacks_women: np.ndarray, log: Log) ->
 
 
 def _rates(units: pd.DataFrame, births: Array, women: Array, width: int, log: Log) -> Tables:
-    births, women = (each.reshape(len(units), len(_AGES) // width, width).sum(axis=2) for each in (births, women))
+    births, women = (each.reshape(len(units), len(AGES) // width, width).sum(axis=2) for each in (births, women))
     is_impossible = (births > women).any(axis=1)
     if is_impossible.any():
         message = (
@@ -159,14 +125,17 @@ def _rates(units: pd.DataFrame, births: Array, women: Array, width: int, log: Lo
     add_flag(units, "small_counts", births.sum(axis=1) < _FEW_BIRTHS)
 
     rates, errors = births / women, np.sqrt(births) / women
-    ages = _AGES[::width]
+    error_of_women = units["error_of_women"].to_numpy()
+    ages = AGES[::width]
+    asfr_se = np.hypot(errors, rates * error_of_women[:, None])
     asfr = spread(
-        units, "age", ages.tolist(), {"age_end": ages + width, "asfr": rates, "asfr_se": errors, "women": women}
+        units, "age", ages.tolist(), {"age_end": ages + width, "asfr": rates, "asfr_se": asfr_se, "women": women}
     )
     has_births = births.any(axis=1)
+    total = np.where(has_births, width * rates.sum(axis=1), np.nan)
     tfr = units.assign(
-        tfr=np.where(has_births, width * rates.sum(axis=1), np.nan),
-        tfr_se=np.where(has_births, width * np.sqrt((errors**2).sum(axis=1)), np.nan),
+        tfr=total,
+        tfr_se=np.hypot(width * np.sqrt((errors**2).sum(axis=1)), total * error_of_women),
         gfr=1000 * births.sum(axis=1) / women.sum(axis=1),
     )
     add_flag(tfr, "no_events", ~has_births)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.fertility.refit import SOURCE as REFITTED
-from fertilis.flows.steps.frames import AREA_YEAR, concat
+from fertilis.flows.steps.frames import AREA, AREA_YEAR, concat, is_in
 from fertilis.schemas import core, results, work
 from fertilis.schemas.fields import BONGAARTS_INDICES
 from fertilis.schemas.findings import listed
@@ -45,7 +45,9 @@ def regression(
     add_flag(rows, "outside_model_range", ~sensible)
     add_flag(rows, "published_coefficients", equations is not None and set(equations) != set(published_coefficients()))
     add_flag(rows, "simulated", name == REFITTED and has(fits["flags"], "simulated").any())
-    return {results.CHILDBEARING: concat([rows, from_schedules]), work.REGRESSION: rows}
+    childbearing = rows.copy(deep=False)
+    add_flag(childbearing, "measured_instead", is_in(rows, from_schedules, [*AREA, "year"]))
+    return {results.CHILDBEARING: concat([childbearing, from_schedules]), work.REGRESSION: rows}
 
 
 def _equations(name: str, coefficients: pd.DataFrame, log: Log) -> Equations | None:

@@ -77,17 +77,11 @@ def measures(
     return {
         work.MEASURES: completed,
         work.MEASURES_BY_AGE: spread(completed[AREA_YEAR], "age", AGE_GROUPS, _without_gaps(ages, completed)),
-        work.MEASURED_YEARS: _years_to_compare(completed),
+        work.MEASURED_YEARS: completed[[*AREA, "year"]].drop_duplicates(),
         results.DETERMINANTS: pd.concat([rounds.rows, others]).dropna(subset=_PUBLISHED, how="all"),
         results.EXPOSURE: married.dropna(subset=["married", "cpr"], how="all"),
         results.METHOD_MIX: mix,
     }
-
-
-def _years_to_compare(rounds: pd.DataFrame) -> pd.DataFrame:
-    """The years of each area that has a round without a TFR. Its change must come from the combined series."""
-    lacking = rounds["tfr"].isna().groupby([rounds[name] for name in AREA]).transform("any")
-    return rounds.loc[lacking, [*AREA, "year"]].drop_duplicates()
 
 
 class _Rounds:

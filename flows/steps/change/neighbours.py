@@ -1,0 +1,53 @@
+"""Whether an area may have lost or gained land between two sources, judged by the neighbours that they list.
+
+A new area takes its land from a neighbour that keeps its name. But a source may also just leave an area out, or spell
+it in another way. So a difference between two lists counts only for an area that is not known at the other list's date.
+"""
+
+import numpy as np
+import pandas as pd
+
+from fertilis.flows.steps.areas.ancestry import parents_of, with_groupings
+from fertilis.schemas.flagging import has
+from fertilis.transforms.arrays import Mask
+
+
+def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd.DataFrame) -> Mask:
+    """Marks the pairs under whose parent an area appears or disappears. `rows` are those that were paired."""
+    marked = np.zeros(len(pairs), dtype=bool)
+    ends = pairs[["geo_id", "source_from", "source_to"]]
+    differ = ends["source_from"].to_numpy(dtype=object) != ends["source_to"].to_numpy(dtype=object)
+    if not differ.any():
+        return marked
+    ends = ends[differ].astype("str")
+
+    listed = _list_areas(rows, geography)
+    lists = listed.groupby(["source", "parent_id"])["geo_id"].agg(frozenset).to_dict()
+    date = listed.groupby("source")["year"].max().to_dict()
+    dates_of_area = listed["source"].map(date).groupby(listed["geo_id"])
+    first_known, last_known = dates_of_area.min().to_dict(), dates_of_area.max().to_dict()
+
+    def have_changed(earlier: str, later: str, parent_id: str) -> bool:
+        before, after = lists.get((earlier, parent_id)), lists.get((later, parent_id))
+        if before is None or after is None:
+            return False
+        one_appears = any(first_known[geo_id] > date[earlier] for geo_id in after - before)
+        return one_appears or any(last_known[geo_id] < date[later] for geo_id in before - after)
+
+    cases = list(zip(ends["source_from"], ends["source_to"], ends["geo_id"].map(parents_of(geography)), strict=True))
+    verdicts = {case: have_changed(*case) for case in set(cases)}
+    marked[differ] = [verdicts[case] for case in cases]
+    return marked
+
+
+def _list_areas(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
+    """Gives each source's areas, with their parent and their last year there."""
+    # The matcher judges unmatched names, and a crosswalk's parts are no extra neighbours.
+    is_judged_elsewhere = has(rows["flags"], "boundary_changed") | has(rows["flags"], "unmatched_area")
+    is_of_its_date = ~rows["method"].isin(["combined", "benchmarked"]) & ~has(rows["flags"], "projected")
+    rows = rows.loc[is_of_its_date & ~is_judged_elsewhere, ["source", "geo_id", "year"]]
+    listed = rows.groupby(["source", "geo_id"], as_index=False)["year"].max().astype({"source": "str", "geo_id": "str"})
+    listed["parent_id"] = listed["geo_id"].map(parents_of(geography[geography["geo_level"] != "group"]))
+    # A region that was split within a known grouping took no land from its neighbours.
+    largest = with_groupings(geography).drop_duplicates("geo_id", keep="last").set_index("geo_id")["grouping_id"]
+    return listed.assign(geo_id=listed["geo_id"].map(largest)).dropna()
