@@ -49,6 +49,7 @@ _TITLES = {
     "tfr": "Total fertility rates",
     "asfr": "Fertility rates by age",
     "mortality": "Mortality rates",
+    "groups": "Groups of areas",
     "crosswalk": "Changes of boundary",
     "aliases": "Spellings of areas",
     "determinants": "Proximate determinants",

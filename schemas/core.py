@@ -31,6 +31,13 @@ AREA_MATCHES = Table(
     "source given_id",
     "given_name parent_id geo_id matched_by suggestion flags",
 )
+GROUP_MEMBERS = Table(
+    "core.group_members",
+    "The areas in each group, such as a division or a health zone. The groups themselves are in core.geography.",
+    "group_id geo_id",
+    "kind file row",
+    {"geo_id": "The member's id", "kind": "The kind of group, if the table states it"},
+)
 ALIASES = Table("core.aliases", "The user's spellings of areas.", "alias parent_id", "geo_id file row")
 CROSSWALK = Table(
     "core.crosswalk",
@@ -172,4 +179,4 @@ MEASURED = (
     SURVEY_MORTALITY,
     TARGETS,
 )
-TABLES = (SOURCES, GEOGRAPHY, AREA_MATCHES, ALIASES, CROSSWALK, *MEASURED, COEFFICIENTS)
+TABLES = (SOURCES, GEOGRAPHY, AREA_MATCHES, GROUP_MEMBERS, ALIASES, CROSSWALK, *MEASURED, COEFFICIENTS)

@@ -48,3 +48,6 @@ NATURAL_FERTILITY_PATTERNS = {
     "III": (0.65, 1.00, 0.94, 0.86, 0.70, 0.50, 0.065),
     "IV": (0.50, 0.95, 1.00, 0.83, 0.64, 0.20, 0.055),
 }
+
+# Levels of areas that overlap their neighbours: a survey's wider region, and a group that the user defines.
+GROUPING, GROUP = "grouping", "group"

@@ -49,7 +49,7 @@ _IDENTITY = {
     "geo_name": _text("The area's name"),
     "geo_level": _text(
         "country, state, region, district, part (of a district or region), grouping (a survey's area that overlaps the "
-        "regions), area (level unknown) or aggregate (of countries)"
+        "regions), group (of areas, by the user), area (level unknown) or aggregate (of countries)"
     ),
     "parent_id": _text("The id of the area that contains this one"),
     "subgroup": _text("total, or a part of the population such as residence=urban"),
@@ -93,6 +93,8 @@ _MATCHING = {
     "sample_women": _amount("A survey's weighted women in the area"),
     "sample_wives": _amount("A survey's weighted married women in the area"),
     "grouping_id": _text("The smallest grouping that contains this area, such as the region that it was split from"),
+    "group_id": _text("The group's id, as in core.geography"),
+    "group_name": _text("The group's name"),
     "given_id": _text("The id that the source gives, or one made from its name"),
     "given_name": _text("The name that the source gives"),
     "matched_by": _text("name, country, alias, zeros (lost leading zeros), crosswalk, grouping, part or unmatched"),
@@ -320,6 +322,29 @@ _PLANNING = {
     "both_targets_met": Field("boolean", "Whether the allocation is at or under both targets, to 0.05 in each"),
 }
 
+_DASHBOARD = {
+    "level": _text("As geo_level in core.geography; or unmatched, for a name that no coded area was found for"),
+    "parent": _text("The id of the area that contains this one"),
+    "is_ranked": Field(
+        "boolean", "False for an area that is very small, unmatched, or overlaps others. Leave it out of rankings"
+    ),
+    "likely_twin": _text("For an unmatched name, the id of the area that it is probably another spelling of"),
+    "basis": _choice(
+        "own data, interpolated (between years of its own data), follows parent, or projected",
+        *("own data", "interpolated", "follows parent", "projected"),
+    ),
+    "note": _text("What to keep in mind about this row, in words; null if nothing"),
+    "births_from": _amount("The registered births of the earlier year"),
+    "births_to": _amount("The registered births of the later year"),
+    "due_to_rates": _number("The part of the change in births that came from the rates at each age"),
+    "due_to_women": _number("The part that came from the numbers of women at each age"),
+    "check_name": _text("The check's name"),
+    "rule": _text("What must be true"),
+    "tested": Field("integer", "The figures to which the rule applied", 0),
+    "failed": Field("integer", "Those that broke it", 0),
+    "example": _text("The area and year of the first that broke it"),
+}
+
 _META = {
     "format_version": Field("integer", "The version of the warehouse's layout"),
     "run_id": Field("integer", "The run's number"),
@@ -404,6 +429,7 @@ FIELDS = (
     | _CHANGE
     | _REGRESSION
     | _PLANNING
+    | _DASHBOARD
     | _META
 )
 

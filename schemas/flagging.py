@@ -77,6 +77,12 @@ def only(flags: Flags, name: str) -> Flags:
     return _combined(flags, flag(name), set.intersection)
 
 
+def keep_flags(flags: Flags, names: set[str]) -> Flags:
+    """Drops all but these."""
+    places, sets = _decoded(flags)
+    return _encoded(places, [each & names for each in sets])
+
+
 def has(flags: Flags, name: str) -> NDArray[np.bool_]:
     places, sets = _decoded(flags)
     return np.array([_text([name]) in names for names in sets])[places]

@@ -98,9 +98,9 @@ MEANINGS = {
     "published_coefficients": "The chosen coefficients do not cover every index, so the published ones fill the gap.",
     "abortion_assumed_zero": "No abortion rate was given, so Ca = 1 is assumed.",
     "effectiveness_assumed": "No method mix or effectiveness was given, so the default effectiveness is assumed.",
-    "modern_methods_only": "Only modern methods were published, so prevalence is too low and Cc too high.",
+    "modern_methods_only": "Only modern methods were published, so contraceptive use and its effect are too low.",
     "adolescent_rate_corrected": "Marital fertility at 15-19 is set to 0.75 of that at 20-24.",
-    "contraception_index_floored": "The model leaves next to no unprotected women at some age, so Cc is floored.",
+    "contraception_index_floored": "The model leaves next to no unprotected women at some age, so contraception's effect is capped.",
     "revised_model_defaults": "The revised model's fecundity adjustment is this package's default, not Bongaarts'.",
     "marriage_scaled": "Marriage by age is a larger area's or another round's, scaled to the overall proportion.",
     "marriage_borrowed": "The area has no figure for marriage, so its Cm is that of a larger area.",
@@ -111,8 +111,8 @@ MEANINGS = {
     "abortion_borrowed": "The area has no abortion rate, so that of a larger area is used.",
     "combined_sources": "An input comes from another source for the same area and year.",
     "standard_marital_fertility": "No fertility by age was given, so Cm weighs ages by Coale and Trussell's standard.",
-    "births_outside_marriage": "Some age has too many births for its married women, so Cm is too low.",
-    "ever_married_counted": "The widowed and divorced count as married, so Cm shows only the effect of staying single.",
+    "births_outside_marriage": "Some age has too many births for its married women, so marriage's effect is too large.",
+    "ever_married_counted": "The widowed and divorced count as married, so only the effect of staying single shows.",
     "tfr_from_combined": "The determinants came without a TFR, so its change is that of the combined series.",
     "no_marriage_data": "Cm needs the proportions married at each age, or a total marital fertility rate.",
     "no_contraception_data": "Cc needs contraceptive prevalence.",
@@ -125,6 +125,7 @@ MEANINGS = {
     "crosswalk_combined": "The figure was summed or averaged from other areas through the crosswalk.",
     "equal_weights_assumed": "Nothing gives the sizes of the parts, so they count equally.",
     "from_parts": "The source has this figure only for the area's parts. It is their mean, weighted by their women.",
+    "from_members": "The figure is the mean of those of the group's members, weighted by their women.",
     "parts_missing": "Some of those parts have no figure, though the others have at least 80 % of the women.",
     "parts_assumed_complete": "No census shows whether the survey's regions in the files are all of the country.",
     "unmatched_area": "The area's name matches none in the census, so it may be another spelling of one that is there.",
@@ -134,6 +135,10 @@ MEANINGS = {
     "women_from_census": "Women's ages come from a count of the area within five years.",
     "age_structure_borrowed": "Women by age were not given for this year, so the base year's are used.",
     "target_schedule_scaled": "No target rates by age were given, so every age falls in the same proportion.",
+    "impossible": "The method gives a TFR that no population can have, or one for no women. It is left out.",
+    "outside_its_parts": "The figure lies outside the range of its parts' figures, so the sources do not agree.",
+    "births_do_not_sum": "The births of the area's parts are over 5 % from its own.",
+    "causes_do_not_account": "The measured causes do not account for the past change: other causes undid most of one.",
 }
 
 # Those that can change a conclusion. The others record an assumption whose effect is small, or in the interval.
@@ -179,6 +184,9 @@ MAJOR = (
     "boundary_unverified",
     "equal_weights_assumed",
     "parts_assumed_complete",
+    "impossible",
+    "outside_its_parts",
+    "causes_do_not_account",
 )
 
 

@@ -47,6 +47,7 @@ TidyTable = Literal[
     "children",
     "parities",
     "births",
+    "groups",
 ]
 LifeTable = Literal[
     "un_general",

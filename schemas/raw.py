@@ -19,6 +19,7 @@ AREAS = Table(
     "geo_name parent_id geo_level named is_whole within sample_women sample_wives file row",
 )
 CROSSWALK = Table("raw.crosswalk", "Crosswalk rows.", "from_id to_id", "applies_to year share weight flags file row")
+GROUPS = Table("raw.groups", "Rows of the groups table.", "group_name geo_id", "kind file row")
 SETTINGS = Table("raw.settings", "What became of each setting of a [[source]].", "entry setting file", "obeyed")
 FIGURE_COUNTS = replace(meta.FIGURE_COUNTS, name="raw.figure_counts")
 SOURCES = replace(core.SOURCES, name="raw.sources")

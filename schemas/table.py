@@ -25,6 +25,11 @@ class Table:
     def short_name(self) -> str:
         return self.name.partition(".")[2]
 
+    @property
+    def export_name(self) -> str:
+        """The name of its file or sheet. The dashboard's have a prefix, since the results have some of their names."""
+        return f"dashboard_{self.short_name}" if self.name.startswith("dashboard.") else self.short_name
+
     @cached_property
     def key_columns(self) -> list[str]:
         return self.key.split()
@@ -41,6 +46,8 @@ class Table:
     @cached_property
     def published_fields(self) -> dict[str, Field]:
         """The columns in the warehouse, where a results table also names its areas and grades its flags."""
+        if self.name.startswith("dashboard.") and "geo_name" in self.fields:
+            return {name: self.fields[name] for name in ("geo_id", "geo_name")} | self.fields
         if not self.name.startswith("results."):
             return self.fields
         leading = {name: self._field(name) for name in ("source", "geo_id", "geo_name", "geo_level", "subgroup")}

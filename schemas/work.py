@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fertilis.schemas import core, meta, results
+from fertilis.schemas import core, dashboard, meta, results
 from fertilis.schemas.defaults import AGES_KEPT
 from fertilis.schemas.table import Table, tables_among
 
@@ -71,6 +71,9 @@ COMBINED_PAIRS = Table(
     "geo_id subgroup year_from year_to",
     "correlation",
 )
+GROUP_SERIES = replace(results.FERTILITY, name="work.group_series")
+GROUP_PAIRS = replace(COMBINED_PAIRS, name="work.group_pairs")
+FERTILITY_CHECKS = replace(dashboard.CHECKS, name="work.fertility_checks")
 
 # Each area's determinants, with the gaps filled from other tables.
 MEASURES = replace(core.DETERMINANTS, name="work.measures", values=f"{core.DETERMINANTS.values} counted is_survey")

@@ -53,7 +53,7 @@ class Computed:
     def sql(self, query):
         if self._connection is None:
             self._connection = duckdb.connect(config={"threads": 1}).execute(create_schemas())
-        names = set(re.findall(r"\b(?:core|results)\.\w+", query)) - self._loaded
+        names = set(re.findall(r"\b(?:core|results|dashboard)\.\w+", query)) - self._loaded
         if names:
             paths, _ = self._run_as_far_as(names)
             geography = read_arrow("core.geography", [paths["core.geography"]] if "core.geography" in paths else [])

@@ -20,7 +20,6 @@ from fertilis.schemas.findings import FertilisError, Finding, errors_in, listed
 from fertilis.schemas.project import ExportFormat
 from fertilis.schemas.version import WAREHOUSE_FORMAT
 from fertilis.warehouse.database.connection import Connection, format_of, reading
-from fertilis.warehouse.publish.migrations import migrated_copy
 
 
 def print_findings(findings: Sequence[Finding]) -> None:
@@ -49,7 +48,11 @@ def _published(project: Project, progress: Progress) -> Iterator[Connection]:
                 "`fertilis run` restores it."
             )
         if version < WAREHOUSE_FORMAT:
-            connection = stack.enter_context(migrated_copy(project.warehouse))
+            from fertilis.flows.run.older_warehouse import (
+                open_older_warehouse,
+            )  # it needs pandas, which is slow to load
+
+            connection = stack.enter_context(open_older_warehouse(project.warehouse, project.settings))
         yield connection
 
 

@@ -2,11 +2,15 @@
 
 from collections import Counter
 
-from fertilis.flows.run.summary import REGRESSION_CAUTION, warnings_of
+from fertilis.flows.run.summary import warnings_of
 from fertilis.flows.run.text import counted, paragraphs, section
 from fertilis.schemas.flags import MAJOR, MEANINGS
-from fertilis.warehouse.database.connection import Connection, records
+from fertilis.warehouse.database.connection import Connection, records, tables_in
 from fertilis.warehouse.database.focus import among, own_areas
+
+_REGRESSION_CAUTION = (
+    "Indices of model = 'regression' are a function of the TFR alone: they do not measure an area's own causes."
+)
 
 
 def contents(connection: Connection) -> str:
@@ -15,11 +19,12 @@ def contents(connection: Connection) -> str:
     grave = [name for name in flags if name in MAJOR or name == "simulated"]
     cautions = [f"{MEANINGS[name]} ({name}, {counted(flags[name], 'row')})" for name in grave]
     if connection.execute("FROM results.bongaarts WHERE model = 'regression' LIMIT 1").fetchall():
-        cautions.append(REGRESSION_CAUTION)
+        cautions.append(_REGRESSION_CAUTION)
     minor = [name for name in flags if name not in grave]
     return paragraphs(
         section("Sources", _sources(connection)),
         section("Results", _results(connection, own)),
+        section("Checks of the results", _checks(connection)),
         section("Warnings of the last run", warnings_of(connection)),
         section("What can change a conclusion", cautions),
         section("Minor flags, which meta.flags explains", [", ".join(minor)] if minor else []),
@@ -53,8 +58,18 @@ def _results(connection: Connection, own: list[str]) -> list[str]:
     return [f"{title}: {', '.join(items)}" for title, items in (("Fertility", years), ("Rows", rows)) if items]
 
 
+def _checks(connection: Connection) -> list[str]:
+    lines: list[str] = []
+    if "dashboard.checks" not in tables_in(connection):  # an older release built the warehouse
+        return lines
+    for check in records(connection, "FROM dashboard.checks WHERE tested > 0"):
+        failures = f", and {check['failed']:,} are flagged, such as {check['example']}" if check["failed"] else ""
+        lines.append(f"{check['check_name']}: {check['tested'] - check['failed']:,} pass{failures}")
+    return lines
+
+
 def _rows_by_flag(connection: Connection, own: list[str]) -> dict[str, int]:
-    """Among the figures that a dashboard would show. The commonest comes first."""
+    """Among the preferred figures and the plans. The commonest comes first."""
     query = f"""SELECT flags, count(*) FROM (
             SELECT flags FROM results.indicators WHERE {among(own)} UNION ALL SELECT flags FROM results.plan)
         WHERE flags IS NOT NULL GROUP BY 1 ORDER BY 1"""

@@ -22,6 +22,7 @@ TEMPLATES = {
     "married": "geo_id,year,age,married,women,cpr",
     "targets": "scenario,geo_id,year,target_tfr,target_cbr,population,women,married_women",
     "crosswalk": "from_id,to_id,share,weight",
+    "groups": "group_name,geo_id,kind",
     "aliases": "alias,parent_id,geo_id",
     "coefficients": "response,term,coefficient",
 }

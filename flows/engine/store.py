@@ -19,7 +19,7 @@ from fertilis.warehouse.files.hashes import file_digest
 
 _RECORD = "output.json"
 _ENTRY_NAME = re.compile("[0-9a-f]{64}")
-_STORED_NAME = re.compile(r"output\.json|(raw|work|core|results)\.[a-z_]+")
+_STORED_NAME = re.compile(r"output\.json|(raw|work|core|results|dashboard)\.[a-z_]+")
 
 
 class Stored(NamedTuple):

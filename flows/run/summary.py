@@ -8,8 +8,9 @@ import shlex
 from collections import defaultdict
 
 from fertilis.flows.engine.project import Project
-from fertilis.flows.run.answer import answer_lines
+from fertilis.flows.run.answer import write_answer
 from fertilis.flows.run.text import counted, paragraphs, section, shown_path, wrapped
+from fertilis.schemas.dashboard import UNMATCHED
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flags import MAJOR, MEANINGS
 from fertilis.warehouse.database.connection import Connection, records
@@ -17,21 +18,20 @@ from fertilis.warehouse.database.focus import among, own_areas
 
 _LINES_ON_A_SCREEN = 24
 _MOST_SOURCES, _MOST_SOURCES_GONE = 6, 2
-REGRESSION_CAUTION = (
-    "Indices of model = 'regression' are a function of the TFR alone: they do not measure an area's own causes."
-)
 
 
 def summarise(connection: Connection, project: Project, seconds: float) -> str:
     own = own_areas(connection)
+    answer = write_answer(connection, own)
     built = section(
         f"Built {shown_path(project.warehouse)} in {seconds:.1f} s",
-        [_read(connection), *_areas(connection, own), *answer_lines(connection, own)],
+        [_read(connection), *_areas(connection, own), *answer.lines],
     )
     gone = section("Gone since the last run", _gone(connection))
     advice = _next_commands(project, own)
     lines_used = len(paragraphs(built, gone, "Caution", advice).splitlines())
-    cautions = section("Caution", _cautions(connection, own, _LINES_ON_A_SCREEN - lines_used))
+    flags = _grave_flags(connection, own, answer.flags_told)
+    cautions = section("Caution", _cautions(connection, flags, _LINES_ON_A_SCREEN - lines_used))
     return paragraphs(built, gone, cautions, advice)
 
 
@@ -50,12 +50,13 @@ def _read(connection: Connection) -> str:
 
 
 def _areas(connection: Connection, own: list[str]) -> list[str]:
+    areas = f"dashboard.areas WHERE level <> '{UNMATCHED}'"
     levels = connection.execute(
-        f"SELECT geo_level, count(*) FROM core.geography WHERE {among(own)} GROUP BY 1 ORDER BY 2, 1"
+        f"SELECT level, count(*) FROM {areas} AND {among(own)} GROUP BY 1 ORDER BY 2, 1"
     ).fetchall()
-    ((others,),) = connection.execute(f"SELECT count(*) FROM core.geography WHERE NOT {among(own)}").fetchall()
+    ((others,),) = connection.execute(f"SELECT count(*) FROM {areas} AND NOT {among(own)}").fetchall()
     counts = [f"{level} {count:,}" for level, count in levels]
-    is_flat = not connection.execute(f"FROM core.geography WHERE {among(own)} AND parent_id NOTNULL LIMIT 1").fetchall()
+    is_flat = not connection.execute(f"FROM {areas} AND {among(own)} AND parent NOTNULL LIMIT 1").fetchall()
     if is_flat and any(count > 1 and level not in ("country", "aggregate") for level, count in levels):
         counts.append("in a flat list: no area is known to contain another")
     if others:
@@ -93,35 +94,27 @@ def warnings_of(connection: Connection) -> list[str]:
     return [str(Finding(**row)) for row in records(connection, "FROM meta.findings WHERE severity = 'warning'")]
 
 
-def _grave_flags(connection: Connection, own: list[str]) -> list[str]:
-    """Those that can change a conclusion from the leading estimates. The one that touches most areas comes first."""
+def _grave_flags(connection: Connection, own: list[str], told: set[str]) -> list[str]:
+    """Those of the dashboard that can change a conclusion, and are not yet `told`. The commonest comes first."""
+    tables = (f"SELECT flags, geo_id FROM dashboard.{name}" for name in ("latest", "determinants", "causes"))
     rows = connection.execute(
-        f"""WITH leading_methods AS (
-            SELECT name FROM meta.preferences WHERE kind = 'method' AND (
-                rank <= (SELECT rank FROM meta.preferences WHERE name = 'combined')
-                OR NOT EXISTS (FROM results.fertility WHERE method = 'combined')))
-        SELECT flags, list(DISTINCT geo_id) FROM (
-            SELECT flags, geo_id FROM results.fertility WHERE caution = 'major' AND method IN (FROM leading_methods)
-            UNION ALL SELECT flags, geo_id FROM results.bongaarts WHERE caution = 'major'
-                AND (model <> 'regression' OR method IN (FROM leading_methods))
-            UNION ALL SELECT flags, geo_id FROM results.plan WHERE caution = 'major'
-        ) WHERE {among(own)} GROUP BY flags"""
+        f"""SELECT flags, list(DISTINCT geo_id) FROM ({" UNION ALL ".join(tables)})
+        SEMI JOIN (FROM dashboard.areas WHERE level NOT IN ('part', '{UNMATCHED}')) USING (geo_id)
+        WHERE flags NOTNULL AND {among(own)} GROUP BY flags"""
     ).fetchall()
     areas = defaultdict(set)
     for flags, geo_ids in rows:
-        for name in set(flags.split("; ")).intersection(MAJOR):
+        for name in set(flags.split("; ")).intersection(MAJOR) - told:
             areas[name].update(geo_ids)
     commonest_first = sorted(areas, key=lambda name: (-len(areas[name]), name))
     return [f"{MEANINGS[name]} ({name}, {counted(len(areas[name]), 'area')})" for name in commonest_first]
 
 
-def _cautions(connection: Connection, own: list[str], room: int) -> list[str]:
+def _cautions(connection: Connection, flags: list[str], room: int) -> list[str]:
     """As many as fit in `room` lines. Warnings come before flags, which stay in their rows for anyone to see."""
     is_simulated = connection.execute("FROM core.sources WHERE simulated LIMIT 1").fetchall()
     simulated = [f"{MEANINGS['simulated']} (simulated)"] if is_simulated else []
-    warnings, flags = warnings_of(connection), _grave_flags(connection, own)
-    if connection.execute("FROM results.bongaarts WHERE model = 'regression' LIMIT 1").fetchall():
-        flags.append(REGRESSION_CAUTION)
+    warnings = warnings_of(connection)
     cautions = [*simulated, *warnings, *flags]
     if _lines_of(cautions) <= room:
         return cautions
@@ -147,7 +140,7 @@ def _next_commands(project: Project, own: list[str]) -> str:
     """These are never wrapped, so that they can be pasted."""
     folder = shown_path(project.folder)
     place = "" if folder == "." else f" {shlex.quote(folder)}"
-    query = f"SELECT geo_name, year, tfr, caution FROM results.indicators{_only(own)} ORDER BY year DESC LIMIT 10"
+    query = f"SELECT geo_name, subgroup, year, tfr, caution FROM dashboard.latest{_only(own)} LIMIT 10"
     commands = [f"fertilis report{place}", f"fertilis status{place}", f'fertilis sql{place} "{query}"']
     return "\n  ".join(["Try next", *commands])
 
@@ -158,4 +151,4 @@ def _only(own: list[str]) -> str:
         return ""
     if re.fullmatch("[A-Za-z0-9_-]+", own[0]) and all(each.startswith(own[0]) for each in own):
         return f" WHERE starts_with(geo_id, '{own[0]}')"
-    return " WHERE geo_level NOT IN ('country', 'aggregate')"
+    return " SEMI JOIN (FROM dashboard.areas WHERE level NOT IN ('country', 'aggregate')) USING (geo_id)"

@@ -1,4 +1,4 @@
-"""The tidy tables that describe no area's population: aliases, crosswalks and coefficients."""
+"""The tidy tables that describe no area's population: aliases, crosswalks, groups and coefficients."""
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,14 @@ def _read_crosswalk(body: Body) -> None:
     body.extract.add("crosswalk", columns, keep=pd.notna(origin) & pd.notna(target))
 
 
+def _read_groups(body: Body) -> None:
+    body.extract.source("groups", "groups")
+    name, geo_id = body.texts("group_name", required_text), body.texts("geo_id", required_text)
+    kind = body.texts("kind") if "kind" in body.roles else None
+    columns = {"group_name": name, "geo_id": geo_id, "kind": kind, "row": body.rows}
+    body.extract.add("groups", columns, keep=pd.notna(name) & pd.notna(geo_id))
+
+
 def _read_coefficients(body: Body) -> None:
     source = body.extract.source("coefficients", "coefficients")
     response, term = (body.texts(role, lambda cell: required_text(cell).lower()) for role in ("response", "term"))
@@ -57,6 +65,14 @@ LAYOUTS = (
         _read_crosswalk,
         {"share": "share", "weight": "weight", "source": "source", "year": "year"},
         "crosswalk",
+    ),
+    Layout(
+        "the groups table",
+        {"group_name": "groupname", "geo_id": "geoid"},
+        _read_groups,
+        {"kind": "(group)?kind"},
+        "groups",
+        defers_to_tidy=True,
     ),
     Layout(
         "the coefficients table",

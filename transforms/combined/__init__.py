@@ -26,6 +26,7 @@ Modules, in the order in which to read them
     posterior        The exact posterior on the tree.
     averaging        The constraint that a partition averages to its parent.
     empirical_bayes  The fitting of variances.
+    groups           The error of the mean of several areas.
     constants        Every number that was chosen.
 The other three, tree, batches and gaussian, hold records and small helpers.
 """

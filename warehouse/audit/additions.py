@@ -20,6 +20,8 @@ _FORMER_WORDINGS = {
     "How the TFR was obtained: reverse_survival, reverse_survival_pooled, child_0_6, benchmarked, "
     "recent_births, pf_ratio, gompertz, combined, birth_history, birth_history_trend or reported",
     "country, state, region, district, part (of a district), area (level unknown) or aggregate (of countries)",
+    "country, state, region, district, part (of a district or region), grouping (a survey's area that overlaps the "
+    "regions), area (level unknown) or aggregate (of countries)",
     "A census's women by age, and their children. A subgroup such as sex=male is of the children.",
     "name, country, alias, zeros (lost leading zeros), crosswalk or unmatched",
 }

@@ -21,7 +21,7 @@ def _comments(table: Table, kind: str) -> str:
 
 
 def create_schemas() -> str:
-    return "".join(f"CREATE SCHEMA IF NOT EXISTS {name};" for name in ("core", "results", "meta"))
+    return "".join(f"CREATE SCHEMA IF NOT EXISTS {name};" for name in ("core", "results", "dashboard", "meta"))
 
 
 def column_types(table: Table) -> dict[str, str]:

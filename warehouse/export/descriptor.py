@@ -13,7 +13,7 @@ from fertilis.schemas.catalogue import PUBLISHED
 from fertilis.warehouse.files.hashes import digest, file_digest
 
 DESCRIPTOR, WORKBOOK = "datapackage.json", "fertilis.xlsx"
-_TABLES = {table.short_name for table in PUBLISHED.values()}
+_TABLES = {table.export_name for table in PUBLISHED.values()}
 # A file's path within the folder, and the hashes with which fertilis has written it.
 Written = dict[str, list[str]]
 

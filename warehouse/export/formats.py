@@ -4,14 +4,14 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from fertilis.schemas import core, meta, results
+from fertilis.schemas import core, dashboard, meta, results
 from fertilis.schemas.table import Table
 from fertilis.warehouse.database.connection import Connection, literal, quoted, records
 from fertilis.warehouse.database.ddl import in_order
 from fertilis.warehouse.export.descriptor import WORKBOOK, write_descriptor
 from fertilis.warehouse.files.spreadsheet_text import FORMULA_STARTS
 
-_EXPORTED = (results.INDICATORS, *results.TABLES, core.GEOGRAPHY, core.SOURCES, meta.FLAGS)
+_EXPORTED = (*dashboard.TABLES, results.INDICATORS, *results.TABLES, core.GEOGRAPHY, core.SOURCES, meta.FLAGS)
 _FIELD_TYPES = {"text": "string", "flags": "string", "timestamp": "datetime"}
 
 
@@ -54,11 +54,11 @@ def _csv(connection: Connection, table: Table, folder: Path) -> dict[str, Any]:
         else quoted(name)
         for name, field in table.published_fields.items()
     ]
-    path = f"csv/{table.short_name}.csv"
+    path = f"csv/{table.export_name}.csv"
     (folder / "csv").mkdir(exist_ok=True)
     connection.execute(f"COPY ({in_order(table, ', '.join(columns))}) TO {literal(folder / path)} (FORMAT csv, HEADER)")
     return {
-        "name": table.short_name,
+        "name": table.export_name,
         "description": table.description,
         "path": path,
         "format": "csv",
@@ -78,18 +78,18 @@ def _schema(table: Table) -> dict[str, Any]:
 
 
 def _parquet(connection: Connection, table: Table, folder: Path) -> dict[str, Any]:
-    """A table that has years is partitioned by year and level."""
-    place = folder / "parquet" / table.short_name
+    """A results table that has years is partitioned by year and level."""
+    place = folder / "parquet" / table.export_name
     place.mkdir(parents=True)
     year = next((name for name in ("year", "year_to") if name in table.key_columns), None)
-    if year:
+    if year and "geo_level" in table.published_fields:
         target = f"{literal(place)} (FORMAT parquet, PARTITION_BY ({year}, geo_level))"
     else:
         target = f"{literal(place / 'data_0.parquet')} (FORMAT parquet)"
     connection.execute(f"COPY ({in_order(table)}) TO {target}")
     paths = [path.relative_to(folder).as_posix() for path in sorted(place.rglob("*.parquet"))]
     return {
-        "name": f"{table.short_name}-parquet",
+        "name": f"{table.export_name}-parquet",
         "description": table.description,
         "path": paths if len(paths) > 1 else paths[0],
         "format": "parquet",

@@ -1,9 +1,10 @@
-"""The results as one Excel workbook, with a dictionary sheet.
+"""The results as one Excel workbook, with the dashboard's sheets first and a dictionary after them.
 
 XlsxWriter makes the workbook with its headers. DuckDB writes the XML of the rows, ten times as fast as Python can.
 """
 
 import io
+import itertools
 import re
 import zipfile
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from fertilis.schemas import dashboard
 from fertilis.schemas.fields import Kind
 from fertilis.schemas.table import Table
 from fertilis.warehouse.database.connection import Connection, quoted
@@ -34,9 +36,11 @@ def write_workbook(
     connection: Connection, tables: Sequence[Table], path: Path, announce: Callable[[str], None]
 ) -> None:
     sheets = [sheet for table in tables for sheet in _sheets_of(connection, table)]
-    by_member = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(sheets, 2)}
+    before_dictionary = sum(sheet.table in dashboard.TABLES for sheet in sheets)
+    numbers = (number for number in itertools.count(1) if number != before_dictionary + 1)
+    by_member = {f"xl/worksheets/sheet{next(numbers)}.xml": sheet for sheet in sheets}
     with (
-        zipfile.ZipFile(_with_headers(tables, sheets)) as headers,
+        zipfile.ZipFile(_with_headers(tables, sheets, before_dictionary)) as headers,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=4) as book,
     ):
         for member in headers.namelist():
@@ -52,12 +56,12 @@ def write_workbook(
 def _sheets_of(connection: Connection, table: Table) -> list[_Sheet]:
     ((rows,),) = connection.execute(f"SELECT count(*) FROM {table.name}").fetchall()
     return [
-        _Sheet(table.short_name + (f"_{page}" if skipped else ""), table, skipped, min(rows - skipped, ROWS_A_SHEET))
+        _Sheet(table.export_name + (f"_{page}" if skipped else ""), table, skipped, min(rows - skipped, ROWS_A_SHEET))
         for page, skipped in enumerate(range(0, rows, ROWS_A_SHEET), 1)
     ]
 
 
-def _with_headers(tables: Sequence[Table], sheets: Sequence[_Sheet]) -> io.BytesIO:
+def _with_headers(tables: Sequence[Table], sheets: Sequence[_Sheet], before_dictionary: int) -> io.BytesIO:
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
@@ -70,20 +74,23 @@ def _with_headers(tables: Sequence[Table], sheets: Sequence[_Sheet]) -> io.Bytes
                 sheet.set_column(column, column, width)
             return sheet
 
-        dictionary = add_sheet("dictionary", {"sheet": 22, "column": 22, "meaning": 120})
+        def add_table_sheets(chosen: Sequence[_Sheet]) -> None:
+            for sheet in chosen:
+                fields = sheet.table.published_fields.items()
+                widths = {name: max(len(name) + 2, 20 if each.kind == "text" else 10) for name, each in fields}
+                add_sheet(sheet.title, widths)
+
+        add_table_sheets(sheets[:before_dictionary])
+        dictionary = add_sheet("dictionary", {"sheet": 28, "column": 22, "meaning": 120})
         for row, entry in enumerate((entry for table in tables for entry in _dictionary(table)), 1):
             dictionary.write_row(row, 0, entry)
-        for sheet in sheets:
-            fields = sheet.table.published_fields.items()
-            add_sheet(
-                sheet.title, {name: max(len(name) + 2, 20 if each.kind == "text" else 10) for name, each in fields}
-            )
+        add_table_sheets(sheets[before_dictionary:])
     return file
 
 
 def _dictionary(table: Table) -> list[tuple[str, str, str]]:
     meanings = {"": table.description} | {name: field.description for name, field in table.published_fields.items()}
-    return [(table.short_name, name, meaning) for name, meaning in meanings.items()]
+    return [(table.export_name, name, meaning) for name, meaning in meanings.items()]
 
 
 def _fill(file: Any, empty_sheet: bytes, connection: Connection, sheet: _Sheet) -> None:

@@ -1,6 +1,6 @@
 """Bringing an older warehouse to the current format. This runs on a copy, never in place.
 
-A migration need not fill in core and results tables, nor renew the checksums: the run that follows does both.
+A migration need not fill in the tables that steps write, nor renew the checksums: the run that follows does both.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,24 +23,25 @@ from fertilis.warehouse.database.connection import (
     quoted,
     tables_in,
 )
-from fertilis.warehouse.database.ddl import column_types, create_table
+from fertilis.warehouse.database.ddl import column_types, create_schemas, create_table
 from fertilis.warehouse.database.views import caution_from
 from fertilis.warehouse.publish.definitions import view_definitions
 from fertilis.warehouse.publish.user_views import remake_user_views
 
-_LAST_FORMAT_WITH_WHOLE_HISTORY = 4
+LAST_FORMAT_WITH_WHOLE_HISTORY = 4
 
 
 def _stored_tables(connection: Connection) -> list[Table]:
     """Today's tables, with the history in the form that this warehouse still has."""
     tables = [*meta.STORED, *BUILT.values()]
-    if format_of(connection) <= _LAST_FORMAT_WITH_WHOLE_HISTORY:
+    if format_of(connection) <= LAST_FORMAT_WITH_WHOLE_HISTORY:
         tables[tables.index(meta.SUPERSEDED)] = meta.HISTORY
     return tables
 
 
 def add_tables(connection: Connection) -> list[Finding]:
     """Creates those of our tables that the warehouse lacks. One of the user's that has such a name is renamed."""
+    connection.execute(create_schemas())
     present = tables_in(connection)
     for table in _stored_tables(connection):
         if table.name not in present and table.name not in BUILT:
@@ -98,6 +99,7 @@ MIGRATIONS: dict[int, Callable[[Connection], list[Finding]]] = {
     2: _add_tables_and_columns,
     3: _add_tables_and_columns,
     4: _store_only_superseded_figures,
+    5: _add_tables_and_columns,
 }
 
 

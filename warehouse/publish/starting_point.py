@@ -20,7 +20,7 @@ from fertilis.warehouse.audit.spare import Spare, runs_only_in_spare
 from fertilis.warehouse.database.connection import Connection, format_of, records, tables_in
 from fertilis.warehouse.files.ownership import name_to_keep
 from fertilis.warehouse.publish.definitions import all_definitions, define_again
-from fertilis.warehouse.publish.migrations import add_tables, migrate
+from fertilis.warehouse.publish.migrations import LAST_FORMAT_WITH_WHOLE_HISTORY, add_tables, migrate
 
 _FIRST_FORMAT_WITH_CHECKSUMS = 2
 
@@ -73,7 +73,7 @@ def _undo_changes(connection: Connection, start: StartingPoint, has_spare: bool,
             start.findings += repairs.findings
             start.outdated |= set(repairs.edited)
             # Up to format 4 the history held today's figures too, so it loses nothing with a results table.
-            if format_of(connection) == version.WAREHOUSE_FORMAT:
+            if format_of(connection) > LAST_FORMAT_WITH_WHOLE_HISTORY:
                 start.emptied = set(repairs.not_restored)
     if not has_spare:
         return ""

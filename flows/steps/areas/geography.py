@@ -7,6 +7,7 @@ import pandas as pd
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.areas.crosswalk import links_by_source
 from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
+from fertilis.flows.steps.areas.groups import add_groups, find_groups_in_crosswalk
 from fertilis.flows.steps.areas.matcher import Matcher
 from fertilis.flows.steps.areas.tree import with_found_parents
 from fertilis.schemas import core, raw, work
@@ -20,7 +21,7 @@ _OPEN_LAYOUTS = {*get_args(TidyTable), OFFICE_LAYOUT}  # a publisher's own layou
 
 @step(
     writes=(
-        *(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK),
+        *(core.SOURCES, core.GEOGRAPHY, core.AREA_MATCHES, core.ALIASES, core.CROSSWALK, core.GROUP_MEMBERS),
         *(work.FOUND_PARENTS, work.SURVEY_REGIONS),
     )
 )
@@ -31,6 +32,7 @@ def geography(
     areas: pd.DataFrame = reads(raw.AREAS),
     aliases: pd.DataFrame = reads(raw.ALIASES),
     links: pd.DataFrame = reads(raw.CROSSWALK),
+    groups: pd.DataFrame = reads(raw.GROUPS),
     population: pd.DataFrame = reads(raw.OF[core.POPULATION], categorical=True),
     births: pd.DataFrame = reads(raw.OF[core.BIRTHS], categorical=True),
 ) -> Tables:
@@ -44,12 +46,19 @@ def geography(
         mentions = with_found_parents(mentions, of_any_office, counts, log)
     matcher = Matcher(_records(aliases), links_by_source(links, areas, sources, log), log)
     matcher.match_all(mentions, layouts, settings.not_countries)
+    crosswalk = matcher.remaining_links()
+    final_ids = {match.given_id: match.geo_id for match in matcher.matches.values()}
+    members = [
+        add_groups(groups, matcher.known, final_ids, log),
+        find_groups_in_crosswalk(crosswalk, matcher.new_targets, matcher.known),
+    ]
     return {
         core.SOURCES: sources,
         core.GEOGRAPHY: _hierarchy(matcher.known, {mention.geo_id for mention in mentions}, log),
         core.AREA_MATCHES: pd.DataFrame([vars(match) for match in matcher.matches.values()]),
         core.ALIASES: aliases,
-        core.CROSSWALK: matcher.remaining_links(),
+        core.CROSSWALK: crosswalk,
+        core.GROUP_MEMBERS: pd.concat(members),
         work.FOUND_PARENTS: pd.DataFrame({"geo_id": sorted(matcher.with_found_parents)}),
         work.SURVEY_REGIONS: _survey_regions(mentions, layouts, matcher),
     }

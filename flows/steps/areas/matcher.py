@@ -30,13 +30,13 @@ from fertilis.flows.steps.areas.gazetteer import Area, Gazetteer, Mention
 from fertilis.flows.steps.areas.survey_regions import SurveyRegion, SurveyRegions
 from fertilis.flows.steps.areas.tree import ids_of_totals
 from fertilis.schemas.countries import COUNTRIES, LATER_REGIONS, country_of
+from fertilis.schemas.defaults import GROUPING
 from fertilis.schemas.findings import Finding, listed
 from fertilis.schemas.flagging import flag, united
 from fertilis.schemas.names import match_key
 from fertilis.schemas.publishers import DHS_API_LAYOUT, PUBLISHED_LAYOUTS
 
 SourceAndId = tuple[str, str]
-GROUPING = "grouping"
 ParentAndName = tuple[str | None, str]  # the name as its match_key
 
 
@@ -60,6 +60,7 @@ class Matcher:
         self.known = Gazetteer()
         self.matches: dict[SourceAndId, Match] = {}
         self.with_found_parents: set[str] = set()  # the final ids of the areas whose parent no file states
+        self.new_targets: set[str] = set()  # the crosswalk's areas that no file has
         self._log = log
         self._by_company: dict[SourceAndId, str] = {}
         self._links = links
@@ -233,11 +234,24 @@ class Matcher:
             else:
                 self._record(mention, mention.geo_id, "crosswalk", flag("boundary_changed"))
                 self.known.add(mention.geo_id, mention.geo_name, "part", mention.parent_id, coded=False)
+        by_id = {mention.geo_id: mention for mention in mentions}
         for target, parts in parts_by_target.items():
             if target not in self.known.areas:
-                name = " + ".join(dict.fromkeys(part.geo_name or part.geo_id for part in parts))
-                self.known.add(target, name, parts[0].geo_level, self._parent_of(parts[0]), coded=True)
+                self._add_target(target, by_id.get(target), parts)
         return in_crosswalk
+
+    def _add_target(self, target: str, mention: Mention | None, parts: list[Mention]) -> None:
+        """Adds an area that the crosswalk builds. A file that names it says best what and where it is."""
+        if mention and mention not in parts:
+            level, parent = (
+                mention.geo_level or parts[0].geo_level,
+                self._parent_of(mention) or self._parent_of(parts[0]),
+            )
+            self.known.add(target, mention.geo_name, level, parent, coded=True)
+        else:
+            name = parts[0].geo_name if len({part.geo_id for part in parts}) == 1 else None
+            self.known.add(target, name, parts[0].geo_level, self._parent_of(parts[0]), coded=True)
+            self.new_targets.add(target)
 
     def _match_named(self, mention: Mention) -> None:
         parent = self._parent_of(mention)
@@ -306,7 +320,7 @@ class Matcher:
         own_id = self._own_id(mention, parent)
         match_was_expected = bool(self.known.candidates(parent)) and mention.geo_level != "country"
         if match_was_expected:
-            self._record(mention, own_id, "unmatched", flag("unmatched_area"))
+            self._record(mention, own_id, "unmatched", flag("unmatched_area", own_id not in LATER_REGIONS))
         elif own_id != mention.geo_id:
             self._record(mention, own_id, "name")
         self._add(own_id, mention, parent, coded=False)
@@ -339,13 +353,17 @@ class Matcher:
             if match.matched_by == "name" and (match.source, match.parent_id) in with_new_area:
                 match.flags = united(match.flags, flag("boundary_unverified"))
 
+    def _name_with_twin(self, match: Match) -> str | None:
+        twin = match.suggestion and self.known.areas[match.suggestion].name
+        return f"{match.given_name} ({twin}?)" if twin else match.given_name
+
     def _warn_of(self, unmatched: list[Match]) -> None:
         by_source: dict[str, list[Match]] = defaultdict(list)
         for match in unmatched:
             by_source[match.source].append(match)
         for source, matches in by_source.items():
-            names = listed((match.given_name for match in matches), 3)
-            remedy = "They keep ids of their own, which core.area_matches lists."
+            names = listed(map(self._name_with_twin, matches), 3)
+            remedy = "They are left out of counts, rankings and maps; core.area_matches lists them."
             if any(match.suggestion for match in matches):
                 remedy += " Check the near matches in suggested_aliases.csv, and move it to extracts/."
             self._log.warn(f"In {source}, no coded area matches {names}.", remedy)

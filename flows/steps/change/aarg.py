@@ -40,7 +40,7 @@ def aarg(
     indices: pd.DataFrame = needs(results.BONGAARTS, categorical=True),
     fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
     ages: pd.DataFrame = reads(work.CENSUS_AGES, work.OWN_CHILDREN_AGES, categorical=True),
-    correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, categorical=True),
+    correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, work.GROUP_PAIRS, categorical=True),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
 ) -> pd.DataFrame:
     pairs = _pairs(margins.with_errors(indices, fertility, ages), settings, geography)

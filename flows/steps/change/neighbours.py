@@ -4,10 +4,13 @@ A new area takes its land from a neighbour that keeps its name. But a source may
 it in another way. So a difference between two lists counts only for an area that is not known at the other list's date.
 """
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import parents_of, with_groupings
+from fertilis.schemas.defaults import GROUP
 from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Mask
 
@@ -26,13 +29,17 @@ def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd
     date = listed.groupby("source")["year"].max().to_dict()
     dates_of_area = listed["source"].map(date).groupby(listed["geo_id"])
     first_known, last_known = dates_of_area.min().to_dict(), dates_of_area.max().to_dict()
+    names = rows.loc[has(rows["flags"], "unmatched_area"), ["source", "geo_id"]].astype("str").drop_duplicates()
+    unmatched = Counter(zip(names["source"], names["geo_id"].map(parents_of(geography)), strict=True))
 
     def have_changed(earlier: str, later: str, parent_id: str) -> bool:
         before, after = lists.get((earlier, parent_id)), lists.get((later, parent_id))
         if before is None or after is None:
             return False
-        one_appears = any(first_known[geo_id] > date[earlier] for geo_id in after - before)
-        return one_appears or any(last_known[geo_id] < date[later] for geo_id in before - after)
+        appeared = sum(first_known[geo_id] > date[earlier] for geo_id in after - before)
+        vanished = sum(last_known[geo_id] < date[later] for geo_id in before - after)
+        # An unmatched name may be another spelling of one that seems to be missing.
+        return appeared > unmatched[earlier, parent_id] or vanished > unmatched[later, parent_id]
 
     cases = list(zip(ends["source_from"], ends["source_to"], ends["geo_id"].map(parents_of(geography)), strict=True))
     verdicts = {case: have_changed(*case) for case in set(cases)}
@@ -42,12 +49,12 @@ def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd
 
 def _list_areas(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
     """Gives each source's areas, with their parent and their last year there."""
-    # The matcher judges unmatched names, and a crosswalk's parts are no extra neighbours.
+    # Unmatched names and a crosswalk's parts are no extra neighbours.
     is_judged_elsewhere = has(rows["flags"], "boundary_changed") | has(rows["flags"], "unmatched_area")
     is_of_its_date = ~rows["method"].isin(["combined", "benchmarked"]) & ~has(rows["flags"], "projected")
     rows = rows.loc[is_of_its_date & ~is_judged_elsewhere, ["source", "geo_id", "year"]]
     listed = rows.groupby(["source", "geo_id"], as_index=False)["year"].max().astype({"source": "str", "geo_id": "str"})
-    listed["parent_id"] = listed["geo_id"].map(parents_of(geography[geography["geo_level"] != "group"]))
+    listed["parent_id"] = listed["geo_id"].map(parents_of(geography[geography["geo_level"] != GROUP]))
     # A region that was split within a known grouping took no land from its neighbours.
     largest = with_groupings(geography).drop_duplicates("geo_id", keep="last").set_index("geo_id")["grouping_id"]
     return listed.assign(geo_id=listed["geo_id"].map(largest)).dropna()

@@ -21,4 +21,6 @@ series.py is the step. It goes through three stages, with these modules:
 3. series.py writes the rows.
        births                      Births, the GFR and the CBR.
        provenance, cautions        The column `benchmark`, the flags and the warnings.
+
+groups.py is a second step, which averages those series for each group of areas.
 """

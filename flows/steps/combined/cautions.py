@@ -65,9 +65,9 @@ def flags_of_inputs(problem: Problem) -> Flags:
 
     add_flag(by_unit, "very_small_area", units["is_very_small"])
 
-    # A survey or series of the unit itself does not depend on who moved.
+    # A survey or series of the unit itself does not depend on who moved, and a few women's ages cannot show it.
     has_own_series = units.index.isin(observations["unit"][~observations["from_census"]])
-    by_unit["flags"] = without(by_unit["flags"], *FLAGS_OF_MIGRATION, where=has_own_series)
+    by_unit["flags"] = without(by_unit["flags"], *FLAGS_OF_MIGRATION, where=has_own_series | units["is_very_small"])
 
     # A simulated input anywhere in a country bears on all its units.
     simulated_roots = by_unit["root_id"][has(by_unit["flags"], "simulated")]

@@ -41,9 +41,11 @@ def women_by_source(
     """The `women` of each source and unit, from which `partitions_of` judges whether some units are all of a parent."""
     columns = ["source", "unit", "year", "women"]
     counts = counts[~has(counts["flags"], "children_by_mother")]  # too unlike in age for their TFRs to average
-    frames = [counts[[*columns, "detail"]].assign(has_child_counts=True)]
+    is_summed = has(counts["flags"], "crosswalk_combined")
+    frames = [counts[[*columns, "detail"]].assign(has_child_counts=True, is_summed=is_summed)]
     others = [_surveyed_women(asfr, units), recent_births.drop_duplicates(["source", "unit"])]
-    frames += [rows[columns].assign(detail=SINGLE_AGES, has_child_counts=False) for rows in others if len(rows)]
+    described = {"detail": SINGLE_AGES, "has_child_counts": False, "is_summed": False}
+    frames += [rows[columns].assign(**described) for rows in others if len(rows)]
     return concat(frames)
 
 
@@ -71,9 +73,14 @@ def partitions_of(by_source: pd.DataFrame, women: Array, units: pd.DataFrame, pa
     # A parent can have several partitions: its districts, and its rural and urban parts.
     rows["subgroup_kind"] = rows["unit"].map(units["subgroup_kind"])
     partition = ["parent", "subgroup_kind"]
-    women_together = rows.groupby(["source", *partition])["women"].transform("sum")
-    women_of_parent = look_up(rows.assign(unit=rows["parent"]), by_source, ["source", "unit"])["women"]
-    rows = rows[(women_together / women_of_parent - 1).abs() <= constants.PARTITION_TOLERANCE]
+
+    def excess_of_women(parts: pd.DataFrame) -> pd.Series:
+        women_of_parent = look_up(parts.assign(unit=parts["parent"]), by_source, ["source", "unit"])["women"]
+        return parts.groupby(["source", *partition])["women"].transform("sum") / women_of_parent - 1
+
+    # An area that a crosswalk has summed may overlap its neighbours, and must not spoil their partition.
+    rows = rows[~(rows["is_summed"] & (excess_of_women(rows) > constants.PARTITION_TOLERANCE))]
+    rows = rows[excess_of_women(rows).abs() <= constants.PARTITION_TOLERANCE]
     if rows.empty:
         return Partitions(number, share)
 

@@ -6,6 +6,7 @@ import pandas as pd
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
 from fertilis.flows.steps.combined import cautions, compilations
 from fertilis.flows.steps.combined.births import at_tfr_of_one
+from fertilis.flows.steps.combined.groups import find_counted_groups
 from fertilis.flows.steps.combined.output_years import OutputYears, output_years, year_pairs
 from fertilis.flows.steps.combined.problem import Problem, set_up
 from fertilis.flows.steps.combined.provenance import provenance
@@ -33,11 +34,14 @@ def combined(
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
     measured: pd.DataFrame = reads(work.MEASURED_YEARS),
     sources: pd.DataFrame = reads(core.SOURCES),
+    members: pd.DataFrame = reads(core.GROUP_MEMBERS),
 ) -> Tables | None:
     if settings.exclude:
         _check_excluded_names(settings, back_projection, given, log)
         back_projection = back_projection[~back_projection["source"].isin(settings.exclude)]
         given = given[~given["source"].isin(settings.exclude)]
+    if groups := find_counted_groups(members, back_projection):
+        back_projection, given = (rows[~rows["geo_id"].isin(groups)] for rows in (back_projection, given))
     back_projection = without_members_of_surveys(back_projection, given, sources)
     ranks = compilations.rank_compilations(sources)
     given = compilations.keep_one_compilation(given, ranks)

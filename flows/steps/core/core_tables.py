@@ -46,8 +46,9 @@ def _step_for(table: Table) -> Step:
         census_women: pd.DataFrame = reads(work.CENSUS_WOMEN),
         geography: pd.DataFrame = reads(core.GEOGRAPHY),
         survey_regions: pd.DataFrame = reads(work.SURVEY_REGIONS),
+        group_members: pd.DataFrame = reads(core.GROUP_MEMBERS),
     ) -> pd.DataFrame | None:
-        sizes = Sizes(geography, census_women, survey_regions)
+        sizes = Sizes(geography, census_women, survey_regions, group_members)
         return _checked(table, rows, matches, crosswalk, sizes, log)
 
     @step(writes=table, name=f"check_{table.short_name}")
@@ -60,9 +61,10 @@ def _step_for(table: Table) -> Step:
         census_women: pd.DataFrame = reads(work.CENSUS_WOMEN),
         geography: pd.DataFrame = reads(core.GEOGRAPHY),
         survey_regions: pd.DataFrame = reads(work.SURVEY_REGIONS),
+        group_members: pd.DataFrame = reads(core.GROUP_MEMBERS),
     ) -> pd.DataFrame | None:
         """Where one source has a rate and also the births behind it, the rate is kept."""
-        sizes = Sizes(geography, census_women, survey_regions)
+        sizes = Sizes(geography, census_women, survey_regions, group_members)
         given = _checked(table, rows, matches, crosswalk, sizes, log) if len(rows) else rows
         if given is None or registered.empty:
             return given

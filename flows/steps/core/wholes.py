@@ -6,6 +6,9 @@ The weight w is a part's women aged 15-49 in the latest census. A survey's own w
 publishes them, since they are of the right date. For the determinants those are its married women, apart from the
 figures that are of all women. Child mortality is weighted by women too, although births would be more exact.
 
+A whole gets a figure only if the parts that have one are known to hold most of its women. A survey's regions are taken
+to be all of their country where no census can show it, and the row is then flagged. A group is a whole of its members.
+
 This is done for the determinants of any source. Fertility and mortality are averaged only for a survey's published
 regions: for other sources, the combined series already makes a whole agree with its parts.
 """
@@ -15,10 +18,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import depths_of, parents_of, with_groupings
+from fertilis.flows.steps.areas.ancestry import depths_of, with_groupings
+from fertilis.flows.steps.core.area_sizes import count_women
 from fertilis.flows.steps.core.need import has_need_alone, with_whole_need
 from fertilis.flows.steps.frames import AREA_YEAR, is_in, look_up
 from fertilis.schemas import core
+from fertilis.schemas.defaults import GROUP
 from fertilis.schemas.flagging import add_flag, only, pooled_flags, united
 from fertilis.schemas.table import Table
 
@@ -47,25 +52,59 @@ _INHERITED_FLAGS = (
     "older_need_definition",
 )
 # The parts must have this share of the whole's women. Below the second share, the row is flagged.
-_ENOUGH, _NEARLY_ALL = 0.8, 0.98
+ENOUGH, _NEARLY_ALL = 0.8, 0.98
 
 
 class Sizes(NamedTuple):
     geography: pd.DataFrame
     census_women: pd.DataFrame
     survey_regions: pd.DataFrame
+    group_members: pd.DataFrame
 
 
 def with_wholes(table: Table, rows: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
+    if table == core.MARRIED:
+        return _add_marriage_of_groups(rows, sizes.group_members)
     if table not in _AVERAGED or (table not in _OF_ANY_SOURCE and sizes.survey_regions.empty):
         return rows
-    groupings = with_groupings(sizes.geography).query("geo_id != grouping_id")
-    women, depths = _women(sizes, groupings), depths_of(sizes.geography)
-    for depth in range(int(depths.max()), 0, -1):
-        parts = _parts(table, rows, rows["geo_id"].map(depths) == depth, women, groupings, sizes)
+    women = count_women(sizes.census_women, sizes.geography, sizes.group_members)
+    areas = sizes.geography[sizes.geography["geo_level"] != GROUP]
+    links = areas.assign(
+        part_id=areas["geo_id"], geo_id=areas["parent_id"], depth=areas["geo_id"].map(depths_of(areas))
+    )
+    # The smallest areas come first, so that a whole can in turn be a part. Groups come last.
+    rounds = [level for depth, level in reversed(list(links.groupby("depth"))) if depth > 0]
+    if table in _OF_ANY_SOURCE and len(sizes.group_members):
+        members = sizes.group_members
+        rounds.append(members.assign(part_id=members["geo_id"], geo_id=members["group_id"]))
+    for level in rounds:
+        parts = _parts(table, rows, level[["part_id", "geo_id"]], women, sizes)
         if len(parts):
             rows = _merged(table, pd.concat([rows, _averages(table, parts)], ignore_index=True))
     return rows
+
+
+def _add_marriage_of_groups(rows: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
+    """Adds each group's proportions married by age, where a table counts the women of all its members."""
+    if members.empty:
+        return rows
+    members = members[["group_id", "geo_id"]].assign(
+        member_count=members.groupby("group_id")["geo_id"].transform("size")
+    )
+    parts = rows[rows["respondents"].isna()].dropna(subset=["women", "married"]).merge(members, on="geo_id")
+    parts = parts.assign(geo_id=parts["group_id"], wives=parts["women"] * parts["married"])
+    parts = parts[~is_in(parts, rows, AREA_YEAR)]
+    if parts.empty:
+        return rows
+    parts = parts.assign(users=parts["wives"] * parts["cpr"], flags=pooled_flags(parts, AREA_YEAR))
+    by_age = parts.groupby(core.MARRIED.key_columns)
+    sums = by_age[["women", "wives", "users"]].transform("sum", skipna=False)
+    groups = parts[[*core.MARRIED.key_columns, "ref_date", "file", "flags"]].assign(
+        women=sums["women"], married=sums["wives"] / sums["women"], cpr=sums["users"] / sums["wives"]
+    )
+    groups = groups[by_age["women"].transform("size") == parts["member_count"]]
+    add_flag(groups, "from_members")
+    return pd.concat([rows, groups.drop_duplicates(core.MARRIED.key_columns)], ignore_index=True)
 
 
 def _merged(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -75,22 +114,14 @@ def _merged(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(flags=pooled_flags(rows, AREA_YEAR)).groupby(AREA_YEAR, as_index=False, sort=False).first()
 
 
-def _women(sizes: Sizes, groupings: pd.DataFrame) -> pd.Series:
-    """By area. One that the census lacks has the women of the areas in it."""
-    counted = sizes.census_women.set_index("geo_id")["women"]
-    of_groupings = groupings["geo_id"].map(counted).groupby(groupings["grouping_id"]).sum(min_count=1)
-    women = counted.combine_first(of_groupings)
-    return women.combine_first(counted.groupby(parents_of(sizes.geography)).sum()).dropna()
+def _parts(table: Table, rows: pd.DataFrame, links: pd.DataFrame, women: pd.Series, sizes: Sizes) -> pd.DataFrame:
+    """The rows that make up wholes, under the id of their whole, and with their share of it as `weight`.
 
-
-def _parts(
-    table: Table, rows: pd.DataFrame, is_chosen: pd.Series, women: pd.Series, groupings: pd.DataFrame, sizes: Sizes
-) -> pd.DataFrame:
-    """The rows that make up wholes, under the id of their whole, and with their share of it as `weight`."""
+    `links` has each `part_id` with the `geo_id` of its whole.
+    """
     is_survey = rows["source"].isin(sizes.survey_regions["source"])
-    parts = rows[is_chosen & (rows["subgroup"] == "total") & (is_survey | (table in _OF_ANY_SOURCE))]
-    parts = parts.assign(is_survey=is_survey, part_id=parts["geo_id"])
-    parts["geo_id"] = parts["part_id"].map(parents_of(sizes.geography)).astype("str")
+    parts = rows.assign(is_survey=is_survey)[(rows["subgroup"] == "total") & (is_survey | (table in _OF_ANY_SOURCE))]
+    parts = parts.rename(columns={"geo_id": "part_id"}).merge(links, on="part_id")
 
     def is_among(wholes: pd.DataFrame) -> pd.Series:
         """A survey's country is worth having beside other sources. A fact sheet's state is not, if published too."""
@@ -104,13 +135,15 @@ def _parts(
         return parts
 
     # A part is left out if its survey also lists a grouping around it, or its women would count twice.
-    listed = parts[["source", "year", "part_id"]].drop_duplicates()
+    groupings = with_groupings(sizes.geography).query("geo_id != grouping_id")
+    listed = parts[[*AREA_YEAR, "part_id"]].drop_duplicates()
     in_groupings = listed.merge(groupings.rename(columns={"geo_id": "part_id"}))
     covered = in_groupings.merge(listed.rename(columns={"part_id": "grouping_id"}))
-    parts = parts[~is_in(parts, covered, ["source", "year", "part_id"])]
+    parts = parts[~is_in(parts, covered, [*AREA_YEAR, "part_id"])]
 
     key = [*AREA_YEAR, "part_id"]
     each_once = parts.drop_duplicates(key)
+    each_once = each_once.assign(members=each_once["geo_id"].map(sizes.group_members["group_id"].value_counts()))
     shares = _shares(each_once, women, _sample_sizes(sizes.survey_regions, of_wives=table in _OF_ANY_SOURCE))
     parts = parts.merge(shares, on=key, suffixes=("", "_of_whole"))
     if table == core.DETERMINANTS:
@@ -129,7 +162,9 @@ def _sample_sizes(samples: pd.DataFrame, of_wives: bool) -> pd.DataFrame:
 
 def _shares(parts: pd.DataFrame, women: pd.Series, survey_regions: pd.DataFrame) -> pd.DataFrame:
     """The `weight` of each part, and the flags of its whole. Wholes whose parts are too few are left out."""
-    parts = parts[[*AREA_YEAR, "part_id", "is_survey"]].assign(women=parts["part_id"].map(women).astype(float))
+    parts = parts[[*AREA_YEAR, "part_id", "is_survey", "members"]].assign(
+        women=parts["part_id"].map(women).astype(float)
+    )
     whole = parts.groupby(AREA_YEAR).ngroup()
 
     def share_with(values: pd.Series) -> pd.Series:
@@ -138,18 +173,20 @@ def _shares(parts: pd.DataFrame, women: pd.Series, survey_regions: pd.DataFrame)
     sample = look_up(parts.assign(geo_id=parts["part_id"]), survey_regions, ["source", "geo_id"])["sample_size"]
     coverage = parts["women"].groupby(whole).transform("sum") / parts["geo_id"].map(women).astype(float)
     # A survey's regions are all of its country, unless a census shows that some are missing from the file.
-    is_unchecked = parts["is_survey"] & (share_with(parts["women"]) < 0.5) & (whole.map(whole.value_counts()) > 1)
+    part_count, is_group = whole.map(whole.value_counts()), parts["members"].notna()
+    is_unchecked = parts["is_survey"] & ((share_with(parts["women"]) < 0.5) | coverage.isna()) & (part_count > 1)
+    is_unchecked &= ~is_group | (part_count == parts["members"])
     has_sample = share_with(sample) == 1
-    is_unweighted = is_unchecked & ~has_sample
+    is_unweighted = is_unchecked & ~has_sample & (share_with(parts["women"]) < 1)
     weight = pd.Series(np.select([has_sample, is_unweighted], [sample, 1], parts["women"]), parts.index)
-    # The weights sum to the share of the whole's women that the parts have, which _averages compares with _ENOUGH.
+    # The weights sum to the share of the whole's women that the parts have, which _averages compares with ENOUGH.
     parts["weight"] = weight / weight.groupby(whole).transform("sum") * coverage.clip(upper=1).mask(is_unchecked, 1)
 
     add_flag(parts, "from_parts")
     add_flag(parts, "parts_missing", ~is_unchecked & (coverage < _NEARLY_ALL))
-    add_flag(parts, "parts_assumed_complete", is_unchecked)
+    add_flag(parts, "parts_assumed_complete", is_unchecked & ~is_group)
     add_flag(parts, "equal_weights_assumed", is_unweighted)
-    return parts[parts["weight"] > 0].drop(columns=["is_survey", "women"])
+    return parts[parts["weight"] > 0].drop(columns=["is_survey", "women", "members"])
 
 
 def _averages(table: Table, parts: pd.DataFrame) -> pd.DataFrame:
@@ -161,5 +198,5 @@ def _averages(table: Table, parts: pd.DataFrame) -> pd.DataFrame:
         weight = parts["weight_of_all" if name in _OF_ALL_WOMEN else "weight"].where(parts[name].notna())
         total_weight = weight.groupby(row_of_whole).transform("sum")
         total = (weight * parts[name]).groupby(row_of_whole).transform("sum")
-        wholes[name] = (total / total_weight).where(total_weight >= _ENOUGH)
+        wholes[name] = (total / total_weight).where(total_weight >= ENOUGH)
     return wholes.drop_duplicates(key).dropna(subset=_AVERAGED[table], how="all")

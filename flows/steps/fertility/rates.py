@@ -1,4 +1,4 @@
-"""Gathering every TFR into results.fertility, and what follows directly from a schedule."""
+"""The rates that the files give, and what follows directly from a schedule."""
 
 import numpy as np
 import pandas as pd
@@ -40,15 +40,6 @@ def given_fertility(
         tfr_low=(rows["tfr"] - margin).clip(lower=0), tfr_high=rows["tfr"] + margin, tfr_se_unshared=rows["tfr_se"]
     )
     return rows.sort_values(["source", *_KEY])
-
-
-@step(writes=results.FERTILITY)
-def fertility(
-    rows: pd.DataFrame = needs(
-        work.CENSUS, work.OWN_CHILDREN, work.FROM_BIRTHS, work.BENCHMARKED, work.COMBINED, work.GIVEN, categorical=True
-    ),
-) -> pd.DataFrame:
-    return rows
 
 
 @step(writes=results.MORTALITY)

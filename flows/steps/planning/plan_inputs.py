@@ -45,7 +45,10 @@ def with_all_women(rounds: pd.DataFrame, age_rows: pd.DataFrame) -> pd.DataFrame
 def base_years(
     scenario: Scenario, rounds: pd.DataFrame, first_target: int, settings: Bongaarts, log: Log
 ) -> pd.DataFrame:
-    """For each chosen area, the base year, or else the latest round before the first target."""
+    """For each chosen area, the base year, or else the latest round before the first target.
+
+    It warns of the areas that have none, unless they are parts or unmatched names, of which no plan `is_expected`.
+    """
     rounds = _of_chosen_areas(scenario, rounds, log)
     if scenario.base_year:
         rounds = rounds[rounds["year"] == scenario.base_year]
@@ -58,8 +61,9 @@ def base_years(
     if chosen.empty and not log.failed:
         remedy = "It needs a TFR and a prevalence for the same area and year, before the first target year."
         fault(log, scenario, "finds no base year.", remedy)
-    elif lacking := sorted(set(rounds["geo_id"]) - set(chosen["geo_id"])):
-        log.warn(f'The scenario "{scenario.name}" leaves out {listed(lacking)}, for want of a TFR or a prevalence.')
+    elif len(lacking := rounds[rounds["is_expected"] & ~rounds["geo_id"].isin(chosen["geo_id"])]):
+        names = listed(lacking.drop_duplicates("geo_id").sort_values("geo_id")["geo_name"])
+        log.warn(f'The scenario "{scenario.name}" leaves out {names}, for want of a TFR or a prevalence.')
     return chosen.assign(scenario=scenario.name)
 
 

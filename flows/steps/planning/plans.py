@@ -24,8 +24,9 @@ from fertilis.flows.steps.planning import plan_ages, plan_inputs
 from fertilis.flows.steps.planning.demand import with_demand
 from fertilis.flows.steps.planning.plan_inputs import PLAN
 from fertilis.flows.steps.planning.women import with_women
-from fertilis.schemas import core, results, work
+from fertilis.schemas import core, dashboard, results, work
 from fertilis.schemas.findings import listed
+from fertilis.schemas.flagging import add_flags, only
 from fertilis.schemas.project import Bongaarts, Scenario
 from fertilis.schemas.table import Table
 from fertilis.transforms import targets
@@ -53,6 +54,8 @@ def plans(
     married: pd.DataFrame = reads(core.MARRIED),
     own_targets: pd.DataFrame = reads(core.TARGETS),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),
+    areas: pd.DataFrame = reads(dashboard.AREAS),
+    causes: pd.DataFrame = reads(dashboard.CAUSES),
 ) -> Tables | None:
     if undeclared := sorted(set(own_targets["scenario"]) - {scenario.name for scenario in scenarios}):
         remedy = "Declare a [[scenario]] of that name in fertilis.toml."
@@ -61,9 +64,14 @@ def plans(
         return None
     rounds = plan_inputs.with_indices(rounds, original_model)
     rounds = plan_inputs.with_any_tfr(rounds, fertility)
+    of_area = look_up(rounds, areas, ["geo_id"])
     rounds = plan_inputs.with_all_women(rounds, age_rows).assign(
-        geo_level=look_up(rounds, geography, ["geo_id"])["geo_level"]
+        geo_name=of_area["geo_name"],
+        geo_level=look_up(rounds, geography, ["geo_id"])["geo_level"],
+        is_expected=~of_area["level"].isin(["part", dashboard.UNMATCHED]),
     )
+    # A plan rests on the same equation as the causes do. Where it has failed once, it may fail again.
+    add_flags(rounds, only(look_up(rounds, causes, AREA)["flags"], "causes_do_not_account"))
     frames: dict[Table, list[pd.DataFrame]] = defaultdict(list)
     for scenario in scenarios:
         own = own_targets[own_targets["scenario"] == scenario.name]
