@@ -23,8 +23,9 @@ from fertilis.warehouse.database.focus import own_areas
 def report_data(connection: Connection) -> dict[str, Any]:
     areas = records(
         connection,
-        "SELECT geo_id AS id, geo_name AS name, geo_level AS level, parent_id AS parent, grouping_id AS grouping"
-        " FROM core.geography ORDER BY geo_name, geo_id",
+        """SELECT geo_id AS id, a.geo_name AS name, level, parent, grouping_id AS grouping, kind, is_ranked AS ranked,
+            likely_twin AS twin
+        FROM dashboard.areas a JOIN core.geography USING (geo_id) ORDER BY a.geo_name, geo_id""",
     )
     number = {area["id"]: at for at, area in enumerate(areas)}
     labels: dict[Any, int] = {}
@@ -34,11 +35,13 @@ def report_data(connection: Connection) -> dict[str, Any]:
         "SELECT run_id, strftime(started_at, '%-d %B %Y') AS day, package_version"
         " FROM meta.runs ORDER BY run_id DESC LIMIT 1",
     )
+    members = connection.execute("SELECT group_id, geo_id FROM core.group_members ORDER BY ALL").fetchall()
     major = connection.execute("SELECT flag FROM meta.flags WHERE caution = 'major' ORDER BY flag").fetchall()
     preferences = connection.execute("SELECT name FROM meta.preferences ORDER BY kind, rank").fetchall()
     ((any_simulated,),) = connection.execute("SELECT bool_or(simulated) FROM core.sources").fetchall()
     return {
-        "areas": [area | {name: number.get(area[name]) for name in ("parent", "grouping")} for area in areas],
+        "areas": [area | {name: number.get(area[name]) for name in ("parent", "grouping", "twin")} for area in areas],
+        "members": [[number[group_id], number[geo_id]] for group_id, geo_id in members],
         "own": [number[geo_id] for geo_id in own_areas(connection)],
         "sections": sections,
         "labels": list(labels),

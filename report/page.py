@@ -34,6 +34,7 @@ _SCRIPTS = (
         "map",
         "rankings",
         "reasons",
+        "by_age",
         "causes",
         "sources",
         "children",

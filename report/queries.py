@@ -1,9 +1,13 @@
-"""The rows that the report shows, by section."""
+"""The rows that the report shows, by section.
+
+The figures that lead a page come from the dashboard. The other methods and the details come from the results. Where a
+section has `told`, those are the flags that the dashboard tells a reader of.
+"""
 
 from typing import NamedTuple
 
+from fertilis.schemas.dashboard import PROJECTED
 from fertilis.schemas.fields import BONGAARTS_INDICES
-from fertilis.warehouse.database.focus import BEST_EXPLAINED, NOT_PROJECTED
 
 
 class Query(NamedTuple):
@@ -11,10 +15,12 @@ class Query(NamedTuple):
     origin: str  # what follows FROM
 
 
+_NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
 _PERIOD = "source, geo_id, subgroup, method, model, year_from, year_to"
 # The rows of each series' longest period. It is chosen among the rows of two factors, which is much faster than all.
 _FIRST_TO_LAST = f"""results.aarg SEMI JOIN (
-    SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {NOT_PROJECTED}
+    SELECT {_PERIOD} FROM results.aarg WHERE factor IN ('tfr', 'remainder') AND {_NOT_PROJECTED}
+        AND NOT contains(concat(flags), 'after_last_births')
     QUALIFY rank() OVER (
         PARTITION BY geo_id, subgroup, method, model
         ORDER BY factor = 'tfr', year_to - year_from DESC, year_to DESC, source) = 1
@@ -26,9 +32,16 @@ _PERCENT_CHANGES = ", ".join(
 )
 # An end of a narrow interval has a third decimal, so that the two ends differ.
 _END = "CASE WHEN tfr_high - tfr_low < 0.02 THEN round({0}, 3) ELSE round({0}, 2) END"
+# A leading figure keeps enough digits that the page's rounding of it is the only one that shows.
 _CHANGES_IN_BIRTHS = ", ".join(
-    f"round(any_value(change_births) FILTER (factor = '{name}'), 3) AS {name}" for name in _FACTORS
+    f"round(any_value(change_births) FILTER (factor = '{name}'), 6) AS {name}"
+    for name in (*BONGAARTS_INDICES, "remainder")
 )
+_EVERY_METHOD = """(
+    SELECT d.basis, d.flags AS told, f.* REPLACE (coalesce(d.tfr, f.tfr) AS tfr,
+        coalesce(d.tfr_low, f.tfr_low) AS tfr_low, coalesce(d.tfr_high, f.tfr_high) AS tfr_high)
+    FROM results.fertility f LEFT JOIN (SELECT *, 'combined' AS method FROM dashboard.fertility) d
+    USING (geo_id, subgroup, year, method))"""
 _INDICES_WITH_INTERVALS = ", ".join(
     f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
 )
@@ -41,21 +54,43 @@ _NEED_PER_1000 = ", ".join(
 # A column in LABELS is sent as a position in a list of texts.
 # Columns that seldom change come first, because repeats at the start of a row are not sent.
 SECTIONS = {
+    "latest": Query(
+        "basis, flags AS told, year_from, year, round(tfr, 6) AS tfr, round(tfr_low, 6) AS low,"
+        " round(tfr_high, 6) AS high, round(100 * aarg, 5) AS pace, round(100 * aarg_low, 5) AS pace_low,"
+        " round(100 * aarg_high, 5) AS pace_high",
+        "dashboard.latest",
+    ),
+    "ahead": Query(
+        "year, round(tfr, 6) AS tfr, round(tfr_low, 6) AS low, round(tfr_high, 6) AS high",
+        f"dashboard.fertility WHERE basis = '{PROJECTED}'"
+        " QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
+    ),
+    "reasons": Query(
+        f"any_value(flags) AS told, year_from, year_to, round(sum(change_births), 6) AS tfr, {_CHANGES_IN_BIRTHS}",
+        "dashboard.causes GROUP BY geo_id, subgroup, year_from, year_to",
+    ),
+    "by_age": Query(
+        "flags AS told, year_from, year_to, age, round(change_births, 6) AS births", "dashboard.change_by_age"
+    ),
+    "births": Query(
+        "year_from, year_to, round(births_from) AS earlier, round(births_to) AS later,"
+        " round(due_to_rates) AS rates, round(due_to_women) AS women",
+        "dashboard.change_in_births",
+    ),
+    "use": Query(
+        "flags AS told, year, round(cpr, 6) AS cpr, round(cpr_modern, 6) AS modern",
+        "dashboard.determinants WHERE coalesce(cpr, cpr_modern) NOTNULL"
+        " QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
+    ),
     "fertility": Query(
-        "source, method, window_years IS NOT NULL AS surveyed, round(ref_date - year, 2) AS offset,"
+        "source, method, window_years IS NOT NULL AS surveyed, round(ref_date - year, 2) AS offset, basis, told,"
         " CASE WHEN method = 'combined' THEN benchmark END AS benchmark, flags, year,"
         f" round(tfr, 2) AS tfr, {_END.format('tfr_low')} AS low, {_END.format('tfr_high')} AS high",
-        "results.fertility WHERE tfr IS NOT NULL",
-    ),
-    # The estimate that leads in the latest year, for the areas that have no combined series.
-    "preferred": Query(
-        "source, method, year",
-        "results.indicators ANTI JOIN (FROM results.fertility WHERE method = 'combined') USING (geo_id, subgroup)"
-        " WHERE tfr IS NOT NULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)",
+        f"{_EVERY_METHOD} WHERE tfr IS NOT NULL",
     ),
     "indices": Query(
         "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
-        f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {NOT_PROJECTED}"
+        f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
         " AND method NOT IN ('itfr', 'xtfr')"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
@@ -64,12 +99,6 @@ SECTIONS = {
         " round(100 * any_value(aarg_low) FILTER (factor = 'tfr'), 2) AS low,"
         " round(100 * any_value(aarg_high) FILTER (factor = 'tfr'), 2) AS high, any_value(flags) AS flags",
         f"{_FIRST_TO_LAST} GROUP BY geo_id, subgroup, method, model, year_from, year_to",
-    ),
-    # The longest period in which the most factors were measured.
-    "reasons": Query(
-        f"model, year_from, year_to, {_CHANGES_IN_BIRTHS}, any_value(flags) AS flags",
-        f"""results.aarg SEMI JOIN ({BEST_EXPLAINED}) USING ({_PERIOD})
-        GROUP BY geo_id, subgroup, model, year_from, year_to""",
     ),
     "measured": Query(
         f"source, model, year, {_INDICES_WITH_INTERVALS}, flags",
@@ -85,7 +114,7 @@ SECTIONS = {
         "source, method, flags, round(ref_date, 1) AS date, round(1000 * q5, 1) AS q5,"
         " round(1960 * q5_se, 1) AS margin",
         f"""results.mortality SEMI JOIN (FROM results.mortality WHERE method <> 'reported') USING (geo_id, subgroup)
-        WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {NOT_PROJECTED}""",
+        WHERE q5 IS NOT NULL AND method <> 'birth_history_pooled' AND age IS DISTINCT FROM 15 AND {_NOT_PROJECTED}""",
     ),
     "schedules": Query(
         "source, year, age, round(1000 * asfr) AS rate, round(share_linked, 3) AS linked",
@@ -123,4 +152,4 @@ SECTIONS = {
         USING (source, geo_id, subgroup, year)""",
     ),
 }
-LABELS = {"source", "method", "model", "benchmark", "flags", "scenario", "status", "ages"}
+LABELS = {"source", "method", "model", "benchmark", "flags", "told", "basis", "scenario", "status", "ages"}

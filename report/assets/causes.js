@@ -9,10 +9,11 @@ function causes(area, subgroup) {
   const inferred = (row) => row.model === "regression";
   const partial = (row) => row.remainder != null;
   const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
-  const changes = rowsAcross("change", peersOf(area), subgroup).filter(explained);
+  const measured = [reasonsChoice(area, subgroup), agesChoice(area, subgroup)].filter(Boolean);
+  // Nothing is inferred from the TFR where the causes were measured.
+  const changes = rowsAcross("change", peersOf(area), subgroup).filter((row) => explained(row) && !(measured.length && inferred(row)));
   const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || partial(a) - partial(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model), MEASURED_ENOUGH), area);
-  const measured = reasonsChoice(area, subgroup);
-  if (!groups.length && !measured) return null;
+  if (!groups.length && !measured.length) return null;
   const draw = (all) => () => {
     const rows = ranked(all, area, (row) => -row.tfr, inferred(all[0]) ? MOST_INFERRED : MOST_ROWS);
     return [
@@ -22,7 +23,7 @@ function causes(area, subgroup) {
     ];
   };
   const label = ([row]) => `${row.year_from}–${row.year_to}: ${partial(row) ? "Measured in part" : METHODS[row.method][0]}; ${MODELS[row.model]}`;
-  return section("Why it changed", "half", ...switchable("Period and method", [measured, ...groups.map((rows) => [label(rows), draw(rows)])].filter(Boolean)));
+  return section("Why it changed", "half", ...switchable("Period and method", [...measured, ...groups.map((rows) => [label(rows), draw(rows)])]));
 }
 
 // An area that has only a few of the years would shift those boxes without any real change. So would a year
@@ -35,7 +36,8 @@ function withoutLatecomers(rows) {
 }
 
 function spread(area) {
-  const pool = area.children.length ? descendants(area).filter((each) => !isGrouping(each)) : peersOf(area);
+  if (rowsOf("by_age", area, "total").length) return null; // its rates were measured
+  const pool = area.children.length ? descendants(area).filter((each) => each.ranked) : peersOf(area);
   const levels = grouped(rowsAcross("indices", pool, "total"), (row) => AREAS[row.area].level);
   const groups = [...levels.values()]
     .sort((a, b) => b.length - a.length)

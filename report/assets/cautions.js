@@ -1,4 +1,4 @@
-// The flags on an area's figures. Those that can change a conclusion come first.
+// The cautions beside the leading figures, and the section that lists all of an area's flags.
 
 const SUBJECTS = { measured: "Measured indices", determinants: "Measured determinants", mortality: "Child mortality", plans: "Plans", pyramids: "Ages" };
 // The warehouse's words for these point to a column, which the page does not show.
@@ -8,43 +8,38 @@ const MEANINGS = {
   trend_borrowed: "The trend rests in part on a larger area.",
 };
 
-const isMajor = (flag) => DATA.major.includes(flag);
+// Where an area follows a larger one, its figure and its chart say so, and its interval allows for it.
+const isMajor = (flag) => DATA.major.includes(flag) && flag !== "extrapolated";
 
-function headlineFlags(area, subgroup, figures = [presentLevel, presentPace, reasonsOf, presentUse, leadingPlan]) {
-  const rows = figures.map((find) => find(area, subgroup)).filter(Boolean);
-  // A change carries the flags of its regression indices, which the headline does not use.
-  return [...new Set(rows.flatMap(flagsIn))].filter((flag) => isMajor(flag) && flag !== "outside_model_range");
+// The cautions that go beside one figure. Null if there are none.
+function cautionBox(flags, id = "") {
+  if (!flags.length) return null;
+  const className = flags.some(isMajor) ? "warning" : "note";
+  return element("ul", { className: `beside ${className}`, id }, flags.map((flag) => element("li", {}, MEANINGS[flag])));
 }
 
-function headlineCautions(area, subgroup) {
-  const own = combinedOf(area, subgroup).filter((row) => standing(row) === "own").map((row) => row.year);
-  const words = (flag) => (flag === "extrapolated" && own.length ? `The area’s own figures cover only ${spansOf(own)}. In other years it follows a larger area.` : MEANINGS[flag]);
-  const flags = headlineFlags(area, subgroup);
-  if (!flags.length) return "";
-  const onFertility = headlineFlags(area, subgroup, [presentLevel, presentPace]);
-  const onUse = headlineFlags(area, subgroup, [presentUse, leadingPlan]);
-  const subject = (flag) => (onFertility.includes(flag) ? "" : onUse.includes(flag) ? "On contraceptive use: " : "On why it changed: ");
-  return element("div", { className: "warning", id: "headline-cautions" }, element("strong", {}, "Before you quote these figures"), element("ul", {}, flags.map((flag) => element("li", {}, subject(flag) + words(flag)))));
-}
+// The methods that nothing on the page leads with keep their cautions folded away.
+const isShownFirst = (name, row) => !["fertility", "change"].includes(name) || (name === "fertility" && isCombined(row));
 
-// A map from each flag to the kinds of figure that carry it.
-function flagsOf(area, subgroup) {
-  const uses = FLAGGED.flatMap((name) => rowsOf(name, area, subgroup).flatMap((row) => flagsIn(row).map((flag) => ({ flag, subject: SUBJECTS[name] ?? METHODS[row.method][0] }))));
-  return new Map([...grouped(uses, (use) => use.flag)].map(([flag, each]) => [flag, [...new Set(each.map((use) => use.subject))]]));
+// Each use of a flag, with the kind of figure that carries it.
+function usesOfFlags(area, subgroup) {
+  const usesIn = (name, row) => flagsIn(row).map((flag) => ({ flag, subject: SUBJECTS[name] ?? METHODS[row.method][0], leads: isShownFirst(name, row) }));
+  return FLAGGED.flatMap((name) => rowsOf(name, area, subgroup).flatMap((row) => usesIn(name, row)));
 }
 
 function cautions(area, subgroup) {
-  const subjects = flagsOf(area, subgroup);
-  const leading = headlineFlags(area, subgroup);
-  const flags = Object.keys(MEANINGS).filter((flag) => subjects.has(flag) && flag !== "simulated").sort((a, b) => leading.includes(b) - leading.includes(a));
+  const byFlag = grouped(usesOfFlags(area, subgroup), (use) => use.flag);
+  const flags = Object.keys(MEANINGS).filter((flag) => byFlag.has(flag) && flag !== "simulated");
   if (!flags.length) return null;
-  const major = flags.filter(isMajor).map((flag) => element("li", {}, MEANINGS[flag], element("span", { className: "subjects" }, ` Applies to: ${subjects.get(flag).join("; ")}.`)));
-  const minor = flags.filter((flag) => !isMajor(flag)).map((flag) => element("li", {}, MEANINGS[flag]));
+  const leads = (flag) => isMajor(flag) && byFlag.get(flag).some((use) => use.leads);
+  const subjects = (flag) => element("span", { className: "subjects" }, ` Applies to: ${[...new Set(byFlag.get(flag).map((use) => use.subject))].join("; ")}.`);
+  const item = (flag) => element("li", {}, MEANINGS[flag], isMajor(flag) && subjects(flag));
+  const [major, others] = [flags.filter(leads).map(item), flags.filter((flag) => !leads(flag)).map(item)];
   return section(
     "What to keep in mind",
     "cautions",
-    paragraph(major.length ? "These can change a conclusion." : "Nothing that can change a conclusion is flagged."),
+    paragraph(major.length ? "These can change a conclusion." : "Nothing that can change a conclusion is flagged in the figures that lead this page."),
     major.length > 0 && element("ul", {}, major),
-    minor.length > 0 && element("details", {}, element("summary", {}, `${minor.length} minor ${minor.length === 1 ? "assumption" : "assumptions"}`), element("ul", {}, minor)),
+    others.length > 0 && element("details", {}, element("summary", {}, `Lesser assumptions, and cautions on other methods (${others.length})`), element("ul", {}, others)),
   );
 }

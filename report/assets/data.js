@@ -1,13 +1,16 @@
 // The report's data: the tree of areas, and each one's rows.
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const AREAS = DATA.areas.map((area, number) => ({ ...area, number, children: [] }));
-// Groupings come after the areas that they overlap.
-for (const area of [...AREAS].sort((a, b) => (a.level === "grouping") - (b.level === "grouping"))) {
-  area.parent = area.parent === null ? null : AREAS[area.parent];
-  area.grouping = area.grouping === null ? null : AREAS[area.grouping];
+const AREAS = DATA.areas.map((area, number) => ({ ...area, number, children: [], members: [] }));
+// A survey's groupings and the user's groups overlap other areas.
+const isGrouping = (area) => area.level === "grouping" || area.level === "group";
+const isUnmatched = (area) => area.level === "unmatched";
+const placeInList = (area) => (isUnmatched(area) ? 2 : Number(isGrouping(area)));
+for (const area of [...AREAS].sort((a, b) => placeInList(a) - placeInList(b))) {
+  for (const link of ["parent", "grouping", "twin"]) area[link] = AREAS[area[link]] ?? null;
   area.parent?.children.push(area);
 }
+for (const [group, member] of DATA.members) AREAS[group].members.push(AREAS[member]);
 
 const SOURCE_NAMES = new Map(Object.entries(DATA.source_names));
 
@@ -37,10 +40,11 @@ for (const { rows } of Object.values(DATA.sections)) {
 const descendants = (area) => area.children.flatMap((child) => [child, ...descendants(child)]);
 const ancestors = (area) => (area.parent ? [...ancestors(area.parent), area.parent] : []);
 const hasData = (area) => SUBGROUPS[area.number].size > 0;
-// The report leads with the combined series, whatever results.indicators prefers.
+// Menus start with the combined series, which is the dashboard's.
 const rank = (name) => (name === "combined" ? -1 : DATA.preference.indexOf(name));
 const flagsIn = (row) => row.flags?.split("; ") ?? [];
-const has = (row, flag) => flagsIn(row).includes(flag);
+const toldIn = (row) => row?.told?.split("; ") ?? [];
+const has = (row, flag) => flagsIn(row).includes(flag) || toldIn(row).includes(flag);
 const FLAGGED = ["fertility", "change", "measured", "determinants", "mortality", "plans", "pyramids"];
 const ownRows = (area) => [...SUBGROUPS[area.number]].flatMap((subgroup) => FLAGGED.flatMap((section) => rowsOf(section, area, subgroup)));
 // An area's page shows its parts' figures too.

@@ -2,7 +2,7 @@
 
 const ENOUGH_MAPPED = 0.95; // gaps show more on a map than in a list
 const NO_AREA = -1;
-const MAPPED = new Set(DATA.map.map((shape) => shape.area));
+const MAPPED = new Set(DATA.map.map((shape) => shape.area).filter((number) => number === NO_AREA || !isUnmatched(AREAS[number])));
 
 // A shape as GeoJSON. Its rings come as steps from point to point.
 function featureOf({ area, scale, polygons }) {
@@ -30,7 +30,7 @@ function map(area, subgroup) {
   levels.sort((a, b) => b.includes(area) - a.includes(area) || a.length - b.length);
 
   const draw = (areas, rows) => () => {
-    const byArea = new Map(rows.map((row) => [row.area, { ...row, hatched: flagsIn(row).some(isMajor) }]));
+    const byArea = new Map(rows.map((row) => [row.area, { ...row, hatched: (row.basis ? toldIn(row) : flagsIn(row)).some(isMajor) }]));
     const shapes = withNames(areas.map(({ number }) => ({ tfr: null, ...byArea.get(number), area: number, chosen: number === area.number })));
     const isWhole = !frame?.parent;
     const drawn = new Set(areas.map((each) => each.number));

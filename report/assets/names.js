@@ -1,6 +1,6 @@
 // Names that tell areas apart, without their ids.
 
-const LEVELS = { part: "part of a district", grouping: "an older or wider area" };
+const LEVELS = { part: "part of a district", grouping: "an older or wider area", unmatched: "unmatched name" };
 
 function yearsOf(area) {
   const years = ["fertility", "determinants", "pyramids"].flatMap((name) => rowsOf(name, area, "total")).filter((row) => row.method !== "combined").map((row) => row.year);

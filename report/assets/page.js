@@ -15,9 +15,19 @@ function goTo(area, subgroup) {
 
 function listAreas(areas) {
   const indent = (area) => (areas === LISTED ? "\u2003".repeat(ancestors(area).length) : "");
-  const kind = (area) => (isGrouping(area) ? " – grouping" : "");
+  const kind = (area) => (isGrouping(area) || isUnmatched(area) ? ` – ${area.kind ?? area.level}` : "");
   const place = (area) => (areas !== LISTED && area.parent ? `, ${area.parent.name}` : "");
   areaMenu.replaceChildren(...areas.map((area) => new Option(indent(area) + NAMES.get(area) + place(area) + kind(area), area.id)));
+}
+
+// What sets the area apart from those that are counted, ranked and mapped.
+function aboutArea(area) {
+  const link = (other) => element("a", { href: address(other) }, NAMES.get(other));
+  const remark = (className, ...content) => element("p", { className }, ...content);
+  if (area.members.length) return remark("note", "A group of ", area.members.flatMap((member, at) => [at ? ", " : "", link(member)]), ".");
+  if (isGrouping(area)) return remark("note", "This area of a survey overlaps the regions, so it is not ranked or mapped with them.");
+  if (!isUnmatched(area)) return "";
+  return remark("warning", "No area of the census has this name, so it is not counted, ranked or mapped.", area.twin && [" It is probably ", link(area.twin), "."]);
 }
 
 function show() {
@@ -38,17 +48,16 @@ function show() {
 
   const trail = ancestors(area).flatMap((above) => [element("a", { href: address(above) }, NAMES.get(above)), " › "]);
   // A section is null where it has nothing to show.
-  const leading = reasonsOf(area, subgroup) ? [causes, map, trends, ranking, pace, plans] : [trends, map, ranking, pace, plans, causes];
+  const leading = reasonsOf(area, subgroup) && !isUnaccounted(reasonsOf(area, subgroup)) ? [causes, map, trends, ranking, pace, plans] : [trends, map, ranking, pace, plans, causes];
   const sections = [...leading, measured, mothersAges, mortality, lastYearsBirths, ages, spread, parts, cautions].map((make) => make(area, subgroup));
   const simulated = isSimulated(area);
   document.body.classList.toggle("simulated", simulated);
   report.replaceChildren(
     element("p", { className: "trail" }, trail),
     element("h1", {}, NAMES.get(area) + (subgroup === "total" ? "" : ` (${subgroupName(subgroup).toLowerCase()})`)),
-    isGrouping(area) ? paragraph("This area of a survey overlaps the regions, so it is not ranked or mapped with them.", "note") : "",
+    aboutArea(area),
     simulated ? paragraph(DATA.meanings.simulated, "warning") : "",
     ...headline(area, subgroup),
-    headlineCautions(area, subgroup),
     element("div", { className: "sections" }, sections),
   );
   return drawCharts();

@@ -5,15 +5,23 @@ const MOST_ROWS = 40;
 const hasTfr = (area) => [...SUBGROUPS[area.number]].some((subgroup) => rowsOf("fertility", area, subgroup).length);
 
 // Groupings overlap the regions, so they count only where there are no regions.
-const isGrouping = (area) => area.level === "grouping";
-const partsOf = (area) => (area.children.some((each) => !isGrouping(each) && hasData(each)) ? area.children.filter((each) => !isGrouping(each)) : area.children);
+function partsOf(area) {
+  const ranked = area.children.filter((each) => each.ranked);
+  return ranked.some(hasData) ? ranked : area.children.filter((each) => each.level === "grouping");
+}
 
 // The area with its parts, or else with its neighbours. Areas that nothing contains may have little in common.
+// An area that is very small or unmatched is compared with none.
 function peersOf(area) {
-  const alike = (each) => (each.parent && isGrouping(each) === isGrouping(area)) || (each.level === area.level && isSimulated(each) === isSimulated(area));
+  const isAlike = (each) => (area.parent && !isGrouping(area)) || (each.level === area.level && each.kind === area.kind && isSimulated(each) === isSimulated(area));
+  const canCompare = (each) => (isGrouping(area) || each.ranked) && isAlike(each);
+  if (!canCompare(area)) return [area];
   const neighbours = area.parent?.children ?? AREAS.filter((each) => !each.parent);
-  return [...new Set([area, ...(area.children.some(hasTfr) ? partsOf(area) : neighbours.filter(alike))])];
+  return [...new Set([area, ...(partsOf(area).some(hasTfr) ? partsOf(area) : neighbours.filter(canCompare))])];
 }
+
+// Leaves out the areas whose subgroup is very small.
+const rankedPeersOf = (area, subgroup) => peersOf(area).filter((each) => !toldIn(presentLevel(each, subgroup)).includes("very_small_area"));
 
 // Groups that cover nearly as many areas as any come first, in order of preference.
 function byCoverage(rows, keyOf, order, enough = 0.8) {
@@ -34,7 +42,7 @@ function levelsAcross(areas, subgroup, enough) {
   const rows = [...grouped(rowsAcross("fertility", areas, subgroup), (row) => [row.area, row.method, row.year].join()).values()].map(([first]) => first);
   // A year that is projected for one area may have data for another, and the two are not compared.
   const key = (row) => [row.method, row.year, has(row, "projected")].join();
-  const doubtful = (row) => has(row, "projected") || has(row, "benchmark_extrapolated");
+  const doubtful = (row) => has(row, "projected") || has(row, "benchmark_extrapolated") || has(row, "after_last_births");
   const groups = byCoverage(rows, key, (a, b) => doubtful(a) - doubtful(b) || rank(a.method) - rank(b.method) || b.year - a.year, enough);
   return groups.sort((a, b) => has(a[0], "projected") - has(b[0], "projected") || isCombined(b[0]) - isCombined(a[0]));
 }

@@ -1,6 +1,7 @@
 // The section on targets, and on the demand that women state.
 
 const WISHES = "What women want";
+const MOST_NAMED = 4;
 
 function outlook({ status, tfr, trend, low, high }) {
   if (trend == null) return "–";
@@ -63,7 +64,11 @@ function plans(area, subgroup) {
       "To see where the present trend leads by a later year, set project_to under [combined] in fertilis.toml.",
   ];
   // The plans of the area's parts are here too, and their flags are nowhere else on the page.
-  const warnings = [...new Set(rows.flatMap(flagsIn))].filter(isMajor).map((flag) => paragraph(`${rows.every((row) => has(row, flag)) ? "" : "In some plans: "}${MEANINGS[flag]}`, "warning"));
+  const warnings = [...new Set(rows.flatMap(flagsIn))].filter(isMajor).map((flag) => {
+    const names = [...new Set(rows.filter((row) => has(row, flag)).map((row) => row.name))];
+    const where = rows.every((row) => has(row, flag)) ? "" : `In ${names.length > MOST_NAMED ? `${names.length} areas` : listOf(names)}: `;
+    return paragraph(where + MEANINGS[flag], "warning");
+  });
   return section("What the targets would take", "long", !several && paragraph(`Scenario: ${scenarioOf(rows[0])}`), warnings, table(headings, rows.map(cells)), note(notes), birthRates, wanted && [element("h3", {}, WISHES), ...wanted]);
 }
 

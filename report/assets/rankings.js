@@ -13,23 +13,32 @@ function rankingNotes(shown, all, expected) {
   ];
 }
 
+function verySmallNote(area, subgroup) {
+  const isVerySmall = (each) => toldIn(presentLevel(each, subgroup)).includes("very_small_area");
+  const count = (area.children.length ? area : (area.parent ?? area)).children.filter(isVerySmall).length;
+  return count > 0 && `${count} very small ${count === 1 ? "area is" : "areas are"} not ranked.`;
+}
+
 const areasIn = (groups) => new Set(groups.flat().map((row) => row.area)).size;
 const withStanding = (rows) => rows.map((row) => ({ ...row, own: standing(row) === "own" }));
 
 function ranking(area, subgroup) {
-  const groups = comparable(levelsAcross(peersOf(area), subgroup), area).filter((rows) => rows.some((row) => row.area !== area.number));
+  const groups = comparable(levelsAcross(rankedPeersOf(area, subgroup), subgroup), area).filter((rows) => rows.some((row) => row.area !== area.number));
   if (!groups.length) return null;
   const draw = (all) => () => {
     const rows = ranked(withStanding(all), area, (row) => row.tfr);
     const title = `${has(all[0], "projected") ? "Projected total" : "Total"} fertility rate, ${all[0].year}`;
-    return [chart(title, rankingSpec(rows, "Births per woman", ".2f"), openArea), note(rankingNotes(rows, all, areasIn(groups)))];
+    return [chart(title, rankingSpec(rows, "Births per woman", ".2f"), openArea), note([...rankingNotes(rows, all, areasIn(groups)), verySmallNote(area, subgroup)])];
   };
   return section("How areas rank", "half", ...switchable("Method and year", groups.map((rows) => [levelLabel(rows), draw(rows)])));
 }
 
 function pace(area, subgroup) {
   const period = (row) => [row.method, row.year_from, row.year_to].join();
-  const everyModel = rowsAcross("change", peersOf(area), subgroup).filter((row) => row.tfr != null).sort((a, b) => (a.low == null) - (b.low == null));
+  const peers = rankedPeersOf(area, subgroup);
+  const ofSeries = peers.filter((each) => combinedOf(each, subgroup).length).map((each) => presentPace(each, subgroup)).filter(Boolean);
+  const ofOtherMethods = rowsAcross("change", peers, subgroup).filter((row) => row.tfr != null && !isCombined(row));
+  const everyModel = [...ofSeries, ...ofOtherMethods.sort((a, b) => (a.low == null) - (b.low == null))];
   const changes = [...grouped(everyModel, (row) => `${row.area},${period(row)}`).values()].map(([first]) => first);
   const groups = comparable(byCoverage(changes, period, (a, b) => rank(a.method) - rank(b.method)), area)
     .filter((rows) => rows.some((row) => row.area !== area.number))
@@ -38,7 +47,7 @@ function pace(area, subgroup) {
   const draw = (all) => () => {
     const falls = all.map((row) => ({ ...row, low: row.high == null ? null : -row.high, high: row.low == null ? null : -row.low }));
     const rows = ranked(withStanding(falls), area, (row) => -row.tfr);
-    const borrowed = all.some((row) => row.method === "benchmarked" || has(row, "trend_borrowed"));
+    const borrowed = all.some((row) => row.method === "benchmarked" || row.basis === "follows parent");
     return [
       chart(`Pace of decline, ${all[0].year_from}–${all[0].year_to}`, rankingSpec(rows, "Fall in the TFR, % a year", ".1f", true), openArea),
       note([...rankingNotes(rows, all, areasIn([changes])), borrowed && "Areas that borrow their trend differ less here than they may in fact."]),

@@ -6,10 +6,8 @@ const REASONS = {
   cc: ["contraception", "more contraception", "less contraception"],
   ci: ["breastfeeding", "longer breastfeeding", "shorter breastfeeding"],
   ca: ["abortion", "more abortion", "less abortion"],
-  tf: Array(3).fill("other causes"),
   remainder: Array(3).fill("causes that were not measured"),
 };
-const BORROWED = { marriage_borrowed: "cm", contraception_borrowed: "cc", insusceptibility_borrowed: "ci", abortion_borrowed: "ca" };
 const LEAST_BIRTHS = 0.05; // less would be shown as 0.0
 
 // A region that is too new to have changed takes the figures of the older area that it was part of.
@@ -18,32 +16,56 @@ function reasonsOf(area, subgroup) {
   return row ?? (area.grouping && reasonsOf(area.grouping, subgroup));
 }
 
-// Where no abortion rate was given, its part of 0 is no finding.
-const factorsIn = (row) => Object.keys(REASONS).filter((key) => row[key] != null && !(key === "ca" && row.ca === 0));
+const factorsIn = (row) => Object.keys(REASONS).filter((key) => row[key] != null);
+const isUnaccounted = (row) => has(row, "causes_do_not_account");
 
-function reasonsSentences(area, subgroup) {
-  const row = reasonsOf(area, subgroup);
-  if (!row) return null;
-  const size = (births) => fixed(Math.abs(births), 1);
-  const [period, change] = [`${row.year_from} to ${row.year_to}`, Math.abs(row.tfr) < LEAST_BIRTHS ? "hardly changed" : `${row.tfr < 0 ? "fell" : "rose"} by ${size(row.tfr)} births`];
+const sizeOf = (births) => fixed(Math.abs(births), 1);
+
+function changeSentence({ year_from, year_to }, births, place = "") {
+  const change = Math.abs(births) < LEAST_BIRTHS ? "hardly changed" : `${births < 0 ? "fell" : "rose"} by ${sizeOf(births)} births`;
+  return `Why it changed: from ${year_from} to ${year_to}, the rate${place} ${change}.`;
+}
+
+// One sentence for the parts that lowered the rate, and one for those that raised it. Each has `name` and `births`.
+function partSentences(parts, helper = "") {
+  return [[-1, helper ? "taken away" : "took away"], [1, "added"]].map(([sign, verb]) => {
+    const moved = parts.filter(({ births }) => sign * births >= LEAST_BIRTHS).sort((a, b) => sign * (b.births - a.births));
+    const clauses = moved.map(({ name, births }, at) => `${name} ${helper}${verb} ${sizeOf(births)}${at ? "" : " births"}`);
+    return moved.length > 0 && `${new Intl.ListFormat("en-US").format(clauses).replace(/^./, (first) => first.toUpperCase())}.`;
+  });
+}
+
+function reasonsSentences(row, area) {
   const place = row.area === area.number ? "" : ` in ${AREAS[row.area].name}, which contains this area,`;
-  const moved = (sign, verb) => {
-    const keys = factorsIn(row).filter((key) => sign * row[key] >= LEAST_BIRTHS).sort((a, b) => sign * (row[b] - row[a]));
-    const parts = keys.map((key, at) => `${REASONS[key][sign < 0 ? 1 : 2]} ${verb} ${size(row[key])}${at ? "" : " births"}`);
-    return keys.length > 0 && `${new Intl.ListFormat("en-US").format(parts).replace(/^./, (first) => first.toUpperCase())}.`;
-  };
-  const borrowed = Object.entries(BORROWED).filter(([flag, key]) => has(row, flag) && row[key] != null).map(([, key]) => REASONS[key][0]);
+  const parts = factorsIn(row).map((key) => ({ key, name: REASONS[key][row[key] < 0 ? 1 : 2], births: row[key] }));
+  if (!isUnaccounted(row)) return [changeSentence(row, row.tfr, place), ...partSentences(parts)];
   return [
-    `Why it changed: from ${period}, the rate${place} ${change}.`,
-    moved(-1, "took away"),
-    moved(1, "added"),
-    borrowed.length > 0 && `For ${listOf(borrowed)}, a larger area’s figures stand in for its own.`,
-  ].filter(Boolean).join(" ");
+    changeSentence(row, row.tfr, place),
+    "The measured causes do not account for the change.",
+    ...partSentences(parts.filter(({ key }) => key !== "remainder"), "would have "),
+    Math.abs(row.remainder) >= LEAST_BIRTHS && `That leaves a ${row.remainder < 0 ? "fall" : "rise"} of ${sizeOf(row.remainder)} births unexplained.`,
+  ];
+}
+
+// The paragraphs that lead a page. `untold` drops the flags that the page has already given.
+function whyItChanged(area, subgroup, untold) {
+  const lead = (sentences, className) => paragraph(sentences.filter(Boolean).join(" "), `lead ${className}`);
+  const row = reasonsOf(area, subgroup);
+  const ages = rowsOf("by_age", area, subgroup);
+  const [births] = rowsOf("births", area, subgroup);
+  return [
+    row && lead(reasonsSentences(row, area), "reasons"),
+    row && cautionBox(untold(toldIn(row).filter((flag) => flag !== "causes_do_not_account"))),
+    !row && ages.length > 0 && lead(agesSentences(ages), "ages"),
+    !row && cautionBox(untold(toldIn(ages[0]))),
+    births && lead([birthsSentence(births)], "births"),
+  ].filter(Boolean);
 }
 
 function reasonsChoice(area, subgroup) {
-  const found = peersOf(area).map((each) => reasonsOf(each, subgroup)).filter(Boolean);
+  const found = peersOf(area).map((each) => reasonsOf(each, subgroup)).filter((row) => row && !has(row, "very_small_area"));
   const all = [...grouped(found, (row) => row.area).values()].map(([first]) => first);
+  if (!all.length) return null;
   if (!reasonsOf(area, subgroup) && !all.some((row) => AREAS[row.area].parent === area)) return null;
   const periods = [...new Set(all.map((row) => `${row.year_from}–${row.year_to}`))];
   const draw = () => {
@@ -52,11 +74,12 @@ function reasonsChoice(area, subgroup) {
       "Bars to the left lowered fertility. The black mark is the whole change.",
       all.some((row) => row.ci != null) && "Breastfeeding includes abstinence after a birth.",
       all.some((row) => AREAS[row.area].level === "grouping") && "New regions are shown by the older areas that they were part of.",
-      all.some((row) => Object.keys(BORROWED).some((flag) => has(row, flag))) && "Where an area lacks a figure, a larger area’s is used, so those bars say nothing of its own.",
-      all.some((row) => has(row, "tfr_from_combined")) && "The whole change is that of the combined estimate.",
       rows.length < all.length && "Only the areas that fell fastest and slowest are shown.",
     ];
-    return [chart(`What changed the total fertility rate${periods.length > 1 ? "" : `, ${periods[0]}`}`, reasonsSpec(rows), openArea), note(notes)];
+    const unaccounted = all.filter(isUnaccounted).length;
+    const where = all.length > 1 ? `In ${unaccounted} of these ${all.length} areas, the` : "The";
+    const warning = unaccounted > 0 && paragraph(`${where} measured causes do not account for the change: the grey bar undoes most of a cause.`, "warning");
+    return [warning, chart(`What changed the total fertility rate${periods.length > 1 ? "" : `, ${periods[0]}`}`, reasonsSpec(rows), openArea), note(notes)];
   };
   return ["In births, from what was measured", draw];
 }
@@ -64,7 +87,7 @@ function reasonsChoice(area, subgroup) {
 function reasonsSpec(rows) {
   const looks = { ...FACTORS, ci: ["Breastfeeding", FACTORS.ci[1]], remainder: REMAINDER };
   const values = rows.flatMap((row) => {
-    const { area, name, year_from, year_to, flags } = row;
+    const { area, name, year_from, year_to, told: flags } = row;
     return factorsIn(row).map((key, order) => ({ area, name, year_from, year_to, order, factor: looks[key][0], births: row[key], whole_change: row.tfr, flags }));
   });
   const x = (field) => number(field, "Births per woman", { axis: { tickCount: 6 } });

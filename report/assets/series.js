@@ -3,25 +3,25 @@
 const isCombined = (row) => row.method === "combined";
 const combinedOf = (area, subgroup) => rowsOf("fertility", area, subgroup).filter(isCombined);
 
+const STANDING_OF_BASIS = { "follows parent": "extrapolated", projected: "projected" };
+
 function standing(row) {
+  if (row.basis) return STANDING_OF_BASIS[row.basis] ?? "own";
   if (has(row, "projected")) return "projected";
   return has(row, "extrapolated") || has(row, "benchmark_extrapolated") ? "extrapolated" : "own";
 }
 
-// The latest TFR that is not projected. Without a combined series, it is that of results.indicators.
-function presentLevel(area, subgroup) {
-  const rows = rowsOf("fertility", area, subgroup);
-  const [preferred] = rowsOf("preferred", area, subgroup);
-  if (preferred) return rows.find((row) => ["source", "method", "year"].every((name) => row[name] === preferred[name]));
-  return latest(rows.filter((row) => isCombined(row) && !has(row, "projected")));
-}
+const presentLevel = (area, subgroup) => rowsOf("latest", area, subgroup)[0];
+const presentUse = (area, subgroup) => rowsOf("use", area, subgroup)[0];
 
+// In percent a year, with the columns that the section "change" has.
 function presentPace(area, subgroup) {
-  const rows = rowsOf("change", area, subgroup).filter((row) => row.tfr != null);
-  return rows.sort((a, b) => rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model))[0];
+  const now = presentLevel(area, subgroup);
+  if (now?.pace == null) return null;
+  const { year_from, year, pace, pace_low, pace_high, basis, told } = now;
+  return { area: area.number, method: "combined", year_from, year_to: year, tfr: pace, low: pace_low, high: pace_high, basis, told };
 }
 
-const presentUse = (area, subgroup) => latest(rowsOf("determinants", area, subgroup).filter((row) => (row.cpr ?? row.modern) != null));
 const leadingPlan = (area, subgroup) => latest(rowsOf("plans", area, subgroup).filter((row) => row.status === "attainable"));
 
 // A benchmark is "<source> <id>", and either may hold spaces.

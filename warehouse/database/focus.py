@@ -1,23 +1,10 @@
-"""What a project is about: its own areas among a world-wide file's, and the period that explains each area's change."""
+"""What a project is about: its own areas, among those of a world-wide file."""
 
 from fertilis.schemas.publishers import PUBLISHED_LAYOUTS
 from fertilis.warehouse.database.connection import Connection, literal
 
 _MOST_COUNTRIES = 3
 _TABLES = "population", "child_counts", "tfr", "asfr", "determinants"
-
-NOT_PROJECTED = "NOT contains(concat('; ', flags, ';'), '; projected;')"
-# For each area, the period whose change is best explained: by the most measured indices, and then for the longest.
-BEST_EXPLAINED = f"""
-    SELECT source, geo_id, subgroup, method, model, year_from, year_to
-    FROM results.aarg JOIN meta.preferences p ON p.kind = 'model' AND p.name = model
-    WHERE model <> 'regression' AND change_births IS NOT NULL AND {NOT_PROJECTED}
-    GROUP BY source, geo_id, subgroup, method, model, year_from, year_to, p.rank
-    HAVING bool_or(factor IN ('cm', 'cc'))
-    QUALIFY row_number() OVER (
-        PARTITION BY geo_id, subgroup ORDER BY count(*) FILTER (factor IN ('cm', 'cc', 'ci')) DESC,
-        year_to - year_from DESC, year_to DESC, p.rank, source, method) = 1
-"""
 
 
 def own_areas(connection: Connection) -> list[str]:

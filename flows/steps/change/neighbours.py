@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import parents_of, with_groupings
+from fertilis.schemas.countries import LATER_REGIONS
 from fertilis.schemas.defaults import GROUP
 from fertilis.schemas.flagging import has
 from fertilis.transforms.arrays import Mask
@@ -25,7 +26,8 @@ def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd
     ends = ends[differ].astype("str")
 
     listed = _list_areas(rows, geography)
-    lists = listed.groupby(["source", "parent_id"])["geo_id"].agg(frozenset).to_dict()
+    # A crosswalk's parts are no extra neighbours, but they show that an area still exists.
+    lists = listed[~listed["is_part"]].groupby(["source", "parent_id"])["geo_id"].agg(frozenset).to_dict()
     date = listed.groupby("source")["year"].max().to_dict()
     dates_of_area = listed["source"].map(date).groupby(listed["geo_id"])
     first_known, last_known = dates_of_area.min().to_dict(), dates_of_area.max().to_dict()
@@ -49,11 +51,11 @@ def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd
 
 def _list_areas(rows: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
     """Gives each source's areas, with their parent and their last year there."""
-    # Unmatched names and a crosswalk's parts are no extra neighbours.
-    is_judged_elsewhere = has(rows["flags"], "boundary_changed") | has(rows["flags"], "unmatched_area")
+    is_judged_elsewhere = has(rows["flags"], "unmatched_area") | rows["geo_id"].isin(LATER_REGIONS)
     is_of_its_date = ~rows["method"].isin(["combined", "benchmarked"]) & ~has(rows["flags"], "projected")
-    rows = rows.loc[is_of_its_date & ~is_judged_elsewhere, ["source", "geo_id", "year"]]
-    listed = rows.groupby(["source", "geo_id"], as_index=False)["year"].max().astype({"source": "str", "geo_id": "str"})
+    rows = rows[["source", "geo_id", "year"]].assign(is_part=has(rows["flags"], "boundary_changed"))
+    listed = rows[is_of_its_date & ~is_judged_elsewhere].groupby(["source", "geo_id", "is_part"], as_index=False).max()
+    listed = listed.astype({"source": "str", "geo_id": "str"})
     listed["parent_id"] = listed["geo_id"].map(parents_of(geography[geography["geo_level"] != GROUP]))
     # A region that was split within a known grouping took no land from its neighbours.
     largest = with_groupings(geography).drop_duplicates("geo_id", keep="last").set_index("geo_id")["grouping_id"]

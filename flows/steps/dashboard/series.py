@@ -6,6 +6,7 @@ import pandas as pd
 from fertilis.flows.steps.frames import AREA, look_up
 from fertilis.schemas.dashboard import FOLLOWS_PARENT, INTERPOLATED, OWN_DATA, PROJECTED
 from fertilis.schemas.flagging import has
+from fertilis.transforms import change
 
 _FEWEST_YEARS_OF_A_PACE = 5  # one survey's window is shorter, and shows no trend
 
@@ -28,11 +29,12 @@ def choose_series(fertility: pd.DataFrame) -> pd.DataFrame:
 def choose_latest(series: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
     """Gives each area's last year with data, and its pace since the first. `changes` are the rows of results.aarg."""
     with_data = series[(series["basis"] != PROJECTED) & ~has(series["flags"], "after_last_births")]
-    latest = with_data.assign(year_from=with_data.groupby(AREA)["year"].transform("min"))
-    latest = latest.drop_duplicates(AREA, keep="last")
+    first = with_data.groupby(AREA)[["year", "tfr"]].transform("first")
+    latest = with_data.assign(year_from=first["year"], tfr_from=first["tfr"]).drop_duplicates(AREA, keep="last")
+    years = latest["year"] - latest["year_from"]
 
     of_series = changes[(changes["method"] == "combined") & (changes["factor"] == "tfr")]
     pace = look_up(latest.assign(year_to=latest["year"]), of_series, [*AREA, "year_from", "year_to"])
-    is_long_enough = latest["year"] - latest["year_from"] >= _FEWEST_YEARS_OF_A_PACE
-    has_pace = pace["aarg"].notna() & is_long_enough & ~has(latest["flags"], "trend_assumed")
+    pace["aarg"] = change.aarg(latest["tfr_from"], latest["tfr"], years)
+    has_pace = (years >= _FEWEST_YEARS_OF_A_PACE) & ~has(latest["flags"], "trend_assumed")
     return latest.assign(**pace[["year_from", "aarg", "aarg_low", "aarg_high"]].where(has_pace))
