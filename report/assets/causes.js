@@ -11,7 +11,7 @@ function causes(area, subgroup) {
   const period = (row) => [row.method, row.model, row.year_from, row.year_to].join();
   const measured = [reasonsChoice(area, subgroup), agesChoice(area, subgroup)].filter(Boolean);
   // Nothing is inferred from the TFR where the causes were measured.
-  const changes = rowsAcross("change", peersOf(area), subgroup).filter((row) => explained(row) && !(measured.length && inferred(row)));
+  const changes = rowsAcross("change", rankedPeersOf(area, subgroup), subgroup).filter((row) => explained(row) && !(measured.length && inferred(row)));
   const groups = comparable(byCoverage(changes, period, (a, b) => inferred(a) - inferred(b) || partial(a) - partial(b) || rank(a.method) - rank(b.method) || rank(a.model) - rank(b.model), MEASURED_ENOUGH), area);
   if (!groups.length && !measured.length) return null;
   const draw = (all) => () => {

@@ -24,7 +24,8 @@ function listAreas(areas) {
 function aboutArea(area) {
   const link = (other) => element("a", { href: address(other) }, NAMES.get(other));
   const remark = (className, ...content) => element("p", { className }, ...content);
-  if (area.members.length) return remark("note", "A group of ", area.members.flatMap((member, at) => [at ? ", " : "", link(member)]), ".");
+  const separator = (at) => (at === 0 ? "" : at < area.members.length - 1 ? ", " : " and ");
+  if (area.members.length) return remark("note", "A group of ", area.members.flatMap((member, at) => [separator(at), link(member)]), ".");
   if (isGrouping(area)) return remark("note", "This area of a survey overlaps the regions, so it is not ranked or mapped with them.");
   if (!isUnmatched(area)) return "";
   return remark("warning", "No area of the census has this name, so it is not counted, ranked or mapped.", area.twin && [" It is probably ", link(area.twin), "."]);

@@ -58,7 +58,7 @@ def test_only_what_depends_on_a_change_runs(built):
     assert {"read extracts/tfr.csv", "benchmarked", "aarg"} <= ran
     assert not ran & {"read extracts/census_a.csv", "population", "age_quality", "back_projection", "reverse_survival"}
     ran = built.settings("[aarg]\npairs = [[2001, 2009]]").run().steps_run()
-    assert ran == {"combined", "aarg", "decomposition", "kullback"}
+    assert ran == {"combined", "aarg", "decomposition", "kullback", "dashboard"}
     assert "population" in built.run("--force").steps_run()
 
 

@@ -123,7 +123,7 @@ def test_the_flow_equals_the_direct_run_and_leaves_its_caller_alone(first, tmp_p
     tasks = last_tasks(environment)
     assert {state for state, *_ in tasks.values()} == {"Completed"}
     assert tasks["geography"][2] == {"read extracts/(census).csv", "read extracts/rates.csv"}
-    assert tasks["single_ages"][2] == {"population"} and "aarg" in tasks["publish"][2]
+    assert tasks["single_ages"][2] == {"population"} and "comparison" in tasks["publish"][2]
     assets = recorded(environment, "SELECT resource_id FROM events WHERE event LIKE '%materialization.succeeded'")
     published = first.sql("SELECT table_name FROM meta.tables WHERE rows > 0")["table_name"]
     assert {key.rpartition("/")[2] for (key,) in assets} == set(published)

@@ -26,7 +26,9 @@ def test_the_demos_summary(demo):
 
 def test_indias_summary(india):
     assert fits_a_screen(india.last.out) and "Latest TFR, combined: India" in india.last.out
-    assert "no coded area matches" in india.told and "(extrapolated, " in india.told
+    assert "no coded area matches" in india.told
+    assert "other +0.4 But: The measured causes do not account for the past change" in india.told
+    assert "extrapolated" not in india.told
 
 
 def test_the_answer_is_the_latest_tfr_its_pace_and_its_range(project):
@@ -46,9 +48,9 @@ def test_the_answer_is_the_latest_tfr_its_pace_and_its_range(project):
 
 def test_warnings_that_do_not_fit_are_counted_and_status_lists_them(project):
     for number in range(30):
-        project.write(f"{number}.csv", f"geo_id,year,tfr\nA{number},2000,0.3{number:02}\n")
+        project.write(f"{number}.csv", f"geo_id,year,tfr,cpr_modern\nA{number},2000,0.3{number:02},0.5\n")
     summary = project.run().last.out
-    assert "(outside_model_range, 30 areas)" in project.told  # the warnings leave room for the first flag
+    assert "(modern_methods_only, 30 areas)" in project.told  # the warnings leave room for the first flag
     warnings = project.value("SELECT count(*) FROM meta.findings WHERE message LIKE '%very unusual%'")
     more = int(re.search(r"And (\d+) more, which `fertilis status` lists", summary)[1])
     assert fits_a_screen(summary) and project.told.count("very unusual") + more >= warnings > 20

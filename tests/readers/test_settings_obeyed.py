@@ -43,6 +43,7 @@ OWN = [
     "geo_id,year,tfr\nA,2000,3\n",
     "Region,Jahr,Gesamtfertilitätsrate\nA,2000,3\n",
     "alias,geo_id\na,A\n",
+    "group_name,geo_id\nG,A\n",
     "from_id,to_id\na,A\n",
     "response,term,coefficient\ncm,constant,1\n",
 ]

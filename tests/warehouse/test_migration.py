@@ -58,7 +58,8 @@ def test_the_history_is_the_same_row_for_row(released):
     before = released.sql(HISTORY)
     with migrations.migrated_copy(released.warehouse) as connection:
         pd.testing.assert_frame_equal(connection.sql(HISTORY).df(), before, rtol=1e-9)
-        stored = connection.execute("SELECT count(value) FROM meta.superseded").fetchone()[0]
+        # A figure that has moved by too little to be revised is stored too, without a last run.
+        stored = connection.execute("SELECT count(value) FROM meta.superseded WHERE last_run NOTNULL").fetchone()[0]
     assert 0 < stored == (before["last_run"] == 1).sum() < len(before)
 
 

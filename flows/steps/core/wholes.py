@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fertilis.flows.steps.areas.ancestry import depths_of, with_groupings
+from fertilis.flows.steps.areas.ancestry import depths_of, parents_of, with_groupings
 from fertilis.flows.steps.core.area_sizes import count_women
 from fertilis.flows.steps.core.need import has_need_alone, with_whole_need
 from fertilis.flows.steps.frames import AREA_YEAR, is_in, look_up
 from fertilis.schemas import core
-from fertilis.schemas.defaults import GROUP
+from fertilis.schemas.defaults import GROUP, GROUPING
 from fertilis.schemas.flagging import add_flag, only, pooled_flags, united
 from fertilis.schemas.table import Table
 
@@ -143,7 +143,10 @@ def _parts(table: Table, rows: pd.DataFrame, links: pd.DataFrame, women: pd.Seri
 
     key = [*AREA_YEAR, "part_id"]
     each_once = parts.drop_duplicates(key)
-    each_once = each_once.assign(members=each_once["geo_id"].map(sizes.group_members["group_id"].value_counts()))
+    each_once = each_once.assign(
+        members=each_once["geo_id"].map(sizes.group_members["group_id"].value_counts()),
+        women_of_counted_parts=each_once["geo_id"].map(_sum_counted_parts(women, sizes.geography)).astype(float),
+    )
     shares = _shares(each_once, women, _sample_sizes(sizes.survey_regions, of_wives=table in _OF_ANY_SOURCE))
     parts = parts.merge(shares, on=key, suffixes=("", "_of_whole"))
     if table == core.DETERMINANTS:
@@ -151,6 +154,11 @@ def _parts(table: Table, rows: pd.DataFrame, links: pd.DataFrame, women: pd.Seri
         parts = with_whole_need(parts).assign(weight_of_all=look_up(parts, of_all_women, key)["weight"])
     inherited = united(*(only(parts["flags"], name) for name in _INHERITED_FLAGS))
     return parts.assign(flags=united(inherited, parts["flags_of_whole"]))
+
+
+def _sum_counted_parts(women: pd.Series, geography: pd.DataFrame) -> pd.Series:
+    """Gives the fewest women that each whole can have."""
+    return women.groupby(parents_of(geography[~geography["geo_level"].isin([GROUP, GROUPING])])).sum()
 
 
 def _sample_sizes(samples: pd.DataFrame, of_wives: bool) -> pd.DataFrame:
@@ -162,31 +170,32 @@ def _sample_sizes(samples: pd.DataFrame, of_wives: bool) -> pd.DataFrame:
 
 def _shares(parts: pd.DataFrame, women: pd.Series, survey_regions: pd.DataFrame) -> pd.DataFrame:
     """The `weight` of each part, and the flags of its whole. Wholes whose parts are too few are left out."""
-    parts = parts[[*AREA_YEAR, "part_id", "is_survey", "members"]].assign(
-        women=parts["part_id"].map(women).astype(float)
-    )
     whole = parts.groupby(AREA_YEAR).ngroup()
+    part_count, is_group = whole.map(whole.value_counts()), parts["members"].notna()
+    own_women, of_whole = (parts[name].map(women).astype(float) for name in ("part_id", "geo_id"))
 
     def share_with(values: pd.Series) -> pd.Series:
         return values.notna().groupby(whole).transform("mean")
 
-    sample = look_up(parts.assign(geo_id=parts["part_id"]), survey_regions, ["source", "geo_id"])["sample_size"]
-    coverage = parts["women"].groupby(whole).transform("sum") / parts["geo_id"].map(women).astype(float)
     # A survey's regions are all of its country, unless a census shows that some are missing from the file.
-    part_count, is_group = whole.map(whole.value_counts()), parts["members"].notna()
-    is_unchecked = parts["is_survey"] & ((share_with(parts["women"]) < 0.5) | coverage.isna()) & (part_count > 1)
+    is_assumed = parts["is_survey"] & of_whole.isna()
+    coverage = own_women.groupby(whole).transform("sum") / of_whole.mask(is_assumed, parts["women_of_counted_parts"])
+    is_unchecked = parts["is_survey"] & (share_with(own_women) < 0.5) & (part_count > 1)
     is_unchecked &= ~is_group | (part_count == parts["members"])
-    has_sample = share_with(sample) == 1
-    is_unweighted = is_unchecked & ~has_sample & (share_with(parts["women"]) < 1)
-    weight = pd.Series(np.select([has_sample, is_unweighted], [sample, 1], parts["women"]), parts.index)
-    # The weights sum to the share of the whole's women that the parts have, which _averages compares with ENOUGH.
-    parts["weight"] = weight / weight.groupby(whole).transform("sum") * coverage.clip(upper=1).mask(is_unchecked, 1)
 
-    add_flag(parts, "from_parts")
-    add_flag(parts, "parts_missing", ~is_unchecked & (coverage < _NEARLY_ALL))
-    add_flag(parts, "parts_assumed_complete", is_unchecked & ~is_group)
-    add_flag(parts, "equal_weights_assumed", is_unweighted)
-    return parts[parts["weight"] > 0].drop(columns=["is_survey", "women", "members"])
+    sample = look_up(parts.assign(geo_id=parts["part_id"]), survey_regions, ["source", "geo_id"])["sample_size"]
+    has_sample = share_with(sample) == 1
+    is_unweighted = is_unchecked & ~has_sample
+    weight = pd.Series(np.select([has_sample, is_unweighted], [sample, 1], own_women), parts.index)
+    # The weights sum to the share of the whole's women that the parts have, which _averages compares with ENOUGH.
+    weight = weight / weight.groupby(whole).transform("sum") * coverage.clip(upper=1).mask(is_unchecked, 1)
+
+    shares = parts[[*AREA_YEAR, "part_id"]].assign(weight=weight)
+    add_flag(shares, "from_parts")
+    add_flag(shares, "parts_missing", ~is_unchecked & (coverage < _NEARLY_ALL))
+    add_flag(shares, "parts_assumed_complete", (is_assumed | is_unchecked) & ~is_group)
+    add_flag(shares, "equal_weights_assumed", is_unweighted)
+    return shares[weight > 0]
 
 
 def _averages(table: Table, parts: pd.DataFrame) -> pd.DataFrame:

@@ -23,17 +23,19 @@ def test_names_match_exactly_within_their_parent_and_near_ones_are_only_suggeste
     )
     assert places(project.run()) == {2: "S1", 3: "N-saint-etiene", 4: "N2"}
     flags = project.sql("FROM core.determinants").set_index("geo_id")["flags"]
-    assert (flags["N-saint-etiene"], flags["N2"], pd.isna(flags["S1"])) == (
-        "unmatched_area",
-        "boundary_unverified",
-        True,
-    )
+    assert flags.dropna().to_dict() == {"N-saint-etiene": "unmatched_area"}  # a misspelling moves no boundary
 
     suggestions = project.folder / "suggested_aliases.csv"
     assert pd.read_csv(suggestions).iloc[0, :3].tolist() == ["Saint Etiene", "N", "N1"]
     suggestions.rename(project.extracts / "accepted.csv")
     assert places(project.run()) == {2: "S1", 3: "N1", 4: "N2"}
     assert not suggestions.exists()
+
+
+def test_a_name_too_many_may_be_a_new_area_that_took_land_from_its_neighbours(project):
+    named = "geo_name,parent_id,year,cpr\nSaint Etienne,N,2000,0.5\nHill and Dale,N,2000,0.6\nNewtown,N,2000,0.4"
+    flags = project.write("coded.csv", CODED).write("named.csv", named).compute().sql("FROM core.determinants")
+    assert flags.sort_values("geo_id")["flags"].tolist() == ["unmatched_area", *["boundary_unverified"] * 2]
 
 
 def test_a_name_that_two_areas_share_is_not_guessed(project):

@@ -49,11 +49,24 @@ def test_single_ages_stay_single_only_with_single_ages_of_women(project):
 
 def test_women_are_interpolated_between_censuses_and_not_carried_far_beyond(project):
     project.write("a.csv", population("2010.5", 1000)).write("b.csv", population("2020.5", 2000))
-    for year in (2005, 2015):
+    for year in (1994, 2015, 2026):
         project.write(f"{year}.csv", births(dict.fromkeys(MOTHERS, 60), year))
     ((year, tfr, _, flags),) = project.compute().sql(TFR).to_numpy()
     assert (year, tfr) == (2015, pytest.approx(35 * 60 / 1500)) and "women_of_another_date" in flags
-    assert "The births of 2005 give no rates" in project.warnings()
+    assert "The births of 1994, 2026 give no rates" in project.warnings()
+
+
+@pytest.mark.parametrize(("year", "women", "error"), [(2000, 2600, 0.02), (2015, 1100, 0.01)])
+def test_births_far_from_a_count_have_the_women_of_the_same_cohorts(project, year, women, error):
+    # In 2010 there are 1,100 girls aged 10-14, 1,600 women aged 15-19, and so on.
+    ages = [(f"{age}-{age + 4}", 100 + 100 * age) for age in range(0, 70, 5)] + [("70+", 100)]
+    counted = pd.DataFrame(ages, columns=["age", "population"]).assign(geo_id="A", date="2010.5")
+    project.write("count.csv", pd.concat([counted.assign(sex="male"), counted.assign(sex="female")]))
+    project.write("births.csv", births(dict.fromkeys(MOTHERS, 60), year)).compute()
+    youngest = project.sql("FROM core.asfr WHERE age = 15").iloc[0]
+    assert youngest["women"] == pytest.approx(women)
+    assert (youngest["asfr_se"] / youngest["asfr"]) ** 2 == pytest.approx(1 / 60 + error**2)
+    assert "women_from_cohorts" in youngest["flags"]
 
 
 def test_the_day_of_a_count_can_be_set(project):
