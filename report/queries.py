@@ -46,6 +46,7 @@ _INDICES_WITH_INTERVALS = ", ".join(
     f"round({name}{end}, 3) AS {name}{end}" for name in BONGAARTS_INDICES for end in ("", "_low", "_high")
 )
 # Whole numbers take less room in the page.
+_INDICES_PER_1000 = ", ".join(f"round(1000 * {name})::INTEGER AS {name}" for name in BONGAARTS_INDICES)
 _NEED_PER_1000 = ", ".join(
     f"round(1000 * {name})::INTEGER AS {name}"
     for name in ("unmet_need", "unmet_spacing", "demand", "demand_satisfied", "demand_satisfied_modern")
@@ -89,7 +90,7 @@ SECTIONS = {
         f"{_EVERY_METHOD} WHERE tfr IS NOT NULL",
     ),
     "indices": Query(
-        "method, year, round(cm, 3) AS cm, round(cc, 3) AS cc, round(ci, 3) AS ci, round(ca, 3) AS ca",
+        f"method, year, {_INDICES_PER_1000}",
         f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
         " AND method NOT IN ('itfr', 'xtfr')"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",

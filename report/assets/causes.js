@@ -36,9 +36,10 @@ function withoutLatecomers(rows) {
 }
 
 function spread(area) {
-  if (rowsOf("by_age", area, "total").length) return null; // its rates were measured
+  if (rowsOf("births", area, "total").length) return null; // nothing need be inferred where births are registered
   const pool = area.children.length ? descendants(area).filter((each) => each.ranked) : peersOf(area);
-  const levels = grouped(rowsAcross("indices", pool, "total"), (row) => AREAS[row.area].level);
+  const fromPer1000 = (row) => ({ ...row, ...Object.fromEntries(INDICES.map((index) => [index, row[index] == null ? null : row[index] / 1000])) });
+  const levels = grouped(rowsAcross("indices", pool, "total").map(fromPer1000), (row) => AREAS[row.area].level);
   const groups = [...levels.values()]
     .sort((a, b) => b.length - a.length)
     .flatMap((rows) => byCoverage(rows, (row) => row.method, (a, b) => rank(a.method) - rank(b.method)))

@@ -29,7 +29,8 @@ def test_every_district_answers_the_main_question(india):
         """SELECT subgroup, count(*) AS districts FROM results.aarg WHERE geo_level = 'district' AND factor = 'cc'
         AND method = 'reverse_survival' AND year_from = 1997 AND year_to = 2011 GROUP BY 1"""
     ).set_index("subgroup")["districts"]
-    assert (found["total"], found["residence=rural"] + found["residence=urban"]) == (640, 2 * 640 - 12)
+    # Twelve districts are wholly rural or urban. In one town of Arunachal Pradesh the TFR of 1997 would be over 15.
+    assert (found["total"], found["residence=rural"] + found["residence=urban"]) == (640, 2 * 640 - 12 - 1)
 
 
 def test_five_year_ages_and_the_abstract_agree_with_single_ages(india):
@@ -39,7 +40,9 @@ def test_five_year_ages_and_the_abstract_agree_with_single_ages(india):
         AND b.source <> a.source"""
     )
     grouped = ratios.query("source == 'india_2011_c14'")
-    assert len(grouped) == 5 * 2016 and grouped["tfr"].to_numpy() == pytest.approx(1)
+    assert len(grouped) == 5 * 2016
+    assert set(grouped["geo_id"][grouped["tfr"].isna()]) == {"IN-12-260"}  # whose town has an impossible TFR
+    assert grouped["tfr"].dropna().to_numpy() == pytest.approx(1)
     # The abstract's assumed age structure is India's own, but its total includes unstated ages.
     national = ratios.query("source == 'india_2011_pca' and geo_id == 'IN' and subgroup == 'total'").iloc[0]
     assert (national["tfr"], national["cbr"]) == pytest.approx((1, 1), abs=0.01)

@@ -38,7 +38,8 @@ def test_three_commands_give_regions_a_map_and_measured_causes(project, services
 
 
 def test_an_area_with_a_major_caution_is_hatched(project, page):
-    opened(page, country(project), "Farland")
+    hamlet = census("F-lo", date="2010-03-01", size=5, grouped=True, parent_id="F")
+    opened(page, country(project.write("census.csv", hamlet)), "Farland")
     hatched = section(page, "Where it is highest").locator(".hatching_marks > path")
     assert hatched.evaluate_all("all => all.map(each => each.__data__.datum.name)") == ["Low"]
 

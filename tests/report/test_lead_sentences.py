@@ -16,10 +16,11 @@ FACTORS = {
     "abortion": "ca",
     "not measured": "remainder",
 }
-EVERY_LEAD = """() => AREAS.flatMap((area) => [...SUBGROUPS[area.number]].map((subgroup) => {
+# Drawing two thousand pages would take an hour, so a copy of the report's script is asked for their headlines alone.
+EVERY_LEAD = """window.leads = AREAS.flatMap((area) => [...SUBGROUPS[area.number]].map((subgroup) => {
   const leads = headline(area, subgroup).filter((each) => each.classList?.contains("lead"));
   return [area.id, subgroup, leads.map((each) => each.textContent).join(" ")];
-}))"""
+}));"""
 
 
 def shows(text, value):
@@ -60,15 +61,18 @@ def check_causes(why, causes, tfr):
     assert ("do not account for the change" in why) == ("causes_do_not_account" in str(causes["flags"].iloc[0]))
 
 
-def test_every_lead_in_indias_report_has_the_dashboards_figures(india, page):
+def test_every_lead_in_indias_report_has_the_dashboards_figures(india, page, tmp_path):
     opened(page, india, "India")
+    start, closing, end = (india.folder / "report.html").read_text(encoding="utf-8").rpartition("</script>")
+    (tmp_path / "copy.html").write_text(start + EVERY_LEAD + closing + end, encoding="utf-8")
+    page.goto((tmp_path / "copy.html").as_uri())
     latest = {(row.geo_id, row.subgroup): row for row in india.sql("FROM dashboard.latest").itertuples()}
     causes = dict(list(india.sql("FROM dashboard.causes").groupby(["geo_id", "subgroup"])))
     tfr = india.sql("FROM dashboard.fertility").set_index(["geo_id", "subgroup", "year"])["tfr"].sort_index()
     assert len(latest) > 2000
     assert len(causes) > 600
 
-    for geo_id, subgroup, text in page.evaluate(EVERY_LEAD):
+    for geo_id, subgroup, text in page.wait_for_function("window.leads").json_value():
         key, (lead, _, why) = (geo_id, subgroup), text.partition("Why it changed")
         assert ("a woman here would have" in lead) == (key in latest), key
         assert bool(why) == (key in causes), key
@@ -84,7 +88,7 @@ def ranked_names(page):
 
 
 def test_very_small_areas_and_groups_are_not_ranked_with_the_districts(project, page):
-    rows, _ = simulate_tree(1)
+    rows, _ = simulate_tree(2)
     project.write("census.csv", rows).write("groups.csv", "group_name,geo_id\nG,R0-0\nG,R0-1\nH,R0-0\nH,R0-2").run()
     areas = project.sql("FROM dashboard.areas SEMI JOIN dashboard.latest USING (geo_id) WHERE parent = 'R0'")
     assert len(areas.query("level == 'district' and not is_ranked")) > 0

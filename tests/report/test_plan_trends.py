@@ -23,4 +23,4 @@ def test_a_major_flag_on_the_parts_plans_is_shown_with_them(project, page):
     assert "Only modern methods were published" in text and "Scenario: by 2030" in text
     page.select_option("#area", "GH-oti")
     shown(page, "Oti")
-    assert "On contraceptive use: Only modern methods" in page.inner_text("#headline-cautions")
+    assert "Only modern methods were published" in page.inner_text(".beside")

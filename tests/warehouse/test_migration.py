@@ -63,10 +63,14 @@ def test_the_history_is_the_same_row_for_row(released):
     assert 0 < stored == (before["last_run"] == 1).sum() < len(before)
 
 
+def stored_history(project):
+    return "meta.history" if project.value("FROM meta.format") < 5 else "meta.superseded"
+
+
 LOSSES = {
     "nothing": lambda project: None,
     "the warehouse": lambda project: project.warehouse.unlink(),
-    "the history": lambda project: project.execute("UPDATE meta.history SET value = 0"),
+    "the history": lambda project: project.execute(f"UPDATE {stored_history(project)} SET value = 0"),
     "the results": lambda project: project.execute("UPDATE results.fertility SET tfr = 9.9"),
 }
 
@@ -99,6 +103,8 @@ def test_it_can_be_read_without_its_inputs_and_is_not_changed(released, tmp_path
     for name, *options in (["status"], ["report"], ["export", "-o", tmp_path / "out"], ["sql", "FROM results.noted"]):
         assert command(name, released.folder, *options).status == 0
     assert released.warehouse.read_bytes() == before and (tmp_path / "out/csv/fertility.csv").exists()
+    latest = pd.read_csv(tmp_path / "out/csv/dashboard_latest.csv").set_index("geo_id")
+    assert latest.loc["A", ["year", "tfr"]].tolist() == [2015, pytest.approx(3, abs=0.1)]
     assert open_project(released.folder).settings.scenario[0].name == "two"
 
 
@@ -118,6 +124,15 @@ def test_a_table_of_the_users_with_a_name_that_is_new_is_kept(released):
     released.execute("CREATE TABLE meta.History AS SELECT 7")
     assert "your own is now meta.history_kept_1" in released.run().last.out
     assert released.value("FROM meta.history_kept_1") == 7
+
+
+@pytest.mark.slow
+def test_a_dashboard_schema_of_the_users_is_kept(released):
+    released.execute(
+        "CREATE SCHEMA dashboard; CREATE TABLE dashboard.fertility AS SELECT 7; CREATE TABLE dashboard.mine AS SELECT 8"
+    )
+    assert "your own is now dashboard.fertility_kept_1" in " ".join(released.run().last.out.split())
+    assert [released.value(f"FROM dashboard.{name}") for name in ("fertility_kept_1", "mine")] == [7, 8]
 
 
 def test_a_migration_that_fails_changes_nothing(released, monkeypatch):

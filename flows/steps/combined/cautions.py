@@ -24,10 +24,9 @@ def warn_of_unknown_census_bias(units: pd.DataFrame, log: Log) -> None:
     largest = units[~units["parent"].isin(units.index)]
     if len(largest):
         log.warn(
-            f"Nothing shows how many children the count of {listed(largest['geo_id'].unique())} misses or misplaces, "
-            "so the combined series has wide intervals there, and its trend may be off.",
-            "Add the country's TFR for the 15 years before the count to extracts/, from the UN's World Population "
-            "Prospects, surveys or registration: a table with the columns geo_id, year and tfr.",
+            f"Nothing shows how many children the count of {listed(largest['geo_id'].unique())} misses or misplaces.",
+            "Add the country's TFR for the 15 years before it, from the UN, surveys or registration, as a table of "
+            "geo_id, year and tfr.",
         )
 
 

@@ -152,9 +152,9 @@ def test_sorias_hamlets_are_drawn_to_the_province_and_lead_nothing(project):
     project.copy("offices/example.px").settings('[[source]]\npath = "example.px"\ndate = 2004-01-01').run()
     assert faults_in(project) == {}
     latest = project.sql("FROM dashboard.latest").set_index("geo_name")
-    for hamlet in ("Caracena", "Alentisque"):
-        assert latest["tfr"][hamlet] == pytest.approx(latest["tfr"]["Total"], rel=0.1)
-        assert latest["caution"][hamlet] == "major"
+    assert latest["tfr"]["Caracena"] == pytest.approx(latest["tfr"]["Total"], rel=0.1)  # it has one woman
+    assert latest["caution"]["Caracena"] == "major"
+    assert "Alentisque" not in latest.index  # it has none
     assert project.value("SELECT max(tfr) FROM results.fertility") <= 15
     assert "Its 10 parts, without 165 very small: from 0.97 in San Leonardo de Yague to 2.15 in Golmayo" in project.told
 
