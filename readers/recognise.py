@@ -273,9 +273,9 @@ def _read_layout(
     used = list(roles.values())
     roles = {role: column for role, column in roles.items() if role not in layout.markers}
     if not layout.is_general:
-        return _read(Body(sheet, header, roles, used, extract), layout.read)
+        return _read(Body(sheet, header, roles, used, extract, layout.is_list), layout.read)
     attempt = extract.copy()
-    why = _read(Body(sheet, header, roles, used, attempt), layout.read)
+    why = _read(Body(sheet, header, roles, used, attempt, layout.is_list), layout.read)
     gave_rows = any(len(frames) > len(extract.tables.get(name, [])) for name, frames in attempt.tables.items())
     if gave_rows or why or not _read_as_cube(sheet, extract, may_assume=False):
         extract.adopt(attempt)

@@ -17,8 +17,11 @@ from fertilis.warehouse.files.arrow import read_arrow, write_frames
 from fertilis.warehouse.publish.migrations import migrated_copy
 from fertilis.warehouse.publish.rows import published_rows
 
-# The first formats had no combined series. What their dashboards were shown stands in for it.
-_PREFERRED_AS_SERIES = "SELECT * REPLACE ('combined' AS method) FROM results.indicators WHERE tfr IS NOT NULL"
+# The first formats had no combined series. The method that each area's latest preferred TFR has stands in for it.
+_PREFERRED_AS_SERIES = """
+    SELECT * REPLACE ('combined' AS method) FROM results.fertility SEMI JOIN (
+        FROM results.indicators WHERE tfr NOTNULL QUALIFY year = max(year) OVER (PARTITION BY geo_id, subgroup)
+    ) USING (source, geo_id, subgroup, method)"""
 
 
 @contextmanager

@@ -51,9 +51,19 @@ class Body:
     """`cells` has the data rows, `rows` their numbers as the user sees them, and `roles` each role's column."""
 
     def __init__(
-        self, sheet: Sheet, header: Header, roles: dict[str, int], used: Sequence[int], extract: Extract
+        self,
+        sheet: Sheet,
+        header: Header,
+        roles: dict[str, int],
+        used: Sequence[int],
+        extract: Extract,
+        is_list: bool = False,
     ) -> None:
-        """`roles` names columns, and `used` lists all that are read. Rows that hold no data are set aside here."""
+        """`roles` names columns, and `used` lists all that are read. Rows that hold no data are set aside here.
+
+        A table that `is_list` has names and no figures, so a row of it is no less data for having no numbers.
+        """
+        self._is_list = is_list
         self.header, self.extract, self.options = header, extract, extract.options
         self.roles, self.delimiter = roles, sheet.delimiter
         self.cells = sheet.cells[header.end :]
@@ -180,7 +190,7 @@ class Body:
             notes.append(" ".join(filter(None, texts)))
             if not filled or self._continues_header(filled, position < _TOP_ROWS, first_column):
                 keep[position] = False
-            elif _is_footnote([text for text in texts if text], len(used)):
+            elif _is_footnote([text for text in texts if text], len(used), self._is_list):
                 keep[position] = False
                 footnotes.append(self.rows[position])
         self.extract.year_made = year_made(notes, self.extract.file)
@@ -211,7 +221,7 @@ class Body:
         """Whether a row repeats the header, or adds a line to it. `filled` has the row's texts by column."""
         if all(key_of(text) in map(key_of, self.header.parts[column]) for column, text in filled.items()):
             return True
-        if not near_top:
+        if self._is_list or not near_top:
             return False
         texts = [filled[column].strip("()") for column in sorted(filled)]
         if all(text.startswith("#") for text in texts):  # tags, such as #adm1+code
@@ -316,12 +326,12 @@ def _unlike_data(text: str, header_keys: set[str]) -> bool:
     return not text or key_of(text) in header_keys or bool(_FOOTNOTE.match(text))
 
 
-def _is_footnote(texts: list[str], data_columns: int) -> bool:
+def _is_footnote(texts: list[str], data_columns: int, is_list: bool) -> bool:
     """Whether a row is a note, given the texts of its filled cells."""
     opening = texts[0]
-    is_short_row = len(texts) < data_columns
+    is_short_row = len(texts) < (2 if is_list else data_columns)
     if _FOOTNOTE.match(opening) and (is_short_row or ":" in opening):
         return True
     # Otherwise it must open with a sentence, which has more words than an area's name is likely to.
-    longest_name = 2 if len(texts) == 1 else 5
+    longest_name = 2 if len(texts) == 1 and not is_list else 5
     return is_short_row and len(opening.split()) > longest_name

@@ -21,6 +21,7 @@ class Layout:
     markers: tuple[str, ...] = ()  # roles that only identify the layout. The reader finds those columns for itself
     defers_to_tidy: bool = False  # if the sheet can also be read as a tidy table, it is read as that
     is_general: bool = False  # other tables have the same columns. One that the reader passes over is tried as a cube
+    is_list: bool = False  # its rows are names and ids, and need have no figure
     space_delimited: bool = False  # it occurs only as text with spaces between the columns
 
     def roles(self, keys: list[str], renamed: dict[str, str]) -> dict[str, int]:

@@ -57,7 +57,12 @@ def _read_coefficients(body: Body) -> None:
 
 LAYOUTS = (
     Layout(
-        "the aliases table", {"alias": "alias", "geo_id": "geoid"}, _read_aliases, {"parent_id": "parentid"}, "aliases"
+        "the aliases table",
+        {"alias": "alias", "geo_id": "geoid"},
+        _read_aliases,
+        {"parent_id": "parentid"},
+        "aliases",
+        is_list=True,
     ),
     Layout(
         "the crosswalk table",
@@ -65,6 +70,7 @@ LAYOUTS = (
         _read_crosswalk,
         {"share": "share", "weight": "weight", "source": "source", "year": "year"},
         "crosswalk",
+        is_list=True,
     ),
     Layout(
         "the groups table",
@@ -73,6 +79,7 @@ LAYOUTS = (
         {"kind": "(group)?kind"},
         "groups",
         defers_to_tidy=True,
+        is_list=True,
     ),
     Layout(
         "the coefficients table",

@@ -15,6 +15,7 @@ function rankingNotes(shown, all, expected) {
 
 function verySmallNote(area, subgroup) {
   const isVerySmall = (each) => toldIn(presentLevel(each, subgroup)).includes("very_small_area");
+  if (isGrouping(area)) return false;
   const count = (area.children.length ? area : (area.parent ?? area)).children.filter(isVerySmall).length;
   return count > 0 && `${count} very small ${count === 1 ? "area is" : "areas are"} not ranked.`;
 }

@@ -35,7 +35,8 @@ function combinedSpec(line, points) {
       },
       // Unseen but for a series of one year: a line has no tooltip for each year.
       { mark: { type: "circle", size: 130, color: STANDINGS.own[1], opacity: Number(alone) }, encoding: { tooltip: [category("standing", "Figure"), category("year", "Year"), ...FIGURE_TIPS] } },
-      {
+      // A group has no sources of its own, and an empty legend would have no size.
+      points.length > 0 && {
         data: { values: points },
         mark: { type: "point", filled: true, size: 75, opacity: 0.9, stroke: "white", strokeWidth: 0.6 },
         encoding: {
@@ -44,7 +45,7 @@ function combinedSpec(line, points) {
           tooltip: [category("kind", "Figure"), category("source", "Source"), category("year", "Period ends"), ...FIGURE_TIPS],
         },
       },
-    ],
+    ].filter(Boolean),
   };
 }
 

@@ -48,7 +48,7 @@ def test_the_answer_is_the_latest_tfr_its_pace_and_its_range(project):
 
 def test_warnings_that_do_not_fit_are_counted_and_status_lists_them(project):
     for number in range(30):
-        project.write(f"{number}.csv", f"geo_id,year,tfr,cpr_modern\nA{number},2000,0.3{number:02},0.5\n")
+        project.write(f"{number}.csv", f"geo_id,year,tfr,cpr,cpr_modern\nA{number},2000,0.3{number:02},,0.5\n")
     summary = project.run().last.out
     assert "(modern_methods_only, 30 areas)" in project.told  # the warnings leave room for the first flag
     warnings = project.value("SELECT count(*) FROM meta.findings WHERE message LIKE '%very unusual%'")

@@ -17,7 +17,7 @@ def test_following_a_larger_area_is_said_beside_the_figure_and_is_no_caution(pro
 
 
 def test_each_caution_stands_beside_its_own_figure(project, page):
-    project.write("census.csv", census(grouped=True)).write("use.csv", "geo_id,year,cpr_modern\nA,2010,0.4")
+    project.write("census.csv", census(grouped=True)).write("use.csv", "geo_id,year,cpr,cpr_modern\nA,2010,,0.4")
     opened(page, project.run(), "A")
     assert "No series or survey shows the census's bias" in page.inner_text("#headline-cautions")
     assert "modern methods" not in page.inner_text("#headline-cautions")

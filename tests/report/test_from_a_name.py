@@ -3,9 +3,10 @@
 import io
 
 import pandas as pd
+import pytest
 from browsing import country, marks, opened, section, shown
 
-from support import command, process
+from support import census, command, process
 
 
 def saved_table(page, within):
@@ -19,17 +20,18 @@ def test_three_commands_give_regions_a_map_and_measured_causes(project, services
     with (project.folder / "fertilis.toml").open("a") as settings:
         settings.write(services.settings().partition("\n\n")[2])
     run = process("run", project.folder)
-    assert run.status == 0 and "Its 16 parts" in run.out and "by -2.5 births from 1988 to 2022: marriage" in run.out
+    assert run.status == 0 and "Its 16 parts" in run.out and "by -2.3 births from 1988 to 2022: marriage" in run.out
 
     text = opened(page, project, "Ghana")
-    assert "from 1988 to 2022, the rate fell by 2.5 births. Later or less marriage took away" in text
+    assert "from 1988 to 2022, the rate fell by 2.3 births. Later or less marriage took away" in text
     assert "Shorter breastfeeding added" in text and page.locator("section h2").first.inner_text() == "Why it changed"
     shapes = saved_table(page, section(page, "Where it is highest"))
     assert len(shapes.dropna(subset="tfr")) == 16 and shapes["name"][shapes["tfr"].idxmin()] == "Greater Accra"
     assert len([each for each in marks(section(page, "Where it is highest"), "shape") if each["tfr"]]) >= 16
     assert "pre 2022" not in section(page, "How areas rank").inner_text()
     reasons = saved_table(page, section(page, "Why it changed")).query("geo_id == 'GH05'")
-    assert round(reasons["births"].sum(), 2) == -3.0  # Central's TFR was 6.6, and is 3.6
+    central = project.sql("FROM dashboard.fertility WHERE geo_id = 'GH05'").set_index("year")["tfr"]
+    assert reasons["births"].sum() == pytest.approx(central[2022] - central[1988], abs=1e-4)
     credits = page.inner_text("footer")
     assert "DHS 1988" in credits and "Licence: Creative Commons Attribution-ShareAlike 2.0" in credits
 

@@ -1,6 +1,5 @@
 """Gathering every method's TFRs into results.fertility, and checking them before anything builds on them."""
 
-import numpy as np
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
@@ -26,7 +25,8 @@ def fertility(
 
     is_impossible = (rows["tfr"] > checks.HIGHEST_TFR) | (rows["women"] == 0)
     checklist.apply(checks.NOTHING_IMPOSSIBLE, rows, is_impossible[rows["tfr"].notna()])
-    rows.loc[has(rows["flags"], "impossible"), _ESTIMATES] = np.nan
+    is_withheld = has(rows["flags"], "impossible")
+    rows = rows.assign(**{name: rows[name].mask(is_withheld) for name in _ESTIMATES})
 
     series = rows[is_combined]
     tfrs, births = (compare_with_parts(series, name, geography, members) for name in ("tfr", "births"))

@@ -101,7 +101,7 @@ def test_a_whole_that_no_census_counts_gets_no_prevalence_from_its_parts(project
     project.write("rounds.csv", "geo_id,year,cpr\nA,2015,0.2\nB,2015,0.4")
     query = "SELECT cpr FROM dashboard.determinants WHERE geo_id = 'X'"
     assert project.write("census.csv", pd.concat(parts)).compute().sql(query).empty
-    project.write("census.csv", pd.concat([*parts, census("X", size=2000, grouped=True)]))
+    project.write("census.csv", pd.concat([*parts, census("X", grouped=True).eval("population = 2 * population")]))
     assert project.compute().value(query) == pytest.approx(0.3)
 
 

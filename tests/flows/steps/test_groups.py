@@ -93,6 +93,7 @@ def test_a_group_has_the_marriage_of_its_members(project):
         ("G,A\nG,A", ["row 3", 'The group "G" has A twice']),
         ("G,X\nG,A", ["row 3", "has A, and also X, which contains it"]),
         ("G,A\nG,", ["row 3", "geo_id"]),
+        ("G,A\nNorth health zone,", ["row 3", "geo_id"]),
         ("G,A\n,B", ["row 3", "group_name"]),
     ],
 )
