@@ -16,7 +16,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
 
-# Prefect, the browser, the large real files, and further seeds. Some of it is waiting, hence the third worker.
+# Every test of about two seconds or more. Some of it is waiting, hence the third worker.
 test-slow: .venv/installed-dev
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/pytest -n 3 --dist loadgroup -m slow

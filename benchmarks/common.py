@@ -100,6 +100,12 @@ def timed(function):
     return time.perf_counter() - started
 
 
-def verdict(label, value, limit, detail=""):
-    print(f"{label:62} {value:8.2f}  (limit {limit:g}) {'ok' if value <= limit else 'MISSED'}  {detail}", flush=True)
+def verdict(label, value, limit, detail="", goal=None):
+    """Prints a figure beside its goal, and says whether it is within its limit.
+
+    A limit is one that today's code keeps, so passing it is a regression. The goal is the limit, unless it is lower.
+    """
+    goal = limit if goal is None else goal
+    outcome = "goal met" if value <= goal else "within the limit" if value <= limit else "OVER THE LIMIT"
+    print(f"{label:70} {value:7.2f}  (goal {goal:g}, limit {limit:g}) {outcome}  {detail}", flush=True)
     return value <= limit

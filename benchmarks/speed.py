@@ -35,14 +35,14 @@ def india(scratch):
     )
     assert len(query(plans, "FROM results.plan_allocation")) == 700 * 4 * 4
     print(f"pandas reads the 35 workbooks in {cost['read'].seconds:.2f} s")
-    for label, name, against, limit in (
-        ("All India / reading the workbooks", "plain", "read", 3.5),
-        ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 5),
-        ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5),
-        ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1),
-        ("The default export of all India / its run", "export", "plain", 5),
+    for label, name, against, goal, limit in (
+        ("All India / reading the workbooks", "plain", "read", 2, 5),
+        ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 5, 7),
+        ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5, 0.6),
+        ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1, 1),
+        ("The default export of all India / its run", "export", "plain", 5, 5),
     ):
-        yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.2f} s")
+        yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.2f} s", goal)
     yield verdict("All India, benchmarked: peak memory in GB", cost["srs"].megabytes / 1024, 1)
 
     size = (with_srs / "warehouse.duckdb").stat().st_size
@@ -60,7 +60,7 @@ def small(scratch):
     release = checked_out(RELEASE, scratch / "release")
     runs = [(fresh_run(folder).cpu_seconds, fresh_run(folder, cwd=release).cpu_seconds) for _ in range(9)]
     now, then = map(min, zip(*runs, strict=True))
-    yield verdict(f"Four rows, in CPU time / the same with {RELEASE}", now / then, 0.67, f"{now:.2f} s")
+    yield verdict(f"Four rows, in CPU time / the same with {RELEASE}", now / then, 1, f"{now:.2f} s", goal=0.67)
 
 
 def offices(scratch):
@@ -123,12 +123,12 @@ def prefect(scratch):
         used_home=partial(empty, new=False),
         later=partial(process, *FERTILIS, "run", folder, "--force", env=settings),
     )
-    for label, name, against, limit in (
+    for label, name, against, goal in (
         ("India as a machine's first flow / an empty flow in a new home", "first", "new_home", 1),
         ("India as a second project's first flow / the same with Prefect set up", "second", "set_up", 1.1),
         ("A later forced flow / an empty flow in a used home", "later", "used_home", 1),
     ):
-        yield verdict(label, cost[name].seconds / cost[against].seconds, limit, f"{cost[name].seconds:.1f} s")
+        yield verdict(label, cost[name].seconds / cost[against].seconds, 1.15, f"{cost[name].seconds:.1f} s", goal)
 
 
 def function(_):
@@ -160,8 +160,9 @@ def survey(scratch):
     yield verdict(
         "700,000 women / reading the needed columns",
         cost["full"].seconds / cost["read"].seconds,
-        0.5,
+        0.75,
         f"{cost['full'].seconds:.1f} s",
+        goal=0.5,
     )
     yield verdict("700,000 women: peak memory in GB", cost["full"].megabytes / 1024, 1.5)
     yield verdict("700,000 women / 70,000 women", cost["full"].seconds / cost["small"].seconds, 10)

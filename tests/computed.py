@@ -11,11 +11,16 @@ from fertilis.flows.engine.progress import Progress
 from fertilis.flows.engine.project import open_project
 from fertilis.flows.engine.store import Store
 from fertilis.flows.run.pipeline import all_steps, graph_of
+from fertilis.schemas import meta
 from fertilis.schemas.catalogue import BUILT
 from fertilis.schemas.findings import errors_in
-from fertilis.warehouse.database.ddl import column_types, create_schemas
+from fertilis.warehouse.database.ddl import column_types, create_schemas, create_table
+from fertilis.warehouse.database.views import INDICATORS
 from fertilis.warehouse.files.arrow import read_arrow
 from fertilis.warehouse.publish.rows import published_rows
+from fertilis.warehouse.publish.run_record import preference_rows, write_preferences
+
+_BEHIND_INDICATORS = {"core.geography", "results.fertility", "results.bongaarts", "results.determinants"}
 
 
 def steps_for(names):
@@ -54,11 +59,18 @@ class Computed:
         if self._connection is None:
             self._connection = duckdb.connect(config={"threads": 1}).execute(create_schemas())
         names = set(re.findall(r"\b(?:core|results|dashboard)\.\w+", query)) - self._loaded
+        needs_view = "results.indicators" in names
+        if needs_view:
+            names = (names - {"results.indicators"}) | (_BEHIND_INDICATORS - self._loaded)
         if names:
             paths, _ = self._run_as_far_as(names)
             geography = read_arrow("core.geography", [paths["core.geography"]] if "core.geography" in paths else [])
             for name in names:
                 self._load(BUILT[name], paths.get(name), geography)
+        if needs_view:
+            self._connection.execute(create_table(meta.PREFERENCES))
+            write_preferences(self._connection, preference_rows(self._settings.indicators))
+            self._connection.execute(f"CREATE OR REPLACE VIEW results.indicators AS {INDICATORS}")
         return self._connection.sql(query).df()
 
     def _load(self, table, path, geography):

@@ -14,7 +14,7 @@ from services import Services
 from support import HOSTILE_NAMES, Project, command
 
 _BUILT_ONCE = ("india", "demo", "dhs")
-_SLOW_FIXTURES = {"india", "browser"}
+_SLOW_FIXTURES = {"india", "demo", "browser"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -48,6 +48,7 @@ def test_the_tutorials_output_is_that_of_the_real_rows(project):
     assert [line for line in lines if line not in printed] == ["..."]
 
 
+@pytest.mark.slow
 def test_a_project_of_ones_own_and_the_calculator(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command("init", "mine")
@@ -63,6 +64,7 @@ def test_every_query_finds_rows(india):
         assert len(command("sql", india.folder, query, "--format", "csv").out.splitlines()) > 1, query
 
 
+@pytest.mark.slow
 def test_every_python_example_runs(project, monkeypatch, capsys):
     project.write("rates.csv", blocks("csv", "getting-started.md")[0]).settings('[export]\nformats = ["parquet"]').run()
     monkeypatch.chdir(project.folder)

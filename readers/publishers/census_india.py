@@ -198,6 +198,7 @@ def _read_children(body: Body) -> None:
     remedy = "Restore the row from the original table."
     body.report((single < 0).to_numpy(), body.roles["married_women"], "is more than all women.", remedy)
     body.report((unlisted.abs() > 0.5).to_numpy(), body.roles["married_women"], "is not the sum of parities.", remedy)
+    body.extract.ledger.check(rows[[f"cell_{name}" for name in ("married_women", *_PARITIES)]])
     rows["Parity 0"] += single
     rows = rows.assign(source=source, year=when.year, ref_date=when.midpoint, exact=when.exact)
     rows = with_womens_ages(rows.dropna(subset=["geo_id", "subgroup", "age"]), body.extract.ledger)

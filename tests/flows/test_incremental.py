@@ -30,6 +30,7 @@ def versions(chance):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", quick_and_slow(range(1 + 3 * ROUNDS)))
 def test_any_sequence_of_changes_equals_a_fresh_build(tmp_path, seed):
     chance, project = random.Random(seed), Project(tmp_path / "kept")
@@ -53,6 +54,7 @@ def built(project, first_run):
     return first_run(project)
 
 
+@pytest.mark.slow
 def test_only_what_depends_on_a_change_runs(built):
     ran = built.write("tfr.csv", "geo_id,year,tfr\nP,2005,6\nP,2010,2\n").run().steps_run()
     assert {"read extracts/tfr.csv", "benchmarked", "aarg"} <= ran
@@ -62,6 +64,7 @@ def test_only_what_depends_on_a_change_runs(built):
     assert "population" in built.run("--force").steps_run()
 
 
+@pytest.mark.slow
 def test_change_is_seen_by_content_not_by_date(built):
     path = built.extracts / "tfr.csv"
     before = path.stat()
@@ -92,6 +95,7 @@ def test_a_rerun_with_nothing_new_imports_neither_prefect_nor_pandas(built):
     assert done.stdout.startswith("Nothing new") and done.stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_a_damaged_or_deleted_cache_costs_only_time(built):
     before = built.content()
     for path in (built.folder / ".fertilis/cache").glob("*/*.population"):
@@ -102,6 +106,7 @@ def test_a_damaged_or_deleted_cache_costs_only_time(built):
     assert built.settings("[schedule]\nsettle_seconds = 1").run().content() == before
 
 
+@pytest.mark.slow
 def test_status_shows_what_is_stale_and_what_was_revised(project):
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,4\nB,2000,3\n").write(
         "q5.csv", "geo_id,year,q5\nA,2000,0.1\n"
@@ -119,6 +124,7 @@ def test_status_shows_what_is_stale_and_what_was_revised(project):
     )
 
 
+@pytest.mark.slow
 def test_every_table_traces_to_the_run_that_made_it(built):
     built.write("tfr.csv", "geo_id,year,tfr\nP,2005,6\n").run()
     lineage = built.sql("FROM meta.lineage WHERE file = 'extracts/tfr.csv'").set_index("table_name")

@@ -116,6 +116,7 @@ def eventually(condition, seconds=240):
     return found
 
 
+@pytest.mark.slow
 def test_the_flow_equals_the_direct_run_and_leaves_its_caller_alone(first, tmp_path, environment):
     assert (first.caller.returncode, first.caller.stdout, first.caller.stderr) == (0, "INFO:mine:still heard\n", "")
     assert first.value("SELECT mode FROM meta.runs") == "prefect"
@@ -315,6 +316,7 @@ def test_as_a_subflow_it_waits_for_a_download_and_prefect_retries_a_busy_warehou
     assert recorded(environment, subflows) == [("COMPLETED", 2)]
 
 
+@pytest.mark.slow
 def test_a_file_still_being_copied_waits_for_the_next_scheduled_run(project):
     scheduled = project.scheduled
     project.write("old.csv", "geo_id,year,tfr\nA,2000,4\n").settings("[schedule]\nsettle_seconds = 2")

@@ -31,6 +31,7 @@ def test_indias_summary(india):
     assert "extrapolated" not in india.told
 
 
+@pytest.mark.slow
 def test_the_answer_is_the_latest_tfr_its_pace_and_its_range(project):
     years = range(2000, 2021)
     areas = {"W": ("", 3), "Low": ("W", 2), "High": ("W", 4)}
@@ -46,11 +47,12 @@ def test_the_answer_is_the_latest_tfr_its_pace_and_its_range(project):
     assert [command(*arguments).status for arguments in suggested] == [0, 0, 0]
 
 
+@pytest.mark.slow
 def test_warnings_that_do_not_fit_are_counted_and_status_lists_them(project):
     for number in range(30):
-        project.write(f"{number}.csv", f"geo_id,year,tfr,cpr,cpr_modern\nA{number},2000,0.3{number:02},,0.5\n")
+        project.write(f"{number}.csv", f"geo_id,year,tfr,cpr,effectiveness\nA{number},2000,0.3{number:02},0.99,1\n")
     summary = project.run().last.out
-    assert "(modern_methods_only, 30 areas)" in project.told  # the warnings leave room for the first flag
+    assert "(contraception_index_floored, 30 areas)" in project.told  # the warnings leave room for the first flag
     warnings = project.value("SELECT count(*) FROM meta.findings WHERE message LIKE '%very unusual%'")
     more = int(re.search(r"And (\d+) more, which `fertilis status` lists", summary)[1])
     assert fits_a_screen(summary) and project.told.count("very unusual") + more >= warnings > 20

@@ -16,6 +16,7 @@ def distribution(case="kenya_1989"):
     return rows[rows["case"] == case].drop(columns="case").assign(geo_id=case, year=1989)
 
 
+@pytest.mark.slow
 def test_every_form_of_one_table_gives_the_same_figures(project):
     long, dead = MALAWI, MALAWI["children_born"] - MALAWI["children_surviving"]
     counts = ["children_born", "children_surviving", "births"]
@@ -104,7 +105,7 @@ def test_indias_f01(project):
 
 
 def test_brazils_tables_need_no_settings(project):
-    project.copy("brazil").run()
+    project.copy("brazil").compute()
     expected = pd.read_csv(shared("expected/pf_ratio/brazil_against_registration.csv"))
     rows = project.sql(
         """SELECT 'brazil_' || year || '_' || replace(replace(geo_name, 'Brazil', 'Brasil'), ' ', '_') AS case, method,
@@ -126,6 +127,7 @@ def test_brazils_tables_need_no_settings(project):
     assert np.abs(both["tfr_x"] / both["tfr_y"] - 1).mean() < 0.03  # registration is given an error of 3 %
 
 
+@pytest.mark.slow
 def test_births_are_registered_ones_if_the_table_says_so(project):
     births = MALAWI[["geo_id", "date", "age", "women", "births"]]
     project.write("register.csv", births).settings('[[source]]\npath = "register.csv"\ntable = "asfr"')
@@ -187,6 +189,7 @@ def test_what_cannot_be_right_is_refused_with_its_place(project, cases):
     assert {name: text for name, text in said.items() if cases[name][1] not in text} == {}
 
 
+@pytest.mark.slow
 def test_the_children_of_one_tables_women_are_not_given_to_anothers(project):
     sample = parities("0,500\n1,300\n2,200\n3+,100")
     project.write("sample.csv", pd.concat([sample, sample.assign(geo_id="B")])).write("born.csv", MALAWI)
@@ -204,6 +207,7 @@ def test_the_children_of_one_tables_women_are_not_given_to_anothers(project):
     assert "too many for the women whose parity is stated" in project.refused()
 
 
+@pytest.mark.slow
 def test_what_is_doubtful_is_warned_of_and_a_gap_is_never_zero(project):
     falling = MALAWI.copy()
     falling.loc[6, ["children_born", "children_surviving"]] *= 0.8

@@ -155,6 +155,7 @@ FORMS = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", quick_and_slow(range(4 * ROUNDS)))
 def test_every_form_gives_the_same_table(tmp_path, seed):
     wrong = {}

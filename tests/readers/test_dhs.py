@@ -199,6 +199,7 @@ def test_earlier_tfrs_follow_from_the_official_rates(dhs):
     assert found[["tfr", "tfr_se"]].iloc[-1].tolist() == pytest.approx(five_years[["tfr", "tfr_se"]].tolist())
 
 
+@pytest.mark.slow
 def test_the_original_model_with_and_without_the_adolescent_correction(dhs, project):
     row = results(dhs, "bongaarts", "stata_36").query("model == 'original'").loc[DOMAINS["Total"]]
     assert (row["cm"], row["ci"], row["ca"]) == (printed(0.624, 3), printed(20 / (18.5 + 17.84), 3), 1)
@@ -209,6 +210,7 @@ def test_the_original_model_with_and_without_the_adolescent_correction(dhs, proj
     ) == printed(0.523, 3)
 
 
+@pytest.mark.slow
 def test_an_outside_abortion_rate_is_used_and_flagged(project):
     project.copy("dhs_model/ZZIR62FL.dta.gz").write(
         "abortion.csv", "geo_id,year,abortion_rate\nZZ,2015,0.5\n"
@@ -232,6 +234,7 @@ def stata(records, **options):
     return file.getvalue()
 
 
+@pytest.mark.slow
 def test_errors_of_the_indices_equal_deleting_each_cluster_by_hand(project):
     """Each replicate is a survey of its own, and the clusters are not numbered 1..k."""
     records = women(3000).assign(v021=lambda rows: 1000 - 37 * (rows["v001"] % 6))
@@ -311,6 +314,7 @@ def test_another_recode_says_which_file_is_needed(project, name, kind):
     assert name in message and kind in message and "Individual Recode" in message
 
 
+@pytest.mark.slow
 def test_districts_repeated_labels_and_a_bad_byte(project):
     records = women(sdist=lambda rows: rows["v001"] % 4 + 801)
     labels = {"v024": {1: "north", 2: "south"}, "sdist": {801: "hillQ", 802: "plain", 803: "lake", 804: "plain"}}
@@ -321,6 +325,7 @@ def test_districts_repeated_labels_and_a_bad_byte(project):
     assert found["tfr_se"].gt(0).all()
 
 
+@pytest.mark.slow
 def test_no_breakdown_comes_near_a_respondents_row(project):
     project.write("women.dta", stata(women(caseid=range(2000)))).settings(
         '[[source]]\npath = "women.dta"\nby = "caseid"'
@@ -330,6 +335,7 @@ def test_no_breakdown_comes_near_a_respondents_row(project):
     assert project.value("SELECT max(rows) FROM meta.tables") < 2000
 
 
+@pytest.mark.slow
 def test_a_breakdown_without_its_own_all_women_factor_is_flagged(project):
     project.copy("dhs_model/ZZIR62FL_evermarried_derived.dta.gz").settings(
         '[[source]]\npath = "*.gz"\nby = "v130"'
@@ -339,12 +345,14 @@ def test_a_breakdown_without_its_own_all_women_factor_is_flagged(project):
     assert found["subgroup"].str.startswith("v130=").any()
 
 
+@pytest.mark.slow
 def test_small_samples_are_flagged_by_woman_years(project):
     found = project.write("women.dta", stata(women(300))).compute().sql("FROM results.fertility")
     assert (found["flags"].str.contains(r"\bsmall_sample", na=False) == (found["woman_years"] < 250)).all()
     assert found["woman_years"].min() < 250 < found["woman_years"].max()
 
 
+@pytest.mark.slow
 def test_a_file_without_contraception_still_gives_fertility(project):
     project.write("women.dta", stata(women().drop(columns=["v312", "v405"]))).compute()
     row = project.sql("FROM results.bongaarts WHERE model = 'original' AND geo_id = 'XS' AND subgroup = 'total'").iloc[
@@ -353,6 +361,7 @@ def test_a_file_without_contraception_still_gives_fertility(project):
     assert row["cm"] > 0 and np.isnan(row["cc"]) and "no_contraception_data; no_insusceptibility_data" in row["flags"]
 
 
+@pytest.mark.slow
 def test_another_calendar_needs_a_date(project):
     project.write("women.dta", stata(women(v000="NP7")))
     assert "own calendar" in project.refused()

@@ -90,6 +90,7 @@ def test_a_number_survives_every_way_of_writing_it():
         assert read_numeral(english.translate(str.maketrans(",.", ".,"))).with_comma == value
 
 
+@pytest.mark.slow
 def test_tables(tmp_path):
     chance = random.Random(3)
     refused = [
@@ -102,6 +103,7 @@ def test_tables(tmp_path):
     assert 0.2 < np.mean(refused) < 0.95
 
 
+@pytest.mark.slow
 def test_cubes(tmp_path):
     """No figure may be lost without a reason, either."""
     chance = random.Random(5)
@@ -117,6 +119,7 @@ def test_cubes(tmp_path):
     assert any(errors) and not all(errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", quick_and_slow([118, 114]))
 def test_stata_files(tmp_path, version):
     file = io.BytesIO()

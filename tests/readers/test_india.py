@@ -173,6 +173,7 @@ def test_indicators_has_one_preferred_row(india):
     assert methods["method"][["IN-09", "IN-09-132", "IN-30-585"]].tolist() == ["reported", "combined", "combined"]
 
 
+@pytest.mark.slow
 def test_ghanas_regions_run_as_they_are(project):
     project.copy("ghana_dhs_api").compute()
     tfr = project.sql("FROM results.fertility WHERE geo_id = 'GH-ashanti' AND method <> 'combined' ORDER BY year")

@@ -58,6 +58,7 @@ def changed_figures(found, before):
     return bool(found.errors) or not same_rows(found, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", quick_and_slow(range(3 * ROUNDS)))
 def test_a_stored_figure_matters_and_one_passed_over_does_not(files, tmp_path, seed):
     chance, untrue, tried = random.Random(seed), [], 0
@@ -95,6 +96,7 @@ def test_a_figure_that_a_reader_loses_stops_the_run(project, monkeypatch):
     assert 'rates.csv, row 3, column "number 3": This figure was neither stored nor left out' in message
 
 
+@pytest.mark.slow
 def test_check_shows_the_counts_and_the_warehouse_keeps_them(project):
     rows = census(grouped=True)
     totals = rows.groupby(["geo_id", "date", "sex"], as_index=False)["population"].sum().assign(age="Total")

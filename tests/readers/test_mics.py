@@ -51,6 +51,7 @@ def test_it_equals_dhs_where_the_definitions_agree(mics, as_dhs, tmp_path, round
     assert np.isnan(found.row("determinants", "GH")["ppi_months"])  # abstinence is not asked
 
 
+@pytest.mark.slow
 def test_loose_or_zipped_beside_a_census(mics, project, tmp_path):
     women, births = write_mics(project.extracts / FOLDER, *mics[6])
     shutil.copyfile(births, women.with_name("hh.sav"))
@@ -84,6 +85,7 @@ def test_codes_and_letters_are_read_by_their_labels(mics, as_dhs, tmp_path):
         assert found.row("determinants", "GH")[name] == pytest.approx(as_dhs.row("determinants", "GH")[name])
 
 
+@pytest.mark.slow
 def test_a_mother_who_did_not_answer_is_not_amenorrhoeic(mics, tmp_path):
     """The figure must be that of a file in which those answers are blank."""
     women, births, labels, descriptions = mics[6]

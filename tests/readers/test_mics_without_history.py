@@ -50,6 +50,7 @@ def of_ghana(found):
     return found.table("children").query("geo_id == 'GH' and subgroup == 'total'")
 
 
+@pytest.mark.slow
 def test_it_gives_what_a_census_with_the_same_answers_gives(round_6, project):
     written(project.extracts, *round_6)
     project.write(

@@ -293,6 +293,7 @@ def test_following_the_advice_gets_the_table_read(project, table):
     assert "No errors" in command("check", project.settings(entry.replace("YYYY", "2019")).folder).out
 
 
+@pytest.mark.slow
 def test_a_projection_is_never_evidence(tmp_path):
     def estimates(name, *rows):
         project = Project(tmp_path / name).write("census.csv", census("D", parent_id="KE"))

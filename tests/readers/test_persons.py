@@ -418,6 +418,7 @@ def test_codes_without_labels_are_not_guessed(project):
     assert len(found["married"]) == 21 and not found.told("warning")
 
 
+@pytest.mark.slow
 def test_a_file_without_its_settings_or_its_partner_says_what_is_needed(tmp_path, extract):
     def refusal(name, **files):
         project = Project(tmp_path / name)

@@ -273,6 +273,7 @@ NOT_USED = {
 }
 
 
+@pytest.mark.slow
 def test_each_layout_is_read_with_no_settings(project):
     """In one run, with a source for each file."""
     for name, (content, _, _) in CASES.items():
@@ -300,6 +301,7 @@ def cod(labels, rows):
     )
 
 
+@pytest.mark.slow
 def test_other_age_groups_give_the_same_fertility(project):
     counts = [round(10_000 * 0.86**group) for group in range(len(GROUPS))]
     tables = {

@@ -207,6 +207,7 @@ def test_na_is_an_id_and_marks_are_not_figures(project):
     assert found.to_numpy().tolist() == [["B", "पुणे", 2.5, "small_sample"], ["NA", "Namibia", 4, ""]]
 
 
+@pytest.mark.slow
 def test_a_third_sex_counts_among_children_and_people(tmp_path):
     """Moving boys to a third category changes no rate."""
     rows = census(grouped=True)

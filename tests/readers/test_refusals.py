@@ -211,6 +211,7 @@ TOO_LARGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TOO_LARGE)
 def test_a_limit_is_enforced(project, kind):
     TOO_LARGE[kind](project.extracts / "large.dat")
@@ -242,6 +243,7 @@ def test_a_stray_cell_is_named_and_empty_ones_do_no_harm(project):
     assert project.compute().value("SELECT sum(tfr) FROM core.tfr") == 7
 
 
+@pytest.mark.slow
 def test_a_cell_may_be_as_long_as_a_line(project):
     before = csv.field_size_limit()
     project.write("rates.csv", f'geo_id,year,tfr,note\nA,2000,3,"{"x" * 900_000}"\n')

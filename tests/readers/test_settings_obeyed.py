@@ -120,11 +120,13 @@ def part_of(probes, part, turn):
 in_two_parts = pytest.mark.parametrize("part", quick_and_slow(["a few", "the rest"]))
 
 
+@pytest.mark.slow
 @in_two_parts
 def test_every_reader_of_tables(samples, part):
     assert [each for turn, path in enumerate(samples) for each in ignored([path], part_of(PROBES, part, turn))] == []
 
 
+@pytest.mark.slow
 @in_two_parts
 def test_every_reader_of_surveys(tmp_path, part):
     women = simulate_round(Round(2015, ["a", "b"], np.array([4.0, 3.0]), np.array([0.3, 0.5]), 10, 20), 150, seed=1)
@@ -137,6 +139,7 @@ def test_every_reader_of_surveys(tmp_path, part):
     assert list(ignored(mics, part_of(PROBES | AS_NEEDED, part, 1))) == []
 
 
+@pytest.mark.slow
 def test_a_setting_that_no_file_obeys_is_refused_and_a_harmless_one_is_warned_of(project):
     project.write("rates.csv", "geo_id,year,tfr\nA,2000,3\n").write("names.csv", "alias,geo_id\na,A\n")
     project.settings('[[source]]\npath = "*.csv"\nwindow_months = 60')

@@ -93,6 +93,7 @@ def indices(edited, source):
     return edited.sql(query).set_index("model")
 
 
+@pytest.mark.slow
 def test_postpartum_questions_put_to_a_subsample(edited):
     row = edited.sql("FROM results.determinants WHERE source = 'subsample' AND geo_id = 'ZZ' AND subgroup = 'total'")
     assert (row["ppi_months"][0], row["flags"][0]) == (printed(17.93, 2), "subsample")
@@ -101,6 +102,7 @@ def test_postpartum_questions_put_to_a_subsample(edited):
     assert found.loc["revised", "cm"] == pytest.approx(0.863, abs=0.02)  # of half the women
 
 
+@pytest.mark.slow
 def test_a_method_with_a_code_of_its_own_is_read_by_its_label(edited):
     found = edited.sql("FROM results.determinants WHERE geo_id = 'ZZ' AND subgroup = 'total'").set_index("source")
     assert found.loc["monthly", "cpr_modern"] == printed(0.1619, 4)
@@ -123,6 +125,7 @@ def test_files_of_one_region_each_give_the_regions_and_no_country(edited):
     assert set(found["geo_id"]) == set(totals.index) and "residence=urban" in set(found["subgroup"])
 
 
+@pytest.mark.slow
 def test_a_region_with_a_weight_of_its_own(edited, read):
     query = "FROM results.fertility WHERE source = 'dhs_ww_2015' AND method = 'birth_history' AND subgroup = 'total'"
     found = edited.sql(query).set_index("geo_id")
@@ -238,6 +241,7 @@ def test_all_women_factors_apply_without_v020_and_one_may_be_blank(read):
     assert (found["tfr"], found["flags"]) == (printed(4.328, 3), "ever_married_sample")
 
 
+@pytest.mark.slow
 def test_a_filter_is_obeyed_and_never_gives_the_countrys_figure(read, clean):
     women = stata(model())
     found = read(women, keep={"v024": "region 3"}, by="v130")
@@ -260,6 +264,7 @@ def as_factors(women):
     return pd.read_stata(io.BytesIO(stata(women)))
 
 
+@pytest.mark.slow
 def test_renumbered_codes_are_read_by_their_labels(read, clean):
     factors, file = as_factors(model()), io.BytesIO()
     with pytest.warns(pd.errors.ValueLabelTypeMismatch):
@@ -272,6 +277,7 @@ def test_renumbered_codes_are_read_by_their_labels(read, clean):
     assert "cannot be confirmed" in read(numbered, dict.fromkeys(labels)).errors
 
 
+@pytest.mark.slow
 def test_strata_and_clusters_as_some_surveys_number_them(read):
     women = model()
     anew = women.groupby("v024")["v021"].rank(method="dense")
@@ -367,6 +373,7 @@ def test_a_csv_of_codes_and_a_damaged_archive(read, clean):
     assert "damaged" in read(bytes(packed)).errors
 
 
+@pytest.mark.slow
 def test_chance_in_tiny_districts_is_not_taken_for_a_difference(project):
     """Women are dealt at random to districts of about 25, so each district's true TFR is its region's."""
     women = model().drop(columns=["v106", "v190", "v025"])

@@ -48,15 +48,18 @@ FACTS = {
 LARGE = ("WPP2019_Period_Indicators_Medium.csv", "UNPD_WCU2018_Country_Data_Survey-Based.xlsx")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.slow) if name in LARGE else name for name in FACTS]
 )
+@pytest.mark.slow
 def test_a_download_runs_as_it_is(project, name):
     project.copy(f"world/{name}").run()
     for query, expected in FACTS[name].items():
         assert project.sql(query).iloc[:, 0].tolist() == pytest.approx(expected, rel=1e-9), query
 
 
+@pytest.mark.slow
 def test_afghanistans_file_alone_gives_fertility_for_the_country_and_its_provinces(project):
     project.copy(f"world/{AFGHANISTAN}").run()
     assert project.value(PEOPLE.format("AF", 2021)) == 40_411_869
@@ -96,6 +99,7 @@ def test_kenyas_own_table(project):
     assert project.sql(BY_SEX.format("KE", 2019)).iloc[:, 0].tolist() == [24_014_716, 23_548_056, 1_524]
 
 
+@pytest.mark.slow
 def test_quebecs_own_table(project):
     settings = 'constants = { geo_id = "QC" }\ncolumns = { age = "Âge et genre" }\ndrop = { age = "Âge m*" }'
     project.copy("world/Tableau age.csv").settings(f'[[source]]\npath = "*.csv"\n{settings}').compute()

@@ -33,6 +33,7 @@ def test_a_tilted_pattern_has_the_mean_age_and_differs_by_a_constant_factor_from
     assert np.diff(np.log(tilted / usual), n=2) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_inferred_mortality_is_flagged_and_widens_the_interval(project):
     query = "FROM results.fertility WHERE method = 'reverse_survival_pooled' AND year = 2011"
     guessed = project.write("census.csv", census(size=100_000)).compute().sql(query).iloc[0]

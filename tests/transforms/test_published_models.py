@@ -117,6 +117,7 @@ def test_zeros_in_a_kullback_distance():
         kullback_distance([1, 1], [0, 1])
 
 
+@pytest.mark.slow
 def test_majumders_measures_and_regressions_in_the_warehouse(project):
     random = np.random.default_rng(6)
     rates, women = random.uniform(0.02, 0.2, (6, 7)), random.integers(500, 1500, (6, 7))

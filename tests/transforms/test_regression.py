@@ -112,6 +112,7 @@ def test_own_coefficients_are_data(project):
     assert (row["cc"], row["cm"], row["flags"]) == (pytest.approx(0.5), printed(0.6821, 4), "published_coefficients")
 
 
+@pytest.mark.slow
 def test_refit_on_the_wpp_schedules(project):
     project.copy("wpp/wpp2019_asfr_by_country_period.csv").compute()
     errors = project.sql("FROM results.refit_errors").set_index("response")

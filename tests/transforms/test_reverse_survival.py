@@ -46,6 +46,7 @@ def test_india_from_its_workbooks_equals_fertestr(india):
     assert found["flags"].str.contains("default_mortality").all()
 
 
+@pytest.mark.slow
 def test_tidy_tables_give_the_fertestr_result(project):
     """Single ages and then groups, mortality by period, and two patterns: all found from the files."""
     given, expected = fertestr_cases()["india_2011_census"]
@@ -102,9 +103,12 @@ def test_areas_together_equal_areas_one_by_one():
     )
 
 
+@pytest.mark.slow
 def test_rates_come_near_the_united_nations_own(project):
     """Its populations and rates belong to one projection, so they differ only by our model life table and pattern."""
-    project.copy("wpp/wpp2019_pop_single_age_15countries.csv", "wpp/wpp2019_annual_indicators_15countries.csv").run()
+    project.copy(
+        "wpp/wpp2019_pop_single_age_15countries.csv", "wpp/wpp2019_annual_indicators_15countries.csv"
+    ).compute()
     errors = project.sql(
         """SELECT avg(abs(tfr - 1)) AS tfr, avg(abs(cbr - 1)) AS cbr, count(*) AS rows FROM (
             SELECT a.tfr / avg(b.tfr) AS tfr, a.cbr / avg(b.cbr) AS cbr FROM results.fertility a

@@ -38,6 +38,7 @@ def test_the_demos_true_tfr_is_recovered(demo):
     assert found[["benchmarked", "reverse_survival_pooled", "child_0_6"]].max() < 0.05 < found["reverse_survival"]
 
 
+@pytest.mark.slow
 def test_with_true_ages_and_inputs_the_error_is_under_one_percent(project):
     country, _ = simulated(project, seed=21, regions=2, per_region=3, births=200_000, misreporting=0)
     deaths = (
@@ -54,6 +55,7 @@ def test_with_true_ages_and_inputs_the_error_is_under_one_percent(project):
     assert with_truth(found, country.by_area(country.tfr))["error"].mean() < 0.01
 
 
+@pytest.mark.slow
 def test_intervals_cover_90_to_98_percent(project):
     """On a seed that played no part in choosing the multipliers."""
     country, _ = simulated(project, seed=77, regions=24, per_region=8)
@@ -117,6 +119,7 @@ def test_part_of_a_benchmarks_area_is_not_taken_for_all_of_it(tmp_path):
     assert project.value("SELECT tfr FROM results.fertility WHERE geo_id = 'D' AND method = 'benchmarked'") > 3
 
 
+@pytest.mark.slow
 def test_a_benchmark_outside_the_census_is_the_mean_of_its_parts(project):
     parts = census("A", size=1000, parent_id="P"), census("B", size=3000, parent_id="P")
     parts[0].loc[parts[0]["age"] == "3", "population"] *= 3
@@ -127,12 +130,13 @@ def test_a_benchmark_outside_the_census_is_the_mean_of_its_parts(project):
 
 
 def test_the_order_of_preference_can_be_set(project):
-    project.write("census.csv", census()).write("rates.csv", "geo_id,year,tfr,q5\nA,2011,9,0.05\n").run()
+    project.write("census.csv", census()).write("rates.csv", "geo_id,year,tfr,q5\nA,2011,9,0.05\n").compute()
     chosen = "SELECT method FROM results.indicators WHERE year = 2011"
     assert project.value(chosen) == "reported"
-    assert project.settings('[indicators]\nmethods = ["child_0_6"]').run().value(chosen) == "child_0_6"
+    assert project.settings('[indicators]\nmethods = ["child_0_6"]').compute().value(chosen) == "child_0_6"
 
 
+@pytest.mark.slow
 def test_an_area_that_cannot_be_benchmarked_is_named(project):
     project.write("census.csv", census(subgroup="urban")).write(
         "rates.csv", "geo_id,year,tfr,q5\nA,2010,2,0.05\n"

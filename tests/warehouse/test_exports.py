@@ -6,6 +6,7 @@ import shutil
 import frictionless
 import openpyxl
 import pandas as pd
+import pytest
 from python_calamine import CalamineWorkbook
 
 from fertilis.warehouse.export import workbook
@@ -36,6 +37,7 @@ def test_exports_hold_the_results_and_text_stays_text(hostile):
     )
 
 
+@pytest.mark.slow
 def test_the_data_package_is_valid(project):
     project.write("rates.csv", "geo_id,year,tfr,cpr\nA,2000,4,0.2\nA,2010,3,0.4\n").run()
     command("export", project.folder)
@@ -54,6 +56,7 @@ def test_the_data_package_is_valid(project):
         assert not pd.read_csv(exports / f"csv/{name}.csv").duplicated(key).any()
 
 
+@pytest.mark.slow
 def test_exports_follow_every_run(project):
     project.settings('[export]\nformats = ["parquet"]').write("tfr.csv", "geo_id,year,tfr\nA,2000,4\n").run()
     project.write("tfr.csv", "geo_id,year,tfr\nA,2010,3\n").run()
@@ -63,6 +66,7 @@ def test_exports_follow_every_run(project):
     assert "Exported" in project.run().last.out and "Exported" not in project.run().last.out
 
 
+@pytest.mark.slow
 def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
     monkeypatch.setattr(workbook, "ROWS_A_SHEET", 50)
     command("export", hostile.folder, "--format", "xlsx")
@@ -72,6 +76,7 @@ def test_a_long_table_runs_on_to_more_sheets(hostile, monkeypatch):
     assert lengths == [50] * (rows // 50) + [rows % 50] and rows > 100
 
 
+@pytest.mark.slow
 def test_the_workbook_holds_every_cell_as_it_is(project):
     names = ["A & <b>", "tab\tand\nline", "bell\x07 and e\u0301\r\n", "_x0041_", "São Tomé 日本", "x" * 300]
     rows = pd.DataFrame({"geo_id": list("ABCDEF"), "geo_name": names, "year": 2000, "tfr": 10 / 3, "tfr_se": 1e-7})

@@ -90,6 +90,7 @@ def test_it_grows_with_changes_and_not_with_runs(project, first_run):
     assert project.history(2010) == [[3, 1, 2], [2.5, 3, 3], [3, 5, 5]]
 
 
+@pytest.mark.slow
 def test_it_says_which_method_dashboards_were_shown(project):
     project.write("a.csv", "geo_id,year,tfr\nA,2000,4\n").write("b.csv", "geo_id,year,tfr\nA,2000,5\n")
     for first, second in ("ab", "ba"):

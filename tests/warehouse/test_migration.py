@@ -23,6 +23,7 @@ def test_every_older_format_has_a_migration():
     assert list(migrations.MIGRATIONS) == list(OLDER_FORMATS)
 
 
+@pytest.mark.slow
 def test_a_run_migrates_it_whole(released, tmp_path):
     ledger = {name: released.sql(f"FROM meta.{name} ORDER BY ALL") for name in ("runs", "files", "steps", "revisions")}
     columns = "SELECT table_schema, table_name, column_name, data_type FROM information_schema.columns"
@@ -75,6 +76,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.slow
 @with_a_spare
 @pytest.mark.parametrize("lost", quick_and_slow(LOSSES, quick=2))
 def test_the_history_is_whole_after_a_run_whatever_was_lost_before_it(released, lost):
@@ -96,6 +98,7 @@ def test_the_users_comment_and_index_are_named_though_an_older_release_wrote_the
     )
 
 
+@pytest.mark.slow
 def test_it_can_be_read_without_its_inputs_and_is_not_changed(released, tmp_path):
     for path in released.extracts.iterdir():
         path.unlink()
@@ -108,6 +111,7 @@ def test_it_can_be_read_without_its_inputs_and_is_not_changed(released, tmp_path
     assert open_project(released.folder).settings.scenario[0].name == "two"
 
 
+@pytest.mark.slow
 def test_its_exports_are_known_from_the_users_files(released):
     exports = released.folder / "exports"
     mine = {"csv/my_notes.csv": "a", ".htaccess": "b", "parquet/fertility/year=2015/geo_level=area/mine.txt": "c"}
@@ -119,6 +123,7 @@ def test_its_exports_are_known_from_the_users_files(released):
     assert [(path.name, path.read_text()) for path in exports.glob("kept-*/**/*.*")] == [("plan.csv", "edited")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("released", [1], indirect=True)
 def test_a_table_of_the_users_with_a_name_that_is_new_is_kept(released):
     released.execute("CREATE TABLE meta.History AS SELECT 7")
@@ -135,6 +140,7 @@ def test_a_dashboard_schema_of_the_users_is_kept(released):
     assert [released.value(f"FROM dashboard.{name}") for name in ("fertility_kept_1", "mine")] == [7, 8]
 
 
+@pytest.mark.slow
 def test_a_migration_that_fails_changes_nothing(released, monkeypatch):
     before = released.warehouse.read_bytes()
     last = version.WAREHOUSE_FORMAT - 1

@@ -29,6 +29,7 @@ def files_in(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_an_export_leaves_other_files_at_any_depth(exporting, tmp_path):
     site, mine = tmp_path / "site", {".git/HEAD": "a"}
     put(site, mine)
@@ -63,6 +64,7 @@ def test_links_and_paths_that_lead_out_of_the_folder_are_not_followed(exporting,
     assert files_in(tmp_path / "elsewhere") == before and (exporting.extracts / "rates.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_ours_alone_is_swapped_whole(exporting):
     exports = exporting.folder / "exports"
     exports.chmod(0o750)
@@ -81,6 +83,7 @@ def test_a_file_that_arrives_at_the_last_moment_survives_the_swap(exporting, mon
     assert (exporting.folder / "exports/csv/late.txt").exists() and not list(exporting.folder.glob(".*.building"))
 
 
+@pytest.mark.slow
 def test_a_run_restores_its_exports_and_keeps_an_edited_one(exporting):
     exports = exporting.folder / "exports"
     whole = files_in(exports)
@@ -94,6 +97,7 @@ def test_a_run_restores_its_exports_and_keeps_an_edited_one(exporting):
     assert "warning" not in rates(exporting, 2010).run().last.out and not list(exports.glob("parquet/*/year=2000"))
 
 
+@pytest.mark.slow
 def test_a_run_whose_exports_cannot_be_written_publishes_nothing(exporting):
     put(exporting.folder / "exports", {"csv/aarg.csv": "mine"})
     before = exporting.warehouse.read_bytes()
@@ -106,6 +110,7 @@ def test_an_export_cannot_become_input(exporting):
     assert [path.name for path in exporting.extracts.iterdir()] == ["rates.csv"]
 
 
+@pytest.mark.slow
 def test_the_report_replaces_only_its_own_unedited_page(exporting):
     report, other = exporting.folder / "report.html", exporting.folder / "index.html"
     other.write_text("<h1>Our office</h1>")
@@ -116,6 +121,7 @@ def test_the_report_replaces_only_its_own_unedited_page(exporting):
     assert report.with_name("report.kept-1.html").read_bytes() == edited != report.read_bytes()
 
 
+@pytest.mark.slow
 def test_suggestions_that_the_user_has_edited_are_theirs(project):
     def misspelt(name):
         return project.write("named.csv", f"geo_name,parent_id,year,cpr\n{name},P,2000,0.3\n").run()

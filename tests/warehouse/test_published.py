@@ -32,6 +32,7 @@ def rates(project, latest=3):
     return project.write("rates.csv", f"geo_id,year,tfr\nA,2000,4\nA,2010,{latest}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", quick_and_slow(EDITS, quick=4))
 def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, first_run, edit):
     name, sql = EDITS[edit]
@@ -45,6 +46,7 @@ def test_an_edit_is_noticed_and_undone_when_no_input_changed(project, first_run,
     assert project.sql("FROM meta.revised_figures").empty and "Nothing new" in project.run().last.out
 
 
+@pytest.mark.slow
 def test_an_edit_is_undone_beside_an_unrelated_change_and_without_the_cache(project, first_run):
     first_run(rates(project)).execute("UPDATE results.fertility SET tfr = 9.9")
     shutil.rmtree(project.folder / ".fertilis")
@@ -53,6 +55,7 @@ def test_an_edit_is_undone_beside_an_unrelated_change_and_without_the_cache(proj
     assert project.value("SELECT max(tfr) FROM results.indicators") == 4
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_record_of_runs_that_cannot_be_undone_says_so(project, first_run):
     first_run(rates(project)).execute("DELETE FROM meta.runs; ALTER TABLE meta.superseded DROP value")
     shutil.rmtree(project.folder / ".fertilis")
@@ -65,6 +68,7 @@ def test_the_users_own_tables_are_no_edit(project, first_run):
     assert "Nothing new" in project.run().last.out
 
 
+@pytest.mark.slow
 def test_a_duckdb_that_hashes_otherwise_reloads_everything_and_accuses_nobody(project, first_run, monkeypatch):
     before = first_run(rates(project)).content()
     project.execute("UPDATE results.fertility SET tfr = 9.9")
@@ -81,6 +85,7 @@ ADDITIONS = {
 }
 
 
+@pytest.mark.slow
 def test_what_the_user_added_to_our_tables_is_named_when_it_goes(project, first_run):
     first_run(rates(project)).execute("; ".join(sql for sql, _ in ADDITIONS.values()))
     assert "Nothing new" in project.run().told  # and so they stay, and are no obstacle
@@ -91,6 +96,7 @@ def test_what_the_user_added_to_our_tables_is_named_when_it_goes(project, first_
     assert "you added" not in rates(project, 3).run().told and project.history(2010)[1] == [2, 2, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["results.fertility", "meta.runs"])
 def test_a_column_that_the_user_added_is_kept_in_a_copy(project, first_run, name):
     first_run(rates(project)).execute(f"ALTER TABLE {name} ADD note TEXT; UPDATE {name} SET note = 'visited'")
@@ -125,6 +131,7 @@ def test_a_scheduled_run_fails_when_a_folder_has_been_emptied(with_share, left):
     assert with_share.history(2000).count([5, 1, 1]) == 2 and not with_share.scheduled().published
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
     (with_share.extracts / "share/2000/B.csv").unlink()
     assert "1 file: extracts/share/2000/B.csv" in with_share.scheduled().summary
@@ -132,6 +139,7 @@ def test_a_scheduled_run_names_one_file_that_went_and_goes_on(with_share):
     assert with_share.settings('ignore = ["share/*"]\n[schedule]\nsettle_seconds = 0').scheduled().published
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", quick_and_slow(["what?", "my%20data", "[a]*", "run_id=9", "it's é"]))
 def test_a_project_at_an_odd_path_is_built_repaired_and_exported(tmp_path, first_run, name):
     project = first_run(rates(Project(tmp_path / "plain")).settings('[export]\nformats = ["csv", "parquet"]'))

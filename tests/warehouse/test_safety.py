@@ -59,6 +59,7 @@ def test_kill_9_at_any_moment(built):
     assert built.run().value(TFR) == 11 and not leftovers(built)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", quick_and_slow([2_000, 300_000]))
 def test_a_write_that_fails_leaves_the_old_warehouse(built, limit):
     before = round_of(built, 4).warehouse.read_bytes()
@@ -113,12 +114,14 @@ print(connection.execute({TFR!r}).fetchone()[0])"""
         assert holder.communicate("\n")[0] == "3.0\n"
 
 
+@pytest.mark.slow
 def test_a_dashboard_that_reads_the_file_blocks_nothing(built):
     with dashboard(built, True):
         assert round_of(built, 4).run().value(TFR) == 4
     assert built.value(TFR) == 4
 
 
+@pytest.mark.slow
 def test_a_writer_that_stays_open_across_a_run_cannot_damage_the_file(built, monkeypatch):
     monkeypatch.setattr(update, "RETRIES", 0)
     script = """import duckdb, os, sys
@@ -154,6 +157,7 @@ def test_the_log_of_a_warehouse_that_was_moved_away_is_kept(built):
     assert (built.folder / "warehouse.duckdb.wal.kept-1").read_text() == "unsaved"
 
 
+@pytest.mark.slow
 def test_another_programs_unsaved_changes_are_never_lost(built, monkeypatch):
     monkeypatch.setattr(update, "RETRY_SECONDS", 0)
     with dashboard(built, False, "CREATE TABLE mine AS SELECT 7"):
@@ -162,6 +166,7 @@ def test_another_programs_unsaved_changes_are_never_lost(built, monkeypatch):
     assert (built.run().value(TFR), built.value("FROM mine")) == (4, 7)
 
 
+@pytest.mark.slow
 def test_a_log_left_by_a_crashed_program_is_kept(built):
     script = (
         "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
@@ -176,6 +181,7 @@ def test_bad_data_is_not_retried(built):
     assert "Trying again" not in built.write("bad.csv", "").refused()
 
 
+@pytest.mark.slow
 def test_the_users_own_tables_and_views_survive(built):
     built.execute(
         f"""CREATE SCHEMA mine; CREATE TABLE mine."a ""b" (id INTEGER PRIMARY KEY); INSERT INTO mine."a ""b" VALUES (7);
@@ -191,6 +197,7 @@ def test_the_users_own_tables_and_views_survive(built):
     assert built.value("SELECT comment FROM duckdb_tables() WHERE table_name = 'notes'") == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["newer", "not a database"])
 def test_a_warehouse_that_cannot_be_understood_is_not_overwritten(built, damage):
     if damage == "newer":

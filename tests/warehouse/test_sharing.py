@@ -23,6 +23,7 @@ def exporting(project, first_run):
     return first_run(rates(project, 3.0).settings('[export]\nformats = ["csv"]'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["export", "report"])
 def test_a_command_that_is_started_during_a_run_shows_that_runs_figures(exporting, monkeypatch, name):
     """The run holds its lock until the command has come to wait for it."""
@@ -63,6 +64,7 @@ def as_a_reader(project, *arguments):
         subprocess.run(["chmod", "-R", "u+w", project.folder], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_state", [True, False])
 def test_a_read_only_project_can_be_exported_and_found_up_to_date(exporting, tmp_path, has_state):
     if not has_state:

@@ -33,6 +33,7 @@ def runs_in(path):
         return connection.execute("SELECT count(*) FROM meta.runs").fetchone()[0]
 
 
+@pytest.mark.slow
 def test_a_deleted_warehouse_gets_its_history_back(twice):
     twice.warehouse.unlink()
     assert "were restored" in twice.run().told and twice.history(2010) == WHOLE and twice.history(2000) == [[4, 1, 3]]
@@ -55,12 +56,14 @@ def test_so_does_an_empty_database_that_another_program_made_in_its_place(twice)
     assert twice.value("FROM mine") == 7
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_after_the_loss_leaves_the_spare(twice):
     twice.warehouse.unlink()
     assert "no coefficients" in twice.settings('[regression]\ncoefficients = "mine"').refused()
     assert twice.settings("").run().history(2010) == WHOLE
 
 
+@pytest.mark.slow
 def test_a_spare_with_the_users_own_tables_is_kept(twice):
     twice.execute("CREATE TABLE notes AS SELECT 7").run().warehouse.unlink()
     assert "has your own main.notes. It is kept as warehouse.kept-1.duckdb" in twice.run().told
@@ -68,6 +71,7 @@ def test_a_spare_with_the_users_own_tables_is_kept(twice):
         assert kept.sql("FROM notes").fetchall() == [(7,)]
 
 
+@pytest.mark.slow
 def test_a_spare_that_is_later_than_a_restored_backup_is_kept(twice):
     shutil.copyfile(twice.folder / "backup", twice.warehouse)
     assert "has runs that the warehouse lacks (2)" in twice.run().told
@@ -75,6 +79,7 @@ def test_a_spare_that_is_later_than_a_restored_backup_is_kept(twice):
     assert "kept" not in twice.run("--force").told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share_left", [0, 0.5])
 def test_a_damaged_spare_is_kept_and_stops_nothing(twice, share_left):
     spare = twice.folder / ".fertilis/spare.duckdb"

@@ -30,6 +30,7 @@ def test_sql_shows_every_result_as_valid_json(hostile, tmp_path):
     assert (tmp_path / "n.csv").read_text() == "n\n7\n"
 
 
+@pytest.mark.slow
 def test_a_limit_holds_in_a_year_without_determinants(project):
     rates = "geo_id,year,tfr\n" + "".join(f"A{number},2000,{2 + number / 10}\n" for number in range(30))
     project.write("rates.csv", rates).write("use.csv", "geo_id,year,cpr\nA1,2015,0.5\n").run()

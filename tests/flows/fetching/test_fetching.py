@@ -44,6 +44,7 @@ def test_init_names_the_country_once(tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_every_file_is_recorded_and_a_second_check_changes_nothing(project, services):
     services.page_size = 900
     fetched(project.settings(services.settings()))
@@ -70,6 +71,7 @@ def edited(reply, change):
     return as_json(content)
 
 
+@pytest.mark.slow
 def test_a_run_downloads_only_at_first_or_when_asked(project, services):
     project.settings(services.settings("world_bank")).run()
     assert "world_bank: new world_bank.csv" in project.told and all("/v2/" in each for each in services.requests)
@@ -83,6 +85,7 @@ def test_without_consent_nothing_is_downloaded(project):
     assert "nothing to download" in command("run", project.folder, "--direct", "--fetch").err
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_checks_when_the_last_check_is_old(project, services, monkeypatch):
     services.files["/rates.csv"] = RATES
     project.settings(f'[download]\nevery_days = 2\n[[source]]\nurl = "{services.url}/rates.csv"')
@@ -218,6 +221,7 @@ def test_a_misbehaving_service_is_named_and_keeps_its_files(downloaded, tmp_path
     assert files(project) == before
 
 
+@pytest.mark.slow
 def test_one_failure_is_retried_and_stops_no_other_service(project, services):
     failures = iter([status(502), cut])
     services.faults = {DOWNLOAD: lambda reply: next(failures, lambda good: good)(reply), "/rest/dhs": status(500)}
@@ -239,6 +243,7 @@ def test_a_reply_of_unstated_size_is_stopped_at_the_limit(project, services, mon
     assert "larger than the limit" in said and "Unpacked, the file is over" in said and not files(project)
 
 
+@pytest.mark.slow
 def test_a_reply_cannot_name_a_file_or_write_a_formula(project, services):
     services.datasets["cod-ps-gha"]["resources"][0]["name"] = "../../../x_adm1_2021.csv"
     services.faults[REGIONS] = change(lambda c: c["Data"][0].update(Indicator="=1+1"))
@@ -285,6 +290,7 @@ def test_the_uns_file_is_downloaded_once_for_a_user(tmp_path, services, monkeypa
     assert len(bodies) == 1
 
 
+@pytest.mark.slow
 def test_an_edited_file_stays_and_a_superseded_one_goes(project, services):
     fetched(project.settings(services.settings("hdx")))
     path, census = project.extracts / "downloads" / POPULATION, recorded("ghana/gha_admpop_adm1_2021.csv")
@@ -311,6 +317,7 @@ def replayed(services, dataset, contents):
             services.files[httpx.URL(resource["url"]).path] = shared(f"data/{contents[resource['name']]}").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("country", "dataset", "contents", "wanted", "areas"),
     [
@@ -337,6 +344,7 @@ def damaged(content, random):
     return content
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(ROUNDS))
 def test_a_damaged_reply_never_gives_a_traceback(downloaded, tmp_path, seed):
     random, (project, server) = Random(seed), downloaded

@@ -100,10 +100,11 @@ def test_a_table_sets_the_level_and_the_census_the_differences(areas):
     assert (births(areas, "B-high") > 1.02 * births(areas, "B-young")).all()
 
 
+@pytest.mark.slow
 def test_malawis_fertility_and_each_setting(project):
     """The figures are fertestr's."""
     query = "SELECT method, tfr FROM results.fertility"
-    project.write("people.csv", census("MW", "2008-06-17")).write("mothers.csv", MALAWI).run()
+    project.write("people.csv", census("MW", "2008-06-17")).write("mothers.csv", MALAWI).compute()
     found = dict(project.sql(query).to_numpy())
     peer = pd.read_csv(shared("expected/pf_ratio/fertestr.csv")).query("case == 'malawi_2008' and age == 15")
     peer = peer.set_index(["variant", "adjust_ages"])["tfr_adjusted"]
@@ -125,7 +126,7 @@ def test_malawis_fertility_and_each_setting(project):
             6.2685,
         ),
     ):
-        found = dict(project.settings(f"[children]\n{settings}").run().sql(query).to_numpy())
+        found = dict(project.settings(f"[children]\n{settings}").compute().sql(query).to_numpy())
         assert found["pf_ratio"] == pytest.approx(pf, abs=0.012)
         assert found["gompertz"] == pytest.approx(gompertz, abs=0.002)
 
@@ -145,6 +146,7 @@ def test_counts_follow_a_crosswalk(project):
     assert q5["ab"] == pytest.approx(q5["whole"])
 
 
+@pytest.mark.slow
 def test_cm_by_the_best_schedule_and_the_remainder(project):
     years = {1998: MARRIED, 2008: MARRIED * [0.5, 0.8, 0.9, 1, 1, 1, 1]}
     for year, married in years.items():
@@ -184,6 +186,7 @@ def test_cm_by_the_best_schedule_and_the_remainder(project):
     assert "tfr_from_combined" in borrowed["flags"] and "no_tfr" not in borrowed["flags"]
 
 
+@pytest.mark.slow
 def test_an_index_is_compared_across_a_round_that_lacks_it(project):
     rounds = {1990: "cpr,0.1", 1995: "cm,0.8", 2000: "cpr,0.3", 2005: "cm,0.6"}
     for year, (name, value) in ((year, text.split(",")) for year, text in rounds.items()):

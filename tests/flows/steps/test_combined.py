@@ -31,12 +31,13 @@ def scaled(factors):
     return lambda rows: rows.assign(population=(rows["population"] * rows["age"].map(factors).fillna(1)).astype(int))
 
 
+@pytest.mark.slow
 def test_a_series_shows_the_censuss_bias_and_it_is_removed_in_the_parts(project):
     missed = scaled({"0": 0.8, "1": 0.85, "2": 0.95, "10": 1.2, "12": 1.15})
     project.write("census.csv", two_districts(missed)).write("q5.csv", MORTALITY).compute()
     unchecked = combined(project, "geo_id = 'A'")
     assert unchecked["flags"].str.contains("census_bias_unknown").all() and set(unchecked["caution"]) == {"major"}
-    assert "World Population Prospects" in project.warnings()
+    assert "Add the country's TFR for the 15 years before it" in project.warnings()
     change = "FROM results.aarg WHERE geo_id = 'A' AND factor = 'tfr' AND year_from = 1997 AND year_to = 2011"
     direct, corrected = (
         project.sql(f"{change} AND method = '{each}'").iloc[0] for each in ("reverse_survival", "combined")
@@ -51,6 +52,7 @@ def test_a_series_shows_the_censuss_bias_and_it_is_removed_in_the_parts(project)
     assert (checked["tfr_se"] < unchecked["tfr_se"]).all()
 
 
+@pytest.mark.slow
 def test_no_child_and_no_survey_is_counted_twice(tmp_path):
     def series(name, **more):
         project = Project(tmp_path / name).write("census.csv", two_districts()).write("q5.csv", MORTALITY)
@@ -79,6 +81,7 @@ def test_a_projection_continues_the_trend_and_changes_no_estimate(project, rate)
     assert (ahead.assign(error=ahead["tfr_se"] / ahead["tfr"]).groupby("geo_id")["error"].diff().dropna() > 0).all()
 
 
+@pytest.mark.slow
 def test_a_plan_shows_where_the_trend_leads(project):
     project.write("tfr.csv", yearly(3 * np.exp(-0.02 * np.arange(-20, 1)))).write(
         "cpr.csv", "geo_id,year,cpr\nW,2020,0.5"
@@ -93,6 +96,7 @@ def test_a_plan_shows_where_the_trend_leads(project):
     assert plan["trend_tfr_low"].item() < plan["trend_tfr"].item() < plan["trend_tfr_high"].item()
 
 
+@pytest.mark.slow
 def test_settings_that_do_nothing_or_too_much_are_told(project):
     project.write("tfr.csv", yearly([4, 3.9]))
     assert "Nothing is projected" in project.settings("[combined]\nproject_to = 1990").compute().warnings()
@@ -136,6 +140,7 @@ def test_noisy_survey_districts_are_shrunk_as_far_as_theory_says(project):
     assert set(found["benchmark"]) == {"tfr W"} and found["flags"].str.contains("trend_assumed").all()
 
 
+@pytest.mark.slow
 def test_a_source_that_disagrees_is_named_and_can_be_left_out(project):
     project.write("tfr.csv", yearly([3.0] * 11)).write("odd.csv", "geo_id,year,tfr,tfr_se\nW,2004-2006,6,0.1")
     named = '[[source]]\nname = "odd"\npath = "odd.csv"\n'
@@ -145,6 +150,7 @@ def test_a_source_that_disagrees_is_named_and_can_be_left_out(project):
     assert rows["tfr"].to_numpy() == pytest.approx(3, rel=0.01) and set(rows["flags"]) == {"error_assumed"}
 
 
+@pytest.mark.slow
 def test_countries_do_not_affect_each_other(tmp_path):
     alone = Project(tmp_path / "alone").write("census.csv", two_districts()).write("q5.csv", MORTALITY)
     beside = Project(tmp_path / "beside").write("census.csv", two_districts()).write("q5.csv", MORTALITY)
@@ -154,6 +160,7 @@ def test_countries_do_not_affect_each_other(tmp_path):
     assert found.query("geo_id == 'Z'")[["year", "tfr"]].to_numpy().tolist() == [[2020, pytest.approx(2.345, 1e-4)]]
 
 
+@pytest.mark.slow
 def test_on_a_perfect_census_it_is_no_worse_than_reverse_survival(project):
     country = simulate_country(31, regions=3, per_region=4, births=200_000, misreporting=0)
     mortality = country.by_area(country.q5).rename(columns={"value": "q5"})

@@ -50,6 +50,7 @@ def test_from_the_workbooks_alone_the_states_follow_srs(project):
     assert rows["flags"].str.contains("default_series").all() and set(rows["benchmark"]) == {"wpp_2024 IN"}
 
 
+@pytest.mark.slow
 def test_one_states_workbook_with_and_without_the_built_in_series(project):
     project.copy("india/c13/DDW-1000C-13.xls").settings("[aarg]\npairs = [[2001, 2011]]").compute()
     corrected = change_in(project, "IN-10")

@@ -37,6 +37,7 @@ def test_a_publishers_country_takes_the_users_id(project, role, given, kept):
     assert "mortality_inferred" not in flags and "unmatched" not in flags
 
 
+@pytest.mark.slow
 def test_a_dhs_code_is_not_the_country_with_that_iso_code(project):
     found = ids_by_tfr(project.write("dhs.csv", DHS).write("world.csv", WORLD))
     assert [found[tfr] for tfr in (7.6, 8.5, 7.5, 2.6)] == ["NI", "NI-zinder", "NI", "NIC"]
@@ -55,6 +56,7 @@ def test_a_state_is_not_the_country_of_its_code_or_name(project, states):
     assert len(set(found.values())) == 7 and found[1.9] in ("CA", "georgia")
 
 
+@pytest.mark.slow
 def test_two_ids_of_the_users_own_are_kept_until_an_alias_joins_them(project):
     project.write("a.csv", "geo_id,year,tfr\nKE,2000,5").write("b.csv", "geo_id,year,tfr\nKEN,2010,4")
     assert ids_by_tfr(project) == {5: "KE", 4: "KEN"} and "row KEN,KE" in project.warnings()
@@ -77,6 +79,7 @@ def test_every_country_of_the_un_and_of_dhs_is_known():
 STATES = {"IN": "Indiana", "OH": "Ohio", "MI": "Michigan", "TX": "Texas", "NY": "New York"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [True, False])
 def test_indiana_is_not_india(project, named):
     """The date is that of India's census, so that all its built-in figures would apply."""

@@ -66,6 +66,7 @@ def test_the_basis_of_each_year(project):
     assert latest["aarg"].isna().to_dict() == {"A": False, "X": False, "Y": True}
 
 
+@pytest.mark.slow
 def test_one_series_gives_both_ends_of_a_change(project):
     """The first round has no TFR. The second's is above the series, so the two sources' difference would be a rise."""
     series = pd.DataFrame({"geo_id": "A", "year": range(2010, 2022), "tfr": np.linspace(1.9, 1.45, 12).round(2)})
@@ -76,6 +77,7 @@ def test_one_series_gives_both_ends_of_a_change(project):
     assert faults_in(project) == {}
 
 
+@pytest.mark.slow
 def test_causes_that_do_not_account_for_a_change_are_major_and_so_is_the_plan(project):
     rounds = "geo_id,year,tfr,cpr\nA,2016,3.3,0.24\nA,2021,3.0,0.56\nB,2016,3.3,0.24\nB,2021,3.0,0.3"
     project.write("rounds.csv", rounds).settings(PLAN).compute()
@@ -85,6 +87,7 @@ def test_causes_that_do_not_account_for_a_change_are_major_and_so_is_the_plan(pr
     assert "do not account for" in project.value("SELECT DISTINCT note FROM dashboard.causes WHERE geo_id = 'A'")
 
 
+@pytest.mark.slow
 def test_only_what_an_area_measured_is_among_its_determinants(project):
     rounds = (
         "geo_id,parent_id,year,tfr,cpr,ppi_months,abortion_rate\nX,,2010,3,0.4,10,0.5\nA,X,2010,4,0.3,,\nA,X,2015,3,,,"
@@ -96,6 +99,7 @@ def test_only_what_an_area_measured_is_among_its_determinants(project):
     assert measured == {("A", 2010): ["cc", "cpr"], ("X", 2010): ["cc", "ci", "ca", "cpr"]}
 
 
+@pytest.mark.slow
 def test_a_whole_that_no_census_counts_gets_no_prevalence_from_its_parts(project):
     parts = [census(geo_id, grouped=True, parent_id="X") for geo_id in "AB"]
     project.write("rounds.csv", "geo_id,year,cpr\nA,2015,0.2\nB,2015,0.4")
@@ -118,6 +122,7 @@ def world_bank(values):
     return f'{header}\n"Ghana","GHA","Fertility rate, total (births per woman)","SP.DYN.TFRT.IN",{figures}\n'
 
 
+@pytest.mark.slow
 def test_a_series_that_is_made_from_others_does_not_narrow_them(project):
     def widths():
         rows = project.compute().sql("FROM dashboard.fertility WHERE geo_id = 'GH'").set_index("year")

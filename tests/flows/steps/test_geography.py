@@ -15,6 +15,7 @@ def places(project, table="determinants"):
     return dict(project.sql(f"SELECT row, geo_id FROM core.{table}").to_numpy())
 
 
+@pytest.mark.slow
 def test_names_match_exactly_within_their_parent_and_near_ones_are_only_suggested(project):
     project.write("coded.csv", CODED)
     project.write(
@@ -53,6 +54,7 @@ def test_lost_leading_zeros_are_restored_across_files(project):
     assert set(places(project, "tfr").values()) == {"007", "01", "1"}
 
 
+@pytest.mark.slow
 def test_counts_are_summed_and_split_and_rates_are_weighted_by_women(project):
     project.write("census.csv", pd.concat([census("A", size=1000), census("B", size=3000)]))
     project.write("tfr.csv", "geo_id,year,tfr\nA,2000,6\nB,2000,2\nC,2010,2.5\nA,1990,7\n")
@@ -82,6 +84,7 @@ def test_shares_above_one_are_refused(project):
     assert "sum to more than 1" in project.refused()
 
 
+@pytest.mark.slow
 def test_a_surveys_regions_meet_a_census(project):
     project.copy("dhs_model/ZZIR62FL.dta.gz").write("aliases.csv", "alias,geo_id\nZZ,MODEL\n")
     project.write("coded.csv", "geo_id,geo_name,parent_id,year,tfr\nR1,REGION 1,MODEL,2014,5\n").compute()

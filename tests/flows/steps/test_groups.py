@@ -43,6 +43,7 @@ def test_those_weights_give_the_variance_of_a_simulated_mean():
     assert weights @ [whole.var(), *members.var(axis=1)] == pytest.approx(([0.25, 0.75] @ members).var(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_group_has_a_name_a_parent_a_series_determinants_and_a_plan(project):
     groups = "group_name,geo_id,kind\nAton,A,division\nAton,B,division\nHills,B,health zone\nHills,C,health zone"
     country(project).write("groups.csv", groups).settings(PLAN).compute()
@@ -64,6 +65,7 @@ def test_a_group_has_a_name_a_parent_a_series_determinants_and_a_plan(project):
     assert faults_in(project) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["group_name,geo_id\nAB,A\nAB,B", "from_id,to_id\nA,AB\nB,AB"])
 def test_a_group_changes_no_other_area(project, table):
     query = "SELECT geo_id, year, tfr, tfr_low FROM dashboard.fertility WHERE geo_name <> 'AB' ORDER BY ALL"
@@ -72,6 +74,7 @@ def test_a_group_changes_no_other_area(project, table):
     assert project.value("SELECT level || ' in ' || parent FROM dashboard.areas WHERE geo_name = 'AB'") == "group in X"
 
 
+@pytest.mark.slow
 def test_a_group_has_the_marriage_of_its_members(project):
     rows = [
         (geo_id, 2011, age, married, women)
@@ -107,6 +110,7 @@ def test_two_files_cannot_share_a_group_by_accident(project):
     assert "tell them apart in a column named kind" in " ".join(project.refused().split())
 
 
+@pytest.mark.slow
 def test_without_women_a_group_has_no_tfr_and_the_run_says_so(project):
     project.write("surveys.csv", SURVEYS).write("groups.csv", "group_name,geo_id\nG,A\nG,B").compute()
     assert "There is no TFR for G: every member of a group needs a TFR and its women." in project.warnings()
@@ -118,6 +122,7 @@ def test_a_table_of_figures_with_such_a_column_is_no_groups_table(project):
     assert project.sql("FROM dashboard.latest")["geo_id"].tolist() == ["A"]
 
 
+@pytest.mark.slow
 def test_an_area_that_a_file_names_keeps_that_name_when_a_crosswalk_builds_it(project):
     country(project).write("crosswalk.csv", "from_id,to_id\nA,T\nB,T")
     project.write("later.csv", "geo_id,geo_name,parent_id,year,tfr\nT,Telangana,X,2015,3").compute()

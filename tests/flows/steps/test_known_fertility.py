@@ -47,6 +47,7 @@ def test_with_a_national_series(benchmark, tmp_path):
     assert benchmark.error(pd.concat(found).query("draws")) < 8
 
 
+@pytest.mark.slow
 def test_grouping_the_uks_ages_costs_under_one_point(benchmark, project):
     single = levels(benchmark, project.folder, "uk_2011")
     population = pd.read_csv(benchmark.FOLDER / "uk_2011/population.csv", dtype={"age": str})

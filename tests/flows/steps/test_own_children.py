@@ -49,6 +49,7 @@ def test_colombia_and_china_as_fertestr_computes_them():
     assert tfr[:5] == pytest.approx([1.849, 1.494, 1.602, 1.603, 1.678], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_the_dhs_model_surveys_household_members(project):
     project.copy("microdata/ZZPR62FL.dta.gz")
     project.write("mortality.csv", "geo_id,year,q5 (per 1000),q45_15 (per 1000)\nZZ,2014,0.000001,0.000001\n").compute()
@@ -174,6 +175,7 @@ def test_links_by_relationship_follow_their_rules():
     assert mothers_by_relationship(listed).tolist() == expected
 
 
+@pytest.mark.slow
 def test_links_by_relationship_are_flagged_and_give_nearly_the_rates_of_the_mothers_line(project):
     members = pd.read_stata(shared("data/microdata/ZZPR62FL.dta.gz")).drop(columns=["hv024", "hv025", "hv106"])
     project.write("both.csv", members).write("without.csv", members.drop(columns="hv112").assign(hv000="ZY6")).compute()
@@ -186,6 +188,7 @@ def test_links_by_relationship_are_flagged_and_give_nearly_the_rates_of_the_moth
     np.testing.assert_allclose(inferred["macb"], by_line["macb"], atol=0.35)
 
 
+@pytest.mark.slow
 def test_errors_follow_the_records_and_not_the_weights(tmp_path):
     rows = persons()[[*LINKED, "children_born", "children_surviving", "births"]]
     errors = "SELECT method, year, tfr, tfr_se FROM results.fertility WHERE tfr_se IS NOT NULL ORDER BY method, year"
@@ -206,6 +209,7 @@ def test_errors_follow_the_records_and_not_the_weights(tmp_path):
     assert heavy.write("census.csv", table).compute().value(combined) != pytest.approx(of_sample, rel=0.05)
 
 
+@pytest.mark.slow
 def test_own_children_are_no_second_witness_in_the_combined_series(tmp_path):
     """With rates by age given, links change no input of reverse survival. So they must change nothing combined."""
     query = "SELECT tfr, tfr_se FROM results.fertility WHERE method = 'combined' ORDER BY year"

@@ -168,6 +168,7 @@ def test_the_solver_equals_a_search_of_the_whole_grid():
     assert excess.max() < 1e-6 and np.median(np.abs(excess)) < 1e-6  # a target in a gap is met from below
 
 
+@pytest.mark.slow
 def test_users_by_method_own_targets_and_the_age_specific_model(project):
     rates = np.array([0.1, 0.25, 0.2, 0.15, 0.06, 0.03, 0.01])
     project.write("base.csv", "geo_id,year,tfr,cpr,effectiveness\nA,2020,4,0.2,0.8\nB,2020,4,0.2,0.8\n")
@@ -187,6 +188,7 @@ def test_users_by_method_own_targets_and_the_age_specific_model(project):
     assert by_age["flags"].str.contains("target_schedule_scaled").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "message"),
     [

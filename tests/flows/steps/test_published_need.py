@@ -14,6 +14,7 @@ def row_of(project, where, table="results.determinants"):
     return row
 
 
+@pytest.mark.slow
 def test_ghanas_regions_and_the_country_from_them(project):
     project.copy("ghana_dhs_api").settings(PLAN).compute()
     row = row_of(project, "geo_name = 'Ashanti' AND year = 2022")

@@ -47,6 +47,7 @@ def test_single_ages_stay_single_only_with_single_ages_of_women(project):
     ]
 
 
+@pytest.mark.slow
 def test_women_are_interpolated_between_censuses_and_not_carried_far_beyond(project):
     project.write("a.csv", population("2010.5", 1000)).write("b.csv", population("2020.5", 2000))
     for year in (1994, 2015, 2026):

@@ -96,6 +96,7 @@ def test_the_prevalence_of_a_whole_is_checked_against_its_parts(cpr, women_of_wh
     assert rows["flags"][0] == flags
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", quick_and_slow(range(6 * ROUNDS)))
 def test_the_checks_hold_on_a_random_tree_with_empty_and_tiny_areas(project, seed):
     census, parents = simulate_tree(seed)
@@ -117,6 +118,7 @@ def test_the_checks_hold_on_a_random_tree_with_empty_and_tiny_areas(project, see
     assert latest["tfr"].between(1.2, 3.6).all()
 
 
+@pytest.mark.slow
 def test_a_hamlet_leaves_its_neighbours_as_they_were(project):
     random = np.random.default_rng(0)
     counts = {f"D{number}": simulate_area(random, 50_000, tfr) for number, tfr in enumerate([1.5, 2, 2.5, 3])}
@@ -131,6 +133,7 @@ def test_a_hamlet_leaves_its_neighbours_as_they_were(project):
     assert beside["tfr"]["hamlet"] == pytest.approx(beside["tfr"]["X"], rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "village"), [("village_in_albania", "AL016"), ("village_without_women", "Tiny")])
 def test_a_village_without_women_has_no_tfr_and_spoils_none(project, case, village):
     for path in shared(f"cases/{case}/extracts").iterdir():

@@ -52,6 +52,7 @@ def ghana(tmp_path_factory):
     return Project(tmp_path_factory.mktemp("ghana")).copy("ghana_dhs_api", "services/ghana").compute()
 
 
+@pytest.mark.slow
 def test_all_16_of_ghanas_regions_match_and_the_older_ones_are_apart(ghana):
     areas = ghana.sql("FROM core.geography").set_index("geo_name")
     assert areas["geo_id"][areas["geo_level"] == "region"].tolist() == [f"GH{number:02}" for number in range(1, 17)]
@@ -111,6 +112,7 @@ def test_regions_that_split_merge_or_nest(project, case):
     assert [found[tfr] for tfr in dict.fromkeys(rows["Value"])] == expected
 
 
+@pytest.mark.slow
 def test_an_unknown_region_is_named_and_an_alias_settles_it(project):
     with_census(project, "Coast", "Lagon", "Hills").write("dhs.csv", SPLIT).compute()
     assert "no coded area matches Lagoon" in project.warnings()
@@ -167,6 +169,7 @@ def national(year, married=MARRIED, **changes):
     return rows.assign(CharacteristicCategory=rows["CharacteristicCategory"].mask(is_in_union, "Total 15-49"))
 
 
+@pytest.mark.slow
 def test_the_three_indices_from_published_rows(project):
     regions = {
         "Bare": {"FP_CUSM_W_MOD": 10, "FP_CUSM_W_INJ": 10},
@@ -198,6 +201,7 @@ def test_the_three_indices_from_published_rows(project):
     assert set(found["caution"]) == {"minor"}
 
 
+@pytest.mark.slow
 def test_the_factors_births_sum_to_the_change(project):
     later = national(2020, married=[], FE_FRTR_W_TFR=3.9, FE_PPIS_W_MNI=6.5, MA_MSTA_W_UNI=54)
     project.write("dhs.csv", pd.concat([national(2010), later])).compute()

@@ -114,6 +114,7 @@ def test_a_city_that_is_its_own_region_and_names_that_meet_codes(project):
     assert project.sql("SELECT geo_id FROM core.tfr WHERE tfr > 1.4 ORDER BY tfr")["geo_id"].tolist() == ["Z14", "X21"]
 
 
+@pytest.mark.slow
 def test_ids_that_are_taken_for_countries_are_listed_and_a_setting_says_no(project):
     project.write("states.csv", rates("GA", "AL", "TN", "SC"))
     header = "Country Name,Country Code,Indicator Name,Indicator Code,2019\n"

@@ -55,6 +55,7 @@ def test_a_count_of_the_first_of_january_leads_with_the_year_before(project, dat
     assert rows.query("method == 'combined'")["births"].notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("date", "q5", "kind", "is_register", "is_flagged"),
     [
@@ -86,6 +87,7 @@ def test_jaggedness_is_the_noise_in_the_sex_ratio_whatever_the_cohorts_sizes():
     assert np.isnan(trust.jaggedness(np.zeros(13), females[0]))
 
 
+@pytest.mark.slow
 def test_jagged_sex_ratios_widen_the_interval_of_a_census_and_not_of_a_register(tmp_path):
     def error(name, date, factors):
         rows = with_women(census("W", date, 1e6, grouped=True), factors)
@@ -98,6 +100,7 @@ def test_jagged_sex_ratios_widen_the_interval_of_a_census_and_not_of_a_register(
     assert error("migrants", "2011-01-01", jagged) == pytest.approx(error("register", "2011-01-01", {}), rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_area_that_draws_young_women_is_raised_by_the_manuals_allowance_and_flagged(project):
     project.write("people.csv", city_and_country()).write("q5.csv", LOW_MORTALITY).compute()
     rows = rates(project, "reverse_survival_pooled", "year = 2010").set_index("geo_id")
@@ -141,6 +144,7 @@ def late_cohorts(geo_id="A", **more):
     return rows.assign(population=rows["population"] // np.where(rows["age"].isin(["0-4", "5-9"]), 2, 1))
 
 
+@pytest.mark.slow
 def test_a_mean_age_does_nearly_what_the_rates_by_age_do(tmp_path):
     asfr = np.array([8, 26, 58, 92, 68, 15, 1]) / 1000  # made up, with a mean age of 31.9
     tables = {
@@ -157,6 +161,7 @@ def test_a_mean_age_does_nearly_what_the_rates_by_age_do(tmp_path):
     assert "pattern_from_mean_age" in found["mean"]["flags"] and "standard_pattern" in found["neither"]["flags"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("geo_id", "name", "settings", "flag"),
     [
