@@ -49,16 +49,25 @@ class Input(NamedTuple):
     tables: tuple[Table, ...]
     needed: bool
     categorical: bool = False
+    values: str = ""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those to read, or none for all."""
+        return (*self.tables[0].key_columns, *self.values.split()) if self.values else ()
 
 
-def reads(*tables: Table, categorical: bool = False) -> pd.DataFrame:
-    """The rows of these tables, one after another, which may be none. `categorical` text is for millions of rows."""
-    return Input(tables, needed=False, categorical=categorical)
+def reads(*tables: Table, categorical: bool = False, values: str = "") -> pd.DataFrame:
+    """The rows of these tables, one after another, which may be none.
+
+    For a large table, `categorical` text is faster, and `values` names the only columns to read beside the key.
+    """
+    return Input(tables, needed=False, categorical=categorical, values=values)
 
 
-def needs(*tables: Table, categorical: bool = False) -> pd.DataFrame:
+def needs(*tables: Table, categorical: bool = False, values: str = "") -> pd.DataFrame:
     """As `reads`; but the step is skipped unless at least one of all the tables that it needs has rows."""
-    return Input(tables, needed=True, categorical=categorical)
+    return Input(tables, needed=True, categorical=categorical, values=values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +99,7 @@ class Step:
         arguments |= {parameter: getattr(settings, section) for parameter, section in self.settings.items()}
         for parameter, wanted in self.inputs.items():
             parts = [path for table in wanted.tables for path in files[table.name]]
-            arguments[parameter] = read_frame(wanted.tables[0].name, parts, wanted.categorical)
+            arguments[parameter] = read_frame(wanted.tables[0].name, parts, wanted.categorical, wanted.columns)
         made = self.function(**arguments)
         tables_made = {self.writes[0]: made} if isinstance(made, pd.DataFrame) else made or {}
         if undeclared := [table.name for table in tables_made if table not in self.writes]:

@@ -10,6 +10,8 @@ from fertilis.schemas import checks
 from fertilis.schemas.checks import Check
 from fertilis.schemas.defaults import GROUP, GROUPING
 from fertilis.schemas.flagging import add_flag
+from fertilis.schemas.keys import NOT_FOUND, first_matches
+from fertilis.transforms.arrays import floats, ratio
 
 _WHOLE = [*AREA, "year"]
 
@@ -42,29 +44,43 @@ def _describe(row: pd.Series) -> str:
     return f"{row['geo_id']}{subgroup} in {row['year' if 'year' in row else 'year_to']}"
 
 
-def compare_with_parts(rows: pd.DataFrame, column: str, geography: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
-    """Gives each row that has parts the `lowest`, `highest` and `total` of their `column`, beside its `own`.
+def link_parts(rows: pd.DataFrame, geography: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
+    """Gives the position of each `part` among the rows, the position of its `whole`, and a number for its `set`.
 
-    The parts of a row are the smaller areas in it, its rural and urban parts, or a group's members. A row comes once
-    for each of those sets whose `women` are all of its own. It keeps its label.
+    The parts of a row are the smaller areas in it, its rural and urban parts, or a group's members. Only the sets whose
+    `women` are all of the whole's are given.
     """
-    rows = rows[[*_WHOLE, "women", column]].dropna(subset=column).astype(dict.fromkeys(AREA, "str"))
     parents = parents_of(geography[~geography["geo_level"].isin([GROUP, GROUPING])])
-    in_groups = rows.merge(members[["group_id", "geo_id"]], on="geo_id")
-    sets_of_parts = (
-        rows.assign(geo_id=rows["geo_id"].map(parents).astype("str")),
-        rows[rows["subgroup"].str.startswith("residence=")].assign(subgroup="total"),
+    parts = rows[_WHOLE].astype(dict.fromkeys(AREA, "category")).assign(part=np.arange(len(rows)))
+    in_groups = parts[parts["geo_id"].isin(members["geo_id"])].merge(members[["group_id", "geo_id"]], on="geo_id")
+    kinds = (
+        parts.assign(geo_id=parts["geo_id"].map(parents)),
+        parts[parts["subgroup"].str.startswith("residence=")].assign(subgroup="total"),
         in_groups.assign(geo_id=in_groups["group_id"]),
     )
-    sums = {
-        "lowest": (column, "min"),
-        "highest": (column, "max"),
-        "total": (column, "sum"),
-        "covered": ("women", "sum"),
-    }
-    wholes = rows.rename(columns={column: "own"})
-    compared = pd.concat(wholes.join(parts.groupby(_WHOLE).agg(**sums), _WHOLE, "inner") for parts in sets_of_parts)
-    return compared[np.abs(compared["covered"] / compared["women"] - 1) <= checks.COVERAGE_MARGIN]
+    links = pd.concat(
+        pd.DataFrame({"kind": number, "part": kind["part"].to_numpy(), "whole": first_matches(kind, parts, _WHOLE)})
+        for number, kind in enumerate(kinds)
+    )
+    links = links[links["whole"] != NOT_FOUND].reset_index(drop=True)
+    links["set"] = links["whole"] * len(kinds) + links["kind"]
+
+    women = floats(rows["women"])
+    covered = pd.Series(women[links["part"]]).groupby(links["set"]).transform("sum")
+    return links[np.abs(ratio(covered, women[links["whole"]]) - 1) <= checks.COVERAGE_MARGIN]
+
+
+def compare_with_parts(values: pd.Series, links: pd.DataFrame) -> pd.DataFrame:
+    """Gives a whole's `own` value beside the `lowest`, `highest` and `total` of each set of parts that all have one.
+
+    The result has the labels of the wholes. `links` is from `link_parts`.
+    """
+    figures = floats(values)
+    by_set = links.assign(value=figures[links["part"]]).groupby("set")
+    sets = by_set["value"].agg(lowest="min", highest="max", total="sum", known="count", parts="size")
+    whole = by_set["whole"].first().to_numpy()
+    sets = sets.assign(own=figures[whole]).set_axis(values.index[whole])
+    return sets[(sets["known"] == sets["parts"]) & sets["own"].notna()]
 
 
 def find_wholes_outside_parts(compared: pd.DataFrame) -> pd.Series:

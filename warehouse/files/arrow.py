@@ -20,7 +20,6 @@ _TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {"text": _TEXT, "integer": pa.int32(), "number": pa.float64(), "boolean": pa.bool_(), "flags": _TEXT}
 # The other core is busy loading the warehouse.
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 @cache
@@ -80,28 +79,34 @@ def _with_text_as(kind: pa.DataType, schema: pa.Schema) -> pa.Schema:
     return pa.schema([field.with_type(kind) if pa.types.is_dictionary(field.type) else field for field in schema])
 
 
-def read_arrow(name: str, paths: Sequence[Path]) -> pa.Table:
-    """The rows of these files, one after another, with every declared column."""
-    schema = _schema(name)
+def read_arrow(name: str, paths: Sequence[Path], columns: Sequence[str] = ()) -> pa.Table:
+    """The rows of these files, one after another, with these `columns` or else every declared one."""
+    schema = pa.schema(field for field in _schema(name) if field.name in columns or not columns)
     if not paths:
         return schema.empty_table()
-    rows = _joined([pa.ipc.open_stream(path.read_bytes(), options=_ONE_THREAD).read_all() for path in paths])
+    rows = _joined([_read_stream(path.read_bytes(), schema.names) for path in paths])
     stored = set(rows.column_names)
     nulls = {kind: pa.nulls(len(rows), kind) for kind in {field.type for field in schema if field.name not in stored}}
     return pa.table({field.name: rows[field.name] if field.name in stored else nulls[field.type] for field in schema})
 
 
-def read_frame(name: str, paths: Sequence[Path], categorical: bool) -> pd.DataFrame:
+def _read_stream(content: bytes, names: list[str]) -> pa.Table:
+    wanted = [at for at, name in enumerate(pa.ipc.open_stream(content).schema.names) if name in names]
+    options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=wanted)
+    return pa.ipc.open_stream(content, options=options).read_all()
+
+
+def read_frame(name: str, paths: Sequence[Path], categorical: bool, columns: tuple[str, ...] = ()) -> pd.DataFrame:
     """Integers come as floats where any is null. Plain text is easier to join; categorical text is faster."""
     if not paths:
-        return _empty_frame(name, categorical).copy(deep=False)
-    return _as_frame(read_arrow(name, paths), categorical)
+        return _empty_frame(name, categorical, columns).copy(deep=False)
+    return _as_frame(read_arrow(name, paths, columns), categorical)
 
 
 @cache
-def _empty_frame(name: str, categorical: bool) -> pd.DataFrame:
+def _empty_frame(name: str, categorical: bool, columns: tuple[str, ...]) -> pd.DataFrame:
     """Most of the tables that a step may read are empty in any one project."""
-    return _as_frame(read_arrow(name, []), categorical)
+    return _as_frame(read_arrow(name, [], columns), categorical)
 
 
 def _as_frame(table: pa.Table, categorical: bool) -> pd.DataFrame:

@@ -38,7 +38,9 @@ def aarg(
     settings: Change,
     log: Log,
     indices: pd.DataFrame = needs(results.BONGAARTS, categorical=True),
-    fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
+    fertility: pd.DataFrame = reads(
+        results.FERTILITY, categorical=True, values="tfr tfr_se tfr_se_unshared benchmark flags"
+    ),
     ages: pd.DataFrame = reads(work.CENSUS_AGES, work.OWN_CHILDREN_AGES, categorical=True),
     correlations: pd.DataFrame = reads(work.COMBINED_PAIRS, work.GROUP_PAIRS, categorical=True),
     geography: pd.DataFrame = reads(core.GEOGRAPHY),

@@ -23,14 +23,15 @@ _SAME_PERIOD_YEARS = 2.6
 # The regression can be checked against nothing but a survey, so a survey some years away still counts.
 _REGRESSION_YEARS = 10
 _TIE_YEARS = 1e-5
+_OF_CHILDBEARING = f"ref_date {' '.join(CHILDBEARING_INDICES)} flags"
 _MOST_DIRECT_FIRST = {"model": pd.CategoricalDtype(["schedule", *MODELS]), "method": pd.CategoricalDtype(METHODS)}
 
 
 @step(writes=results.COMPARISON)
 def comparison(
-    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True),
-    indices: pd.DataFrame = reads(results.BONGAARTS, categorical=True),
-    childbearing: pd.DataFrame = reads(results.CHILDBEARING, categorical=True),
+    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True, values="ref_date tfr flags"),
+    indices: pd.DataFrame = reads(results.BONGAARTS, categorical=True, values="ref_date cm cc ci ca flags"),
+    childbearing: pd.DataFrame = reads(results.CHILDBEARING, categorical=True, values=_OF_CHILDBEARING),
 ) -> pd.DataFrame | None:
     indices["ca"] = indices["ca"].mask(has(indices["flags"], "abortion_assumed_zero"))  # no measurement to compare
     independent = fertility[fertility["method"] != "combined"]  # which is made of the others

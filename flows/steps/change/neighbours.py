@@ -20,7 +20,7 @@ def have_other_neighbours(pairs: pd.DataFrame, rows: pd.DataFrame, geography: pd
     """Marks the pairs under whose parent an area appears or disappears. `rows` are those that were paired."""
     marked = np.zeros(len(pairs), dtype=bool)
     ends = pairs[["geo_id", "source_from", "source_to"]]
-    differ = ends["source_from"].to_numpy(dtype=object) != ends["source_to"].to_numpy(dtype=object)
+    differ = (ends["source_from"] != ends["source_to"]).to_numpy()
     if not differ.any():
         return marked
     ends = ends[differ].astype("str")

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fertilis.flows.steps.checks import Checklist, compare_with_parts, find_wholes_outside_parts
+from fertilis.flows.steps.checks import Checklist, compare_with_parts, find_wholes_outside_parts, link_parts
 from fertilis.flows.steps.core.wholes import ENOUGH
 from fertilis.flows.steps.frames import AREA, AREA_YEAR, is_in, look_up
 from fertilis.schemas import checks
@@ -50,7 +50,7 @@ def check_determinants(
 ) -> None:
     """Checks the chosen `rows` against their parts. `all_rounds` is results.determinants, and `women` is by geo_id."""
     counted = rows.assign(women=rows["geo_id"].map(women).astype(float).where(rows["subgroup"] == "total"))
-    compared = compare_with_parts(counted, "cpr", geography, members)
+    compared = compare_with_parts(rows["cpr"], link_parts(counted, geography, members))
     checklist.apply(checks.CPR_AMONG_PARTS, rows, find_wholes_outside_parts(compared))
 
     # A group's members are all of it by definition.

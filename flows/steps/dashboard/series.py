@@ -14,7 +14,6 @@ _FEWEST_YEARS_OF_A_PACE = 5  # one survey's window is shorter, and shows no tren
 def choose_series(fertility: pd.DataFrame) -> pd.DataFrame:
     """Gives the combined series, with each year's `basis`."""
     rows = fertility[(fertility["method"] == "combined") & fertility["tfr"].notna()]
-    rows = rows[[*AREA, "year", "tfr", "tfr_low", "tfr_high", "women", "flags"]].astype(dict.fromkeys(AREA, "str"))
     flags = rows["flags"]
     follows_parent = has(flags, "extrapolated") | (has(flags, "interpolated") & has(flags, "trend_borrowed"))
     conditions = {
@@ -22,7 +21,8 @@ def choose_series(fertility: pd.DataFrame) -> pd.DataFrame:
         FOLLOWS_PARENT: follows_parent,
         INTERPOLATED: has(flags, "interpolated"),
     }
-    rows["basis"] = np.select(list(conditions.values()), list(conditions), OWN_DATA)
+    basis = np.select(list(conditions.values()), range(len(conditions)), len(conditions))
+    rows = rows.assign(basis=pd.Categorical.from_codes(basis, [*conditions, OWN_DATA]))
     return rows.sort_values([*AREA, "year"], ignore_index=True)
 
 

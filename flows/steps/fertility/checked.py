@@ -3,7 +3,14 @@
 import pandas as pd
 
 from fertilis.flows.engine.step import Log, Tables, needs, reads, step
-from fertilis.flows.steps.checks import Checklist, compare_with_parts, find_wholes_outside_parts, find_wrong_sums
+from fertilis.flows.steps.checks import (
+    Checklist,
+    compare_with_parts,
+    find_wholes_outside_parts,
+    find_wrong_sums,
+    link_parts,
+)
+from fertilis.flows.steps.frames import AREA
 from fertilis.schemas import checks, core, results, work
 from fertilis.schemas.flagging import has
 
@@ -28,8 +35,9 @@ def fertility(
     is_withheld = has(rows["flags"], "impossible")
     rows = rows.assign(**{name: rows[name].mask(is_withheld) for name in _ESTIMATES})
 
-    series = rows[is_combined]
-    tfrs, births = (compare_with_parts(series, name, geography, members) for name in ("tfr", "births"))
+    series = rows.loc[is_combined, [*AREA, "year", "women", "tfr", "births"]]
+    links = link_parts(series, geography, members)
+    tfrs, births = (compare_with_parts(series[name], links) for name in ("tfr", "births"))
     checklist.apply(checks.TFR_AMONG_PARTS, rows, find_wholes_outside_parts(tfrs))
     checklist.apply(checks.BIRTHS_SUM, rows, find_wrong_sums(births))
     return {results.FERTILITY: rows, work.FERTILITY_CHECKS: checklist.tabulate()}

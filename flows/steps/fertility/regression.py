@@ -23,7 +23,7 @@ _LOWEST_SENSIBLE_TFR = 1.0
 def regression(
     settings: Regression,
     log: Log,
-    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True),
+    fertility: pd.DataFrame = needs(results.FERTILITY, categorical=True, values="ref_date tfr tfr_low tfr_high flags"),
     from_schedules: pd.DataFrame = reads(
         work.SCHEDULE_CHILDBEARING, work.BIRTHS_CHILDBEARING, work.OWN_CHILDREN_CHILDBEARING
     ),

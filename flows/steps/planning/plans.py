@@ -48,7 +48,7 @@ def plans(
     rounds: pd.DataFrame = reads(work.MEASURES),
     age_rows: pd.DataFrame = reads(work.MEASURES_BY_AGE),
     original_model: pd.DataFrame = reads(work.ORIGINAL),
-    fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True),
+    fertility: pd.DataFrame = reads(results.FERTILITY, categorical=True, values="tfr tfr_low tfr_high flags"),
     mix: pd.DataFrame = reads(results.METHOD_MIX),
     determinants: pd.DataFrame = reads(results.DETERMINANTS),
     married: pd.DataFrame = reads(core.MARRIED),
