@@ -89,10 +89,11 @@ SECTIONS = {
         f" round(tfr, 2) AS tfr, {_END.format('tfr_low')} AS low, {_END.format('tfr_high')} AS high",
         f"{_EVERY_METHOD} WHERE tfr IS NOT NULL",
     ),
+    # Benchmarked figures are nearly those of the combined series, and would take a third of a megabyte for India.
     "indices": Query(
         f"method, year, {_INDICES_PER_1000}",
         f"results.bongaarts WHERE model = 'regression' AND subgroup = 'total' AND {_NOT_PROJECTED}"
-        " AND method NOT IN ('itfr', 'xtfr')"
+        " AND method NOT IN ('itfr', 'xtfr', 'benchmarked')"
         " QUALIFY row_number() OVER (PARTITION BY geo_id, method, year ORDER BY source) = 1",
     ),
     "change": Query(

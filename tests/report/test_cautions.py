@@ -17,13 +17,11 @@ def test_following_a_larger_area_is_said_beside_the_figure_and_is_no_caution(pro
 
 
 def test_each_caution_stands_beside_its_own_figure(project, page):
-    project.write("census.csv", census(grouped=True)).write("use.csv", "geo_id,year,cpr,cpr_modern\nA,2010,,0.4")
+    project.write("census.csv", census(grouped=True)).write("use.csv", "geo_id,year,cpr,effectiveness\nA,2010,0.99,1")
     opened(page, project.run(), "A")
     assert "No series or survey shows the census's bias" in page.inner_text("#headline-cautions")
-    assert "modern methods" not in page.inner_text("#headline-cautions")
-    assert (
-        "Only modern methods were published" in page.locator(".figure", has_text="Contraceptive use, 2010").inner_text()
-    )
+    assert "protected" not in page.inner_text("#headline-cautions")
+    assert "nearly all women are protected" in page.locator(".figure", has_text="Contraceptive use, 2010").inner_text()
 
 
 def test_a_flag_on_the_regressions_does_not_caution_the_headline(project, page):

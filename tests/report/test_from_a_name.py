@@ -20,10 +20,10 @@ def test_three_commands_give_regions_a_map_and_measured_causes(project, services
     with (project.folder / "fertilis.toml").open("a") as settings:
         settings.write(services.settings().partition("\n\n")[2])
     run = process("run", project.folder)
-    assert run.status == 0 and "Its 16 parts" in run.out and "by -2.3 births from 1988 to 2022: marriage" in run.out
+    assert run.status == 0 and "Its 16 parts" in run.out and "by -2.2 births from 1988 to 2022: marriage" in run.out
 
     text = opened(page, project, "Ghana")
-    assert "from 1988 to 2022, the rate fell by 2.3 births. Later or less marriage took away" in text
+    assert "from 1988 to 2022, the rate fell by 2.2 births. Later or less marriage took away" in text
     assert "Shorter breastfeeding added" in text and page.locator("section h2").first.inner_text() == "Why it changed"
     shapes = saved_table(page, section(page, "Where it is highest"))
     assert len(shapes.dropna(subset="tfr")) == 16 and shapes["name"][shapes["tfr"].idxmin()] == "Greater Accra"

@@ -4,6 +4,8 @@ A group's parent is the smallest area that contains all its members. The members
 be in any number of groups. Groups come from the groups table, and from a crosswalk that only adds whole areas up.
 """
 
+import unicodedata
+
 import pandas as pd
 
 from fertilis.flows.engine.step import Log
@@ -37,10 +39,17 @@ def add_groups(rows: pd.DataFrame, known: Gazetteer, final_ids: dict[str, str], 
         _report_unknown_member(row, known, log)
 
     rows = rows[is_known].assign(group_id="")
-    for _, members in rows.groupby([rows["kind"].fillna(""), rows["group_name"].map(match_key)], sort=False):
+    for _, members in rows.groupby(
+        [rows[name].fillna("").map(_simplify) for name in ("kind", "group_name")], sort=False
+    ):
         _check_members(members, known, log)
         rows.loc[members.index, "group_id"] = _add_group(members, known)
     return rows.drop_duplicates(["group_id", "geo_id"])
+
+
+def _simplify(name: str) -> str:
+    """Drops capitals and extra spaces. Punctuation stays, since "Zone 1-1" is not "Zone 11"."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _report_unknown_member(row: pd.Series, known: Gazetteer, log: Log) -> None:

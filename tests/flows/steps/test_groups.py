@@ -105,6 +105,12 @@ def test_a_bad_member_is_named(project, rows, words):
     assert [each for each in ["groups.csv", *words] if each not in message] == []
 
 
+def test_names_that_differ_in_more_than_capitals_are_different_groups(project):
+    country(project).write("groups.csv", "group_name,geo_id\nZone 1-1,A\nZONE 1-1,B\nZone 11,C\nZone 1.1,C").compute()
+    sizes = project.sql("SELECT group_id, count(*) FROM core.group_members GROUP BY 1 ORDER BY 1")
+    assert sizes.to_numpy().tolist() == [["X-zone-1-1", 2], ["X-zone-1-1-group", 1], ["X-zone-11", 1]]
+
+
 def test_two_files_cannot_share_a_group_by_accident(project):
     country(project).write("divisions.csv", "group_name,geo_id\nG,A").write("zones.csv", "group_name,geo_id\nG,B")
     assert "tell them apart in a column named kind" in " ".join(project.refused().split())
