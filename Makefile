@@ -39,20 +39,14 @@ lowest: | $(BIN)/uv
 	@# Which steps the progress names depends on timing, and one is called check_index_errors.
 	! grep -v "^Running the step " .venv/lowest/errors | grep -iE "warning|error|leak|traceback"
 
+BENCHMARKS := speed persons accuracy inferred_inputs world known_fertility fit_migration combined combined_simulated \
+	census_questions own_children survey_trend
+
+# Every script runs, even after one has failed.
 benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q $(PACKAGES)
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/persons.py
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/inferred_inputs.py
-	$(BIN)/python benchmarks/world.py
-	$(BIN)/python benchmarks/known_fertility.py
-	$(BIN)/python benchmarks/fit_migration.py
-	$(BIN)/python benchmarks/combined.py
-	$(BIN)/python benchmarks/combined_simulated.py
-	$(BIN)/python benchmarks/census_questions.py
-	$(BIN)/python benchmarks/own_children.py
-	$(BIN)/python benchmarks/survey_trend.py
+	@failed=; for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || failed="$$failed $$name"; done; \
+		test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 docs: .venv/installed
 	$(BIN)/python -m fertilis.schemas.dictionary > docs/dictionary.md

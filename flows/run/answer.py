@@ -79,7 +79,7 @@ def _describe_parts(parts: list[Row]) -> list[Line]:
 def _describe_pace(area: Row) -> list[Line]:
     if area["aarg_low"] is None:
         return []
-    pace, low, high = (f"{100 * area[name]:+.1f}" for name in ("aarg", "aarg_low", "aarg_high"))
+    pace, low, high = (f"{100 * area[name]:+z.1f}" for name in ("aarg", "aarg_low", "aarg_high"))
     return [Line(f"Its change from {area['year_from']} to {area['year']}: {pace} % a year ({low} to {high})", [])]
 
 
@@ -92,9 +92,9 @@ def _describe_change(rows: list[Row], parts: dict[str, float]) -> list[Line]:
     shown = [f"{name} {births:+.1f}" for name, births in parts.items() if round(births, 1)]
     if not shown:
         return []
-    change = round(sum(row["change_births"] for row in rows), 1) + 0.0  # adding zero turns -0 into 0
+    change = sum(row["change_births"] for row in rows)
     period = f"from {rows[0]['year_from']} to {rows[0]['year_to']}"
-    return [Line(f"Why it changed by {change:+.1f} births {period}: {', '.join(shown)}", rows)]
+    return [Line(f"Why it changed by {change:+z.1f} births {period}: {', '.join(shown)}", rows)]
 
 
 def _describe_causes(connection: Connection, area: Row) -> list[Line]:

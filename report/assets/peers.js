@@ -14,7 +14,7 @@ function partsOf(area) {
 // An area that is very small or unmatched is compared with none.
 function peersOf(area) {
   const isAlike = (each) => (area.parent && !isGrouping(area)) || (each.level === area.level && each.kind === area.kind && isSimulated(each) === isSimulated(area));
-  const canCompare = (each) => (isGrouping(area) || each.ranked) && isAlike(each);
+  const canCompare = (each) => (isGrouping(area) || area.level === "aggregate" || each.ranked) && isAlike(each);
   if (!canCompare(area)) return [area];
   const neighbours = area.parent?.children ?? AREAS.filter((each) => !each.parent);
   return [...new Set([area, ...(partsOf(area).some(hasTfr) ? partsOf(area) : neighbours.filter(canCompare))])];

@@ -25,6 +25,6 @@ def describe_areas(
         level=level,
         parent=geography["parent_id"],
         kind=geo_id.map(members.groupby("group_id")["kind"].first()),
-        is_ranked=~level.isin([UNMATCHED, GROUP, GROUPING]) & ~is_very_small,
+        is_ranked=~level.isin([UNMATCHED, GROUP, GROUPING, "aggregate"]) & ~is_very_small,
         likely_twin=likely_twin,
     )
