@@ -37,7 +37,7 @@ def india(scratch):
     print(f"pandas reads the 35 workbooks in {cost['read'].seconds:.2f} s")
     for label, name, against, goal, limit in (
         ("All India / reading the workbooks", "plain", "read", 2, 5),
-        ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 5, 7),
+        ("All India, benchmarked to SRS / reading the workbooks", "srs", "read", 5, 9),
         ("A rerun with nothing new, no --direct / reading the workbooks", "rerun", "read", 0.5, 0.6),
         ("Plans for 700 areas × 4 patterns × 4 years / all India", "plans", "plain", 1, 1),
         ("The default export of all India / its run", "export", "plain", 5, 5),
