@@ -1,4 +1,4 @@
 """Versions of the package and of what it stores."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 WAREHOUSE_FORMAT = 6
