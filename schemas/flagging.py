@@ -73,14 +73,9 @@ def without(flags: Flags, *names: str, where: Any = True) -> Flags:
     return _combined(flags, united(*(flag(name, where) for name in names)), set.difference)
 
 
-def only(flags: Flags, name: str) -> Flags:
-    return _combined(flags, flag(name), set.intersection)
-
-
-def keep_flags(flags: Flags, names: set[str]) -> Flags:
+def only(flags: Flags, *names: str) -> Flags:
     """Drops all but these."""
-    places, sets = _decoded(flags)
-    return _encoded(places, [each & names for each in sets])
+    return _combined(flags, _text(names), set.intersection)
 
 
 def has(flags: Flags, name: str) -> NDArray[np.bool_]:

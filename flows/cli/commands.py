@@ -48,9 +48,8 @@ def _published(project: Project, progress: Progress) -> Iterator[Connection]:
                 "`fertilis run` restores it."
             )
         if version < WAREHOUSE_FORMAT:
-            from fertilis.flows.run.older_warehouse import (
-                open_older_warehouse,
-            )  # it needs pandas, which is slow to load
+            # It needs pandas, which is slow to load.
+            from fertilis.flows.run.older_warehouse import open_older_warehouse
 
             connection = stack.enter_context(open_older_warehouse(project.warehouse, project.settings))
         yield connection

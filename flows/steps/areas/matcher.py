@@ -243,10 +243,8 @@ class Matcher:
     def _add_target(self, target: str, mention: Mention | None, parts: list[Mention]) -> None:
         """Adds an area that the crosswalk builds. A file that names it says best what and where it is."""
         if mention and mention not in parts:
-            level, parent = (
-                mention.geo_level or parts[0].geo_level,
-                self._parent_of(mention) or self._parent_of(parts[0]),
-            )
+            level = mention.geo_level or parts[0].geo_level
+            parent = self._parent_of(mention) or self._parent_of(parts[0])
             self.known.add(target, mention.geo_name, level, parent, coded=True)
         else:
             name = parts[0].geo_name if len({part.geo_id for part in parts}) == 1 else None

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from fertilis.flows.steps.census.projection import projection_in
+from fertilis.flows.steps.core.area_sizes import look_up_number_of_parts
 from fertilis.flows.steps.frames import AREA, concat, is_in
-from fertilis.schemas.countries import country_of
 from fertilis.schemas.flagging import has, pooled_flags, without
 from fertilis.transforms.arrays import Array
 from fertilis.transforms.combined import constants
@@ -90,7 +90,7 @@ def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     waiting = pd.DataFrame({"source": parts["source"], "geo_id": parts["geo_id"].map(parents).astype("str")})
     parts = parts[~is_in(parts, waiting, ["source", "geo_id"])]
 
-    parts_known = {each: _known_number_of_parts(each) for each in parts["geo_id"].unique()}
+    parts_known = {each: look_up_number_of_parts(each) for each in parts["geo_id"].unique()}
     parts_found = parts.groupby(["source", "geo_id"])["geo_id"].transform("size")
     parts = parts[parts_found >= parts["geo_id"].map(parts_known)].reset_index(drop=True)
 
@@ -103,13 +103,7 @@ def _summed_parents(counts: pd.DataFrame, parents: pd.Series) -> pd.DataFrame:
     return sums.assign(is_listed=False, mortality_from=SUM_OF_PARTS)
 
 
-def _known_number_of_parts(geo_id: str) -> int:
-    """0 where the package does not know the country."""
-    country = country_of(geo_id)
-    return country.number_of_parts(geo_id) if country else 0
-
-
-def count_women(counts: pd.DataFrame) -> pd.DataFrame:
+def average_women(counts: pd.DataFrame) -> pd.DataFrame:
     """Gives each counted `unit` its mean number of `women` aged 15-49, and that mean `in_registers` alone."""
     counts = counts[~has(counts["flags"], "relative_weights")]
     women = counts[["women"]].assign(in_registers=counts["women"].where(counts["is_register"].astype(bool)))

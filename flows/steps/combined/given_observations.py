@@ -17,7 +17,7 @@ from fertilis.transforms.combined.tree import NO_UNIT
 
 
 def given_observations(rows: pd.DataFrame, units: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
-    """`rows` are those of work.given, with each one's `unit`. `counted` is from census_counts.count_women."""
+    """`rows` are those of work.given, with each one's `unit`. `counted` is from census_counts.average_women."""
     arrays = _convert_to_arrays(rows, units, counted)
     # A period with no stated length runs to the end of its year, and is at least a year long.
     half_period = (rows["window_years"] / 2).fillna(rows["year"] + 1 - rows["ref_date"]).clip(lower=0.5)

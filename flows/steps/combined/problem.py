@@ -7,7 +7,7 @@ import pandas as pd
 
 from fertilis.flows.steps.areas.ancestry import parents_of
 from fertilis.flows.steps.combined.built_in import with_built_in_series, with_national_counts
-from fertilis.flows.steps.combined.census_counts import SUM_OF_PARTS, census_counts, count_women
+from fertilis.flows.steps.combined.census_counts import SUM_OF_PARTS, average_women, census_counts
 from fertilis.flows.steps.combined.child_count_observations import child_count_observations
 from fertilis.flows.steps.combined.given_observations import given_observations
 from fertilis.flows.steps.combined.partitions import partitions_of, women_by_source, women_by_year
@@ -55,7 +55,7 @@ def set_up(
     )
     units["is_summed"] = units.index.isin(counts["unit"][counts["mortality_from"] == SUM_OF_PARTS])
 
-    counted = count_women(counts).reindex(units.index)
+    counted = average_women(counts).reindex(units.index)
     units["is_very_small"] = counted["women"] < constants.VERY_SMALL_WOMEN
 
     tables = []

@@ -25,5 +25,11 @@ def _sum_complete_parents(women: pd.Series, parents: pd.Series) -> pd.Series:
     """Sums the women of the areas that lack them, where the package knows how many parts there are and has them all."""
     parts = women[women.index.isin(parents.index)]
     found = parts.groupby(parents).agg(["sum", "size"]).drop(women.index, errors="ignore")
-    known_sizes = [country.number_of_parts(each) if (country := country_of(each)) else 0 for each in found.index]
-    return found["sum"][[0 < known <= size for known, size in zip(known_sizes, found["size"], strict=True)]]
+    known_parts = found.index.map(look_up_number_of_parts).to_numpy(dtype=int)
+    return found["sum"][(known_parts > 0) & (found["size"] >= known_parts)]
+
+
+def look_up_number_of_parts(geo_id: str) -> int:
+    """Gives how many areas a census has directly within this one, or 0 where the package does not know the country."""
+    country = country_of(geo_id)
+    return country.number_of_parts(geo_id) if country else 0

@@ -152,7 +152,7 @@ def _parts(table: Table, rows: pd.DataFrame, links: pd.DataFrame, women: pd.Seri
     if table == core.DETERMINANTS:
         of_all_women = _shares(each_once, women, _sample_sizes(sizes.survey_regions, of_wives=False))
         parts = with_whole_need(parts).assign(weight_of_all=look_up(parts, of_all_women, key)["weight"])
-    inherited = united(*(only(parts["flags"], name) for name in _INHERITED_FLAGS))
+    inherited = only(parts["flags"], *_INHERITED_FLAGS)
     return parts.assign(flags=united(inherited, parts["flags_of_whole"]))
 
 

@@ -6,7 +6,7 @@ dashboard keeps the flags that can change a conclusion, and a few more that set 
 
 import pandas as pd
 
-from fertilis.schemas.flagging import keep_flags
+from fertilis.schemas.flagging import only
 from fertilis.schemas.flags import MAJOR, MEANINGS
 
 _WORTH_KNOWING = (
@@ -26,7 +26,7 @@ _TOLD = {*MAJOR, *_WORTH_KNOWING} - {"extrapolated"}
 
 def add_notes(rows: pd.DataFrame) -> pd.DataFrame:
     """Keeps only the flags that a reader is told of, and adds their sentences as `note`, the gravest first."""
-    flags = pd.Series(keep_flags(rows["flags"], _TOLD), rows.index, dtype="category")
+    flags = pd.Series(only(rows["flags"], *_TOLD), rows.index, dtype="category")
     notes = {text: _write_note(text.split("; ")) for text in flags.cat.categories}
     return rows.assign(flags=flags, note=flags.map(notes))
 
